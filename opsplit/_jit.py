@@ -1,0 +1,67 @@
+"""How every kernel is compiled, and a clock that leaves compilation out."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_log = logging.getLogger("opsplit")
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and cache on disk where a folder allows it."""
+    jit: Any = numba.njit
+    try:
+        return cast(Function, jit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # Neither the install folder nor the user's cache is writable.
+        return cast(Function, jit(**_OPTIONS)(function))
+
+
+class _Stopwatch(event.Listener):
+    """Adds up the time in which any thread loads or compiles a kernel."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._holders: list[None] = []
+        self._since = 0.0
+
+    def on_start(self, event: Any) -> None:
+        if not self._holders:
+            self._since = time.perf_counter()
+        self._holders.append(None)
+
+    def on_end(self, event: Any) -> None:
+        if self._holders:
+            self._holders.pop()
+            if not self._holders:
+                self.seconds += time.perf_counter() - self._since
+
+
+class _Announcer(event.Listener):
+    """Says once that one of our kernels was not in the cache."""
+
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said and event.data["dispatcher"].__module__.startswith("opsplit"):
+            self.said = True
+            _log.info("compiling kernels for this machine; later runs load them from a cache")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+_stopwatch = _Stopwatch()
+event.register("numba:compiler_lock", _stopwatch)
+event.register("numba:compile", _Announcer())
+
+
+def clock() -> float:
+    """Return seconds on a clock that stands still while kernels load or compile."""
+    return time.perf_counter() - _stopwatch.seconds

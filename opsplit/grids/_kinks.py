@@ -1,0 +1,51 @@
+"""Sampling max(f, 0) so that it does not matter where the kink falls between nodes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._jit import kernel
+from ._axis import Array, checked_nodes
+
+
+def positive_part(values: ArrayLike, nodes: ArrayLike, axis: int = 0) -> Array:
+    """Return max(values, 0), corrected next to each change of sign along an axis.
+
+    A kink between nodes adds an error of order h² that jumps about as the grid is refined, and
+    so defeats extrapolation. This replaces it by a blend of kinks on the four nearest nodes, with
+    the weights of cubic interpolation. The error then expands in h², as for a kink on a node.
+    """
+    lines = np.array(np.moveaxis(np.asarray(values, float), axis, -1), order="C")
+    x = checked_nodes(nodes)
+    if lines.shape[-1] != x.size:
+        raise ValueError(f"axis {axis} has {lines.shape[-1]} values but there are {x.size} nodes")
+    result = np.maximum(lines, 0.0)
+    if x.size >= 4:
+        _blend_kinks(lines.reshape(-1, x.size), x, result.reshape(-1, x.size), np.empty(4))
+    return np.moveaxis(result, -1, axis)
+
+
+@kernel
+def _blend_kinks(lines: Array, x: Array, result: Array, weights: Array) -> None:
+    for line in range(lines.shape[0]):
+        for i in range(x.size - 1):
+            left, right = lines[line, i], lines[line, i + 1]
+            if (left > 0) == (right > 0):
+                continue
+            first = min(max(i - 1, 0), x.size - 4)
+            slope = (right - left) / (x[i + 1] - x[i])
+            root = x[i] - left / slope
+            for _ in range(5):  # The chord method, on the cubic through four nodes.
+                value = 0.0
+                for j in range(4):
+                    weights[j] = 1.0
+                    for k in range(4):
+                        if k != j:
+                            weights[j] *= (root - x[first + k]) / (x[first + j] - x[first + k])
+                    value += weights[j] * lines[line, first + j]
+                kink = root
+                root = min(max(root - value / slope, x[i]), x[i + 1])
+            for j in range(first + 1, first + 3):
+                blend = -max(x[j] - kink, 0.0)
+                for k in range(first, j):
+                    blend += weights[k - first] * (x[j] - x[k])
+                result[line, j] += abs(slope) * blend

@@ -1,0 +1,63 @@
+"""What every time-stepping method offers, and the storage that its steps share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._split import Array, Split
+from ._stability import ScalarSplit
+from ._system import SplitODE, System
+
+Kept = TypeVar("Kept")
+
+
+class Workspace:
+    """Vectors and factors that last from step to step, so that a step allocates nothing."""
+
+    def __init__(self, like: Array, factors: int = 1) -> None:
+        self._like, self._capacity = like, factors
+        self._vectors: list[Array] = []
+        self._jacobian: Split | None = None
+        self._factors: dict[Hashable, object] = {}
+
+    def vectors(self, count: int) -> list[Array]:
+        """Return so many distinct scratch vectors."""
+        while len(self._vectors) < count:
+            self._vectors.append(np.zeros_like(self._like))
+        return self._vectors[:count]
+
+    def factored(self, jacobian: Split, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """Return `make()`, or what it gave lately for this Jacobian and key."""
+        if jacobian is not self._jacobian:
+            self._jacobian, self._factors = jacobian, {}
+        if key not in self._factors:
+            if len(self._factors) >= self._capacity:
+                del self._factors[next(iter(self._factors))]
+            self._factors[key] = make()
+        return self._factors[key]  # type: ignore[return-value]
+
+
+class Method(ABC):
+    """A one-step method for split systems."""
+
+    @abstractmethod
+    def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
+        """Advance y from t to t + dt, in place."""
+
+    @abstractmethod
+    def order(self) -> int:
+        """Return the order of convergence, with a part A₀ present."""
+
+    def amplification(self, z0: ArrayLike, *z: ArrayLike) -> Array:
+        """Return the factor R of one step on y′ = (λ₀ + λ₁ + … + λ_N)·y, where z_i = Δt·λ_i.
+
+        λ₀ stands for the mixed terms. The arguments broadcast, and may be complex.
+        """
+        split = ScalarSplit(z0, *z)
+        y = np.ones(split.shape[0], split.dtype)
+        with np.errstate(all="ignore"):
+            self.step(SplitODE(split), 0.0, y, 1.0, Workspace(y))
+        return y.reshape(split.samples)

@@ -1,0 +1,89 @@
+"""The system y′ = F(t, y) that a method steps."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._split import Array, MatrixSplit, Split, Weighted
+
+
+class System(Protocol):
+    """y′ = F(t, y), with a split Jacobian."""
+
+    def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
+        """Set out = scale·F(t, y) + Σ plus."""
+
+    def jacobian(self, t: float, y: Array) -> Split:
+        """Return ∂F/∂y. While it is the same object, its factors are reused."""
+
+    def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
+        """Return ∂F/∂t, to within O(dt) or better, or None if F does not depend on t."""
+
+
+def as_split(operator: Any) -> Split:
+    """Return the operator itself, or the split that a list of matrices stands for."""
+    if isinstance(operator, Sequence):
+        return MatrixSplit(operator)
+    if not hasattr(operator, "factor"):
+        raise ValueError("expected a split operator, or a list of matrices [A0, A1, ..., AN]")
+    split: Split = operator
+    return split
+
+
+class SplitODE:
+    """y′ = A·y + b, where the split operator A and the source b may be functions of t."""
+
+    def __init__(
+        self, operator: Any, source: ArrayLike | Callable[[float], ArrayLike] | None = None
+    ) -> None:
+        self._varies = callable(operator) and not hasattr(operator, "shape")
+        self._operator = operator if self._varies else as_split(operator)
+        self._source = source if source is None or callable(source) else _vector(source)
+        self._recent: dict[float, Split] = {}
+
+    def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
+        """Set out = scale·(A·y + b) + Σ plus."""
+        if self._source is not None:
+            source = _vector(self._source(t)) if callable(self._source) else self._source
+            if source.shape != y.shape:
+                raise ValueError(f"the source has shape {source.shape}; the state has {y.shape}")
+            plus = [*plus, (scale, source)]
+        self.jacobian(t, y).apply(y, out, scale, plus)
+
+    def jacobian(self, t: float, y: Array) -> Split:
+        """Return A at time t."""
+        if not self._varies:
+            split: Split = self._operator
+            return split
+        if t not in self._recent:
+            if len(self._recent) > 1:
+                del self._recent[next(iter(self._recent))]
+            self._recent[t] = as_split(self._operator(t))
+        return self._recent[t]
+
+    def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
+        """Return A′·y + b′ by differences that look only into the step."""
+        if not self._varies and not callable(self._source):
+            return None
+        slope = np.zeros_like(y)
+        if callable(self._source):
+            h = 1e-2 * dt
+            b = [_vector(self._source(t + k * h)) for k in range(3)]
+            slope += (4 * b[1] - 3 * b[0] - b[2]) / (2 * h)
+        if self._varies:
+            h = 2 / 3 * dt  # The time of the usual second stage, whose operator is then at hand.
+            self.jacobian(t, y).apply(y, slope, -1 / h, [(1.0, slope)])
+            self.jacobian(t + h, y).apply(y, slope, 1 / h, [(1.0, slope)])
+        return slope
+
+
+def _vector(values: ArrayLike) -> Array:
+    return np.require(values, float, "CWE")
+
+
+def as_system(system: Any) -> System:
+    """Return a system as it is, and wrap a split operator or a list of matrices."""
+    result: System = system if hasattr(system, "jacobian") else SplitODE(system)
+    return result

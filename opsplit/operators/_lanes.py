@@ -1,0 +1,165 @@
+"""Short vectors of doubles that kernels hold in registers.
+
+LLVM maps them to the processor's vector instructions. Stating the lanes ourselves lets a kernel
+keep sums in registers across a loop of unknown length, which automatic vectorisation does not do.
+Loads and stores check no bounds. Numba's cache does not notice edits to this file: delete
+`__pycache__` after one.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+
+
+class Lanes(types.Type):
+    """The Numba type of `count` doubles."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.vector = ir.VectorType(_DOUBLE, count)
+        super().__init__(f"Lanes({count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, lanes.vector)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+def _repeat(builder: Any, value: Any, count: int) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _INT32(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT32, count)([0] * count))
+
+
+def _ramp(builder: Any, start: Any, count: int) -> Any:
+    return builder.add(_repeat(builder, start, count), ir.VectorType(_INT64, count)([*range(count)]))
+
+
+def _lanes(count: Any) -> Lanes | None:
+    return Lanes(count.literal_value) if isinstance(count, types.IntegerLiteral) else None
+
+
+@intrinsic(prefer_literal=True)
+def splat(_: Any, value: Any, count: Any) -> Any:
+    """Return `value` in each of `count` lanes."""
+    lanes: Any = _lanes(count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _repeat(builder, args[0], lanes.count)
+
+    return lanes and (lanes(types.float64, count), generate)
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """Return `array[index : index + count]`."""
+    lanes: Any = _lanes(count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, *args[:2])
+        return builder.load(builder.bitcast(address, lanes.vector.as_pointer()), align=8)
+
+    return lanes and (lanes(array, types.int64, count), generate)
+
+
+@intrinsic(prefer_literal=True)
+def load_inside(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """Return `array[index : index + count]`, with zeros where that leaves the array."""
+    lanes: Any = _lanes(count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        size = context.make_array(array)(context, builder, args[0]).nitems
+        ramp = _ramp(builder, args[1], lanes.count)
+        inside = builder.icmp_unsigned("<", ramp, _repeat(builder, size, lanes.count))
+        address = _address(context, builder, array, *args[:2])
+        operands = [builder.bitcast(address, lanes.vector.as_pointer()), _INT32(8), inside]
+        operands.append(lanes.vector(None))
+        kind = ir.FunctionType(lanes.vector, [operand.type for operand in operands])
+        name = f"llvm.masked.load.v{lanes.count}f64.p0"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+    return lanes and (lanes(array, types.int64, count), generate)
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Write the lanes to `array[index:]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, array, *args[:2])
+        builder.store(args[2], builder.bitcast(address, lanes.vector.as_pointer()), align=8)
+
+    return types.none(array, types.int64, lanes), generate
+
+
+@intrinsic
+def gather(_: Any, array: Any, starts: Any, shift: Any) -> Any:
+    """Return `array[start + shift]` for each start in a tuple."""
+    lanes: Any = Lanes(len(starts))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        origin = _address(context, builder, array, args[0], args[2])
+        result = lanes.vector(ir.Undefined)
+        for lane, start in enumerate(cgutils.unpack_tuple(builder, args[1])):
+            value = builder.load(builder.gep(origin, [start]))
+            result = builder.insert_element(result, value, _INT32(lane))
+        return result
+
+    return lanes(array, starts, types.int64), generate
+
+
+@intrinsic
+def scatter(_: Any, array: Any, starts: Any, shift: Any, lanes: Any) -> Any:
+    """Write the lanes to `array[start + shift]` for each start in a tuple, the first last."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        origin = _address(context, builder, array, args[0], args[2])
+        for lane, start in reversed([*enumerate(cgutils.unpack_tuple(builder, args[1]))]):
+            value = builder.extract_element(args[3], _INT32(lane))
+            builder.store(value, builder.gep(origin, [start]))
+
+    return types.none(array, starts, types.int64, lanes), generate
+
+
+@intrinsic
+def splice(_: Any, head: Any, tail: Any, count: Any) -> Any:
+    """Return the first `count` lanes of `head`, and the others of `tail`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        ramp = _ramp(builder, builder.neg(args[2]), head.count)
+        return builder.select(builder.icmp_signed("<", ramp, ramp.type(None)), args[0], args[1])
+
+    return head(head, tail, types.int64), generate
+
+
+def _define(symbols: tuple[Any, ...], instruction: str) -> None:
+    @intrinsic
+    def compute(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            first = args[0] if left == right else _repeat(builder, args[0], right.count)
+            return getattr(builder, instruction)(first, args[1], flags=("contract",))
+
+        return right(left, right), generate
+
+    def choose(left: Any, right: Any) -> Any:
+        if isinstance(right, Lanes) and left in (right, types.float64):
+            return lambda left, right: compute(left, right)
+        return None
+
+    choose.__annotations__ = {}  # Numba compares its signature with that of the lambda.
+    for symbol in symbols:
+        overload(symbol)(choose)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul,), "fmul")

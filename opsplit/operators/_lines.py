@@ -1,0 +1,177 @@
+"""Solving (I − shift·A_i)x = r, where A_i couples the points of each line along one axis.
+
+A factor is stored only over the axes on which it varies, in the order that its kernel reads it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import numpy as np
+
+from ..grids import Grid
+from . import _skyline_kernels as skyline
+from . import _tridiagonal_kernels as tridiagonal
+from ._band import Array, Band
+from ._product_kernels import Integers
+from ._term import Term, store, stored_axes
+from ._threads import share
+from ._tridiagonal_kernels import PANEL
+
+Solve = Callable[[Array, Array], None]
+
+_NARROWEST_ROW = 24
+_PANEL_POINTS = 32_768  # A panel of this size stays in cache between its two sweeps.
+
+
+class Lines:
+    """One directional part of a split operator, prepared for factoring."""
+
+    def __init__(self, grid: Grid, axis: int, terms: Sequence[Term], threads: int) -> None:
+        axes = stored_axes(grid)
+        self._name, self._threads = axis, threads
+        self._shape = [grid.shape[i] for i in axes]
+        if axis not in axes:  # On an axis of one point, each point is a line.
+            self._shape.append(1)
+        self._axis = axes.index(axis) if axis in axes else len(axes)
+        self._n = self._shape[self._axis]
+        self._stride = math.prod(self._shape[self._axis + 1 :])
+        self._terms: list[tuple[list[Array], Band]] = []
+        self._varying = {self._axis}
+        for term in terms:
+            if stored := store(term, grid):
+                factors = [f if axis in axes else f[..., None] for f in stored.factors]
+                band = stored.matrices.get(self._axis) or Band((0,), np.ones((1, self._n)))
+                self._terms.append((factors, Band(band.offsets, stored.scale * band.weights)))
+                self._varying.update(i for f in factors for i, n in enumerate(f.shape) if n > 1)
+
+        wide = [
+            (offset, weights)
+            for _, band in self._terms
+            for offset, weights in zip(band.offsets, band.weights, strict=True)
+            if abs(offset) > 1
+        ]
+        self._reaches = bool(wide)
+        self._tridiagonal = all(
+            self._n > 3 and abs(offset) == 2 and not weights[:: offset // 2][1:].any()
+            for offset, weights in wide
+        )
+        self._side_by_side = self._tridiagonal and self._stride >= _NARROWEST_ROW
+        if self._side_by_side:
+            self._plan_rows()
+        else:
+            self._plan_gathered()
+
+    def factor(self, shift: float) -> Solve:
+        """Return a function of (r, x) that solves for x. The two may be one vector."""
+        if not self._tridiagonal:
+            return self._factor_skyline(shift)
+        table = np.zeros((3, *self._table_shape))
+        table[1] = 1.0
+        for offset in {offset for _, band in self._terms for offset in band.offsets}:
+            # The two entries of one-sided rows go to the free slots of the opposite plane.
+            table[{2: 0, -2: 2}.get(offset, offset + 1)] += self._diagonal(offset, -shift)
+        self._require(tridiagonal.factor(table), shift)
+        common = (self._n, self._stride, self._reaches, table.ravel())
+        if self._side_by_side:
+            return self._solver(tridiagonal.sweep_rows, *common, table.shape[3], self._lane_stride)
+        return self._solver(tridiagonal.sweep_gathered, *common)
+
+    def _solver(self, kernel: Callable[..., None], *arguments: object) -> Solve:
+        panels, threads = self._panels, self._threads
+        return lambda rhs, x: share(kernel, len(panels), threads, rhs, x, *arguments, panels)
+
+    def _require(self, sound: bool, shift: float) -> None:
+        if not sound:
+            raise FloatingPointError(
+                f"I − {shift:g}·A has a vanishing pivot along axis {self._name}; take smaller "
+                "steps, or leave the terms that make the solution grow explicit"
+            )
+
+    def _plan_rows(self) -> None:
+        """Cut the lines into panels that are contiguous both in the grid and in the table."""
+        shape, run = self._shape, len(self._shape)
+        while math.prod(shape[run:]) < _NARROWEST_ROW:
+            run -= 1
+        self._lane_stride = int(any(i in self._varying for i in range(run, len(shape))))
+        while run - 1 > self._axis and (run - 1 in self._varying) == self._lane_stride:
+            run -= 1
+        if self._lane_stride:
+            self._varying.update(range(run, len(shape)))
+        compact = self._compact_shape()
+        after = math.prod(compact[self._axis + 1 :])
+        self._table_shape = (math.prod(compact[: self._axis]), self._n, after)
+
+        others = [i for i in range(run) if i != self._axis]
+        width = math.prod(shape[run:])
+        pieces = max(1, width // max(256, _PANEL_POINTS // self._n))
+        cuts = np.arange(pieces + 1) * width // pieces // PANEL * PANEL
+        cuts[-1] = width
+        origins = self._positions(others, shape)[:, None]
+        panels = np.empty((origins.size, pieces, 3), np.int64)
+        panels[..., 0] = origins + cuts[:-1]
+        panels[..., 1] = cuts[1:] - cuts[:-1]
+        panels[..., 2] = self._positions(others, compact)[:, None] + cuts[:-1] * self._lane_stride
+        self._panels = panels.reshape(-1, 3)
+
+    def _plan_gathered(self) -> None:
+        """Deal the lines out in eights, so that the same factors recur from sheet to sheet."""
+        others = [i for i in range(len(self._shape)) if i != self._axis]
+        distinct = self._positions([i for i in others if i in self._varying], self._shape)
+        repeats = self._positions([i for i in others if i not in self._varying], self._shape)
+        copies = 1
+        while copies < repeats.size and -copies * distinct.size % PANEL > copies * distinct.size / 8:
+            copies += 1
+        lanes = np.arange(-(-copies * distinct.size // PANEL) * PANEL)
+        copy, self._lane_lines = np.divmod(lanes, distinct.size)
+        repeat = np.arange(0, repeats.size, copies)[:, None] + copy
+        spare = (copy >= copies) | (repeat >= repeats.size)
+        starts = repeats[np.minimum(repeat, repeats.size - 1)] + distinct[self._lane_lines]
+        # A spare lane shadows the first of its panel, whose result is written last.
+        starts, spare = starts.reshape(-1, PANEL), spare.reshape(-1, PANEL)
+        self._panels = np.where(spare, starts[:, :1], starts)[~spare[:, 0]]
+        self._table_shape = (lanes.size // PANEL, self._n, PANEL)
+
+    def _positions(self, axes: list[int], shape: list[int]) -> Integers:
+        """Return where the points of these axes lie in an array that broadcasts to the grid."""
+        positions = np.zeros(1, np.int64)
+        for i in axes:
+            step = math.prod(shape[i + 1 :]) if shape[i] > 1 else 0
+            positions = (positions[:, None] + step * np.arange(self._shape[i])).ravel()
+        return positions
+
+    def _compact_shape(self) -> list[int]:
+        return [n if i in self._varying else 1 for i, n in enumerate(self._shape)]
+
+    def _diagonal(self, offset: int, scale: float) -> Array:
+        """Return a diagonal of scale·A_i in the table's layout."""
+        total = np.zeros(self._compact_shape())
+        along = [self._n if i == self._axis else 1 for i in range(total.ndim)]
+        for factors, band in self._terms:
+            if offset in band.offsets:
+                weights = scale * band.weights[band.offsets.index(offset)].reshape(along)
+                total += reduce(np.multiply, factors, weights)
+        lines = total.reshape(math.prod(total.shape[: self._axis]), self._n, -1)
+        if self._side_by_side:
+            return lines
+        before, after = np.divmod(self._lane_lines, lines.shape[2])
+        return lines[before, :, after].reshape(-1, PANEL, self._n).transpose(0, 2, 1)
+
+    def _factor_skyline(self, shift: float) -> Solve:
+        rows = np.arange(self._n)
+        entries: dict[int, Integers] = {0: rows}
+        for _, band in self._terms:
+            for offset, weights in zip(band.offsets, band.weights, strict=True):
+                entries[offset] = np.union1d(entries.get(offset, rows[:0]), weights.nonzero()[0])
+        first = np.stack([rows, rows])
+        for offset, used in entries.items():
+            np.minimum.at(first[int(offset > 0)], used + max(offset, 0), used + min(offset, 0))
+        lengths = rows - first + [[0], [1]]
+        base = lengths.cumsum().reshape(2, -1) - lengths - first
+        table = np.zeros((self._table_shape[0], int(lengths.sum()), PANEL))
+        table[:, base[1] + rows] = 1.0
+        for offset, used in entries.items():
+            slots = base[0, used] + used + offset if offset < 0 else base[1, used + offset] + used
+            table[:, slots] += self._diagonal(offset, -shift)[:, used]
+        self._require(skyline.factor(table, first, base), shift)
+        return self._solver(skyline.sweep, self._stride, first, base, table)

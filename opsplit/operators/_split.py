@@ -1,0 +1,113 @@
+"""The split operator A = A₀ + A₁ + … + A_N."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ..grids import Grid
+from ._band import Array
+from ._kronecker import KroneckerSum
+from ._lines import Lines, Solve
+from ._stencil import Weighted, combine
+from ._term import Term
+
+
+class SplitOperator(KroneckerSum):
+    """An operator whose `implicit` terms act along one axis each, and can be solved by lines.
+
+    The `explicit` terms form A₀. `implicit` maps an axis to the terms of its part, and the parts
+    are numbered and solved in the order of that mapping. The object itself is the whole sum.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        explicit: Iterable[Term],
+        implicit: Mapping[int, Iterable[Term]],
+        *,
+        held: Mapping[int, Iterable[int]] | None = None,
+        workers: int = 1,
+    ) -> None:
+        self._explicit = tuple(explicit)
+        self._implicit = {axis: tuple(terms) for axis, terms in implicit.items()}
+        for axis, terms in self._implicit.items():
+            if not 0 <= axis < grid.ndim:
+                raise ValueError(f"{grid} has no axis {axis}")
+            for term in terms:
+                if set(term.matrices) - {axis}:
+                    raise ValueError(f"{term} cannot be solved along axis {axis}; make it explicit")
+        directional = (term for terms in self._implicit.values() for term in terms)
+        super().__init__(grid, [*self._explicit, *directional], held=held, workers=workers)
+
+    @property
+    def directions(self) -> int:
+        """The number N of implicit parts."""
+        return len(self._implicit)
+
+    @cached_property
+    def parts(self) -> tuple[KroneckerSum, ...]:
+        """A₀, A₁, …, A_N."""
+        return tuple(
+            KroneckerSum(self.grid, terms, held=self._held, workers=self._threads)
+            for terms in (self._explicit, *self._implicit.values())
+        )
+
+    def apply_explicit(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
+        """Do as `apply` does, with A₀ alone."""
+        self.parts[0].apply(x, out, scale, plus)
+
+    def combine(self, out: Array, terms: Weighted) -> None:
+        """Set `out` to Σ weight·vector in one pass."""
+        combine(out, terms, self._threads)
+
+    def factor(self, shift: float) -> Solve:
+        """Return the integrators' solve: (r, x) sets x = (I − shift·A_N)⁻¹ ⋯ (I − shift·A₁)⁻¹ r.
+
+        Lines that lie inside a held face are solved like their neighbours, which keeps the factors
+        small. That changes nothing where r is zero on the face, as it is for a fixed Dirichlet
+        value, and for a moving one it lessens the splitting error next to the face.
+        """
+        solves = [lines.factor(shift) for lines in self._lines]
+
+        def solve(rhs: Array, x: Array) -> None:
+            if not self.grid.size == rhs.size == x.size:
+                raise ValueError(f"the operator acts on vectors of {self.grid.size} entries")
+            for one in solves:
+                one(rhs, x)
+                rhs = x
+            if rhs is not x:
+                x[:] = rhs
+
+        return solve
+
+    def preconditioner(self, shift: float) -> LinearOperator:
+        """Return (I − shift·A_N)⁻¹ ⋯ (I − shift·A₁)⁻¹, which is close to (I − shift·A)⁻¹."""
+        solves = [lines.factor(shift) for lines in self._lines]
+        held = np.zeros(self.grid.size)
+        for axis, nodes in self._held.items():
+            np.moveaxis(self.grid.unflatten(held), axis, 0)[nodes] = 1.0
+        fixed = held.nonzero()[0]
+
+        def matvec(rhs: Any) -> Any:
+            if np.iscomplexobj(rhs):
+                return matvec(rhs.real) + 1j * matvec(rhs.imag)
+            x = np.array(rhs, dtype=float).ravel()
+            values = x[fixed]
+            for solve in solves:
+                solve(x, x)
+                x[fixed] = values
+            return x
+
+        return LinearOperator(self.shape, matvec, dtype=float)
+
+    @cached_property
+    def _lines(self) -> list[Lines]:
+        lines = []
+        for axis, terms in self._implicit.items():
+            mask = [self.grid.along(axis, self._masks[axis])] if axis in self._masks else []
+            masked = [Term(term.matrices, *term.factors, *mask) for term in terms] if mask else terms
+            lines.append(Lines(self.grid, axis, masked, self._threads))
+        return lines
