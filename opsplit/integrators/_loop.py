@@ -63,7 +63,7 @@ def integrate(
     """
     ode, y = as_system(system), _initial_state(y0)
     del y0  # A caller that built it for this call need not hold it.
-    times = _output_times(t_span, t_eval)
+    times = output_times(t_span, t_eval)
     start, end = map(float, t_span)
     if (shape := ode.jacobian(start, y).shape)[0] != y.size:
         raise ValueError(f"y0 has {y.size} entries, but the operator has shape {shape}")
@@ -109,7 +109,8 @@ def _initial_state(y0: ArrayLike) -> Array:
     return y
 
 
-def _output_times(t_span: tuple[float, float], t_eval: ArrayLike | None) -> list[float]:
+def output_times(t_span: tuple[float, float], t_eval: ArrayLike | None) -> list[float]:
+    """Return the times to keep, if they and the span make sense."""
     if len(t_span) != 2 or not -math.inf < t_span[0] <= t_span[1] < math.inf:
         raise ValueError(f"t_span must be (first, last) with first <= last, not {t_span}")
     times: list[float] = np.array(t_span[1] if t_eval is None else t_eval, float).ravel().tolist()

@@ -1,0 +1,101 @@
+"""The dimension-adaptive combination technique."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._components import Array, Combined, Components, as_components, weighted_sum
+from ._counting import MAX_GRIDS, MAX_LEVEL
+from ._frontier import Frontier
+from ._memory import fits
+from ._runner import Runner
+from ._scheme import Level, Orders, Scheme, surplus_weights
+
+
+def adapt(
+    function: Components | Callable[[Level], ArrayLike],
+    dimensions: int,
+    tolerance: float,
+    *,
+    orders: Orders | None = None,
+    budget: float = 1e9,
+    watched: int | None = None,
+    runner: Runner | None = None,
+) -> Combined:
+    """Grow an index set where the surplus per cost is largest, until the tolerance is met.
+
+    The error estimate is the sum of the surpluses forecast for all neighbours of the set. Every
+    axis is tried at level 1. An effect that shows only when two axes are refined together, and
+    on neither alone, can be missed.
+
+    Args:
+        function: The components.
+        dimensions: The length of a level vector.
+        tolerance: The absolute error to reach.
+        orders: Per axis, the powers of h to extrapolate away, such as `(2,)` or `()`.
+        budget: The total cost not to exceed, once every axis has been tried.
+        watched: How many leading entries of a result must meet the tolerance, if not all.
+        runner: Where the components run. It has no effect on which are chosen.
+    """
+    if not tolerance > 0 or not budget > 0:
+        raise ValueError(f"tolerance and budget must be positive, not {tolerance} and {budget}")
+    orders = [()] * dimensions if orders is None else orders
+    if len(orders) != dimensions or dimensions < 1:
+        raise ValueError(f"orders must have one entry for each of {dimensions} dimensions")
+    components, runner = as_components(function), runner or Runner()
+    frontier = Frontier(orders)
+    results: dict[Level, Array] = {}
+    costs: dict[Level, float] = {}
+    history, spent, reused, leading = [], 0.0, 0, 0.0
+
+    def cost(level: Level) -> float:
+        if level not in costs:
+            possible = max(level) <= MAX_LEVEL and fits(components.memory, level)
+            costs[level] = components.cost(level) if possible else math.inf
+        return costs[level]
+
+    while True:
+        forecasts = frontier.forecasts()
+        error = math.fsum(forecasts.values())
+        batch = [level for level, size in forecasts.items() if size == math.inf]
+        if not batch:
+            history.append((spent, leading, error))
+            if error > tolerance and len(results) < MAX_GRIDS:
+                batch = _choose(forecasts, cost, tolerance, budget - spent)
+        if not batch:
+            break
+        new, found = runner.run(components, batch)
+        results.update(new)
+        spent, reused = spent + sum(map(components.cost, batch)), reused + found
+        for level in batch:
+            surplus = weighted_sum(components, surplus_weights(level, orders), results).ravel()
+            frontier.accept(level, float(np.abs(surplus[:watched]).max()))
+            leading += float(surplus[0])
+
+    scheme = Scheme.of(results, orders)
+    value = weighted_sum(components, scheme.coefficients.items(), results)
+    error += 1e-14 * float(np.abs(value.ravel()[:watched]).max())
+    return Combined(value, error, error <= tolerance, scheme, results, reused, spent, (*history,))
+
+
+def _choose(
+    forecasts: dict[Level, float], cost: Callable[[Level], float], tolerance: float, budget: float
+) -> list[Level]:
+    """Return the best buys that should remove a good part of the excess error."""
+    error = sum(forecasts.values())
+    affordable = [level for level, size in forecasts.items() if size and cost(level) <= budget]
+    within_reach = sum(forecasts[level] for level in affordable)
+    if error - within_reach > tolerance and within_reach < 0.2 * error:
+        return []  # What the budget still allows would hardly help.
+    affordable.sort(key=lambda level: -forecasts[level] / max(cost(level), 1e-300))
+    batch: list[Level] = []
+    wanted = 0.4 * (error - 0.8 * tolerance)
+    for level in affordable:
+        if cost(level) <= budget:
+            batch.append(level)
+            budget, wanted = budget - cost(level), wanted - forecasts[level]
+            if wanted <= 0:
+                break
+    return batch

@@ -1,0 +1,195 @@
+"""Formulas in the variables, the time t, the unknown u and its derivatives."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+_INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
+
+
+class Expression(NDArrayOperatorsMixin):
+    """A formula. Arithmetic and NumPy's ufuncs, such as `np.exp`, make larger ones."""
+
+    _arguments: tuple["Expression", ...] = ()
+    _kinds: frozenset[type] = frozenset()  # The classes of this formula and all its parts.
+
+    def __post_init__(self) -> None:
+        kinds = frozenset([type(self)]).union(*(part._kinds for part in self._arguments))
+        object.__setattr__(self, "_kinds", kinds)
+
+    __hash__ = object.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __ne__(self, other: object) -> bool:
+        return self is not other
+
+    def __bool__(self) -> bool:
+        raise TypeError("a formula has no truth value; use np.maximum, or opsplit.function")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        target = options.pop("out", (self,))[0]  # `a += b` rebinds a to a new formula.
+        if method != "__call__" or options or not isinstance(target, Expression):
+            return NotImplemented
+        return Call(ufunc, tuple(map(as_expression, inputs)))
+
+    @property
+    def _nodes(self) -> tuple["Expression", ...]:
+        """This formula and all its parts."""
+        found, waiting = [], [self]
+        while waiting:
+            found.append(node := waiting.pop())
+            waiting.extend(node._arguments)
+        return tuple(found)
+
+    def _has(self, kind: type) -> bool:
+        return kind in self._kinds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constant(Expression):
+    """A number, or an array that broadcasts to the grid."""
+
+    value: Any
+
+    def __repr__(self) -> str:
+        if not self.value.ndim:
+            return repr(self.value.item()).removesuffix(".0")
+        return f"<array {self.value.shape} {hashlib.sha256(self.value.tobytes()).hexdigest()[:16]}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Variable(Expression):
+    """A space variable, known by its name."""
+
+    name: str
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Time(Expression):
+    """The time."""
+
+    def __repr__(self) -> str:
+        return "t"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Unknown(Expression):
+    """The unknown, or one of its derivatives."""
+
+    names: tuple[str, ...] = ()
+    upwind: bool = False
+
+    def d(self, *variables: Expression, upwind: bool = False) -> "Unknown":
+        """Return a first or second derivative: `u.d(x)`, `u.d(x, x)` or `u.d(x, y)`.
+
+        With `upwind`, a first derivative leans against the flow, and keeps order 2.
+        """
+        names = tuple(sorted((*self.names, *map(name_of, variables))))
+        if len(names) > 2 or ((upwind or self.upwind) and len(names) != 1):
+            raise ValueError("derivatives go up to order 2, and only those of order 1 can be upwind")
+        return Unknown(names, upwind)
+
+    def __repr__(self) -> str:
+        return f"u.d({', '.join(self.names)}{', upwind=True' * self.upwind})" if self.names else "u"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Call(Expression):
+    """A function of other formulas, applied point by point."""
+
+    function: Callable[..., Any]
+    _arguments: tuple[Expression, ...]
+
+    def __repr__(self) -> str:
+        name = getattr(self.function, "__name__", "function")
+        if isinstance(self.function, np.ufunc) and name in _INFIX:
+            return f"({self._arguments[0]} {_INFIX[name]} {self._arguments[1]})"
+        return f"{name}({', '.join(map(repr, self._arguments))})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ramp(Expression):
+    """The positive part of a formula, with its kink smoothed along a variable."""
+
+    along: str
+    _arguments: tuple[Expression]
+
+    def __repr__(self) -> str:
+        return f"ramp({self._arguments[0]}, along={self.along})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Placed(Expression):
+    """Terms whose place in the split the user has chosen."""
+
+    implicit: bool
+    along: str | None
+    _arguments: tuple[Expression]
+
+    def __repr__(self) -> str:
+        along = f", along={self.along}" if self.along else ""
+        return f"{'implicit' if self.implicit else 'explicit'}({self._arguments[0]}{along})"
+
+
+t = Time()
+"""The time, for coefficients, sources and boundary data."""
+
+u = Unknown()
+"""The unknown. Its derivatives are `u.d(x)`, `u.d(x, upwind=True)`, `u.d(x, x)` and `u.d(x, y)`."""
+
+
+def as_expression(value: Any) -> Expression:
+    """Return a formula as it is, and wrap a copy of numbers."""
+    if isinstance(value, Expression):
+        return value
+    if callable(value):
+        raise ValueError("wrap a Python function with its arguments, as in opsplit.function(f, x, t)")
+    if value is None or np.asarray(value).dtype.kind not in "biuf":
+        raise ValueError(f"expected a formula, a real number or an array of them, not {value!r}")
+    return Constant(np.array(value, dtype=float))
+
+
+def name_of(variable: Expression | str) -> str:
+    """Return the name of a variable."""
+    if isinstance(variable, Variable):
+        return variable.name
+    if isinstance(variable, str):
+        return variable
+    raise ValueError(f"{variable!r} is not a space variable; make them with opsplit.variables")
+
+
+def variables(names: str) -> tuple[Expression, ...]:
+    """Return one space variable per name: `x, y = variables("x y")`."""
+    words = names.replace(",", " ").split()
+    if len(set(words)) != len(words) or {"t", "u"} & set(words):
+        raise ValueError(f"variables need distinct names other than t and u, not {names!r}")
+    return tuple(Variable(word) for word in words)
+
+
+def function(f: Callable[..., Any], *arguments: Any) -> Expression:
+    """Return the formula f(*arguments), for a function that works point by point on arrays."""
+    return Call(f, tuple(map(as_expression, arguments)))
+
+
+def ramp(formula: Any, along: Expression) -> Expression:
+    """Return max(formula, 0), sampled so that the kink leaves a clean error of order h²."""
+    return Ramp(name_of(along), (as_expression(formula),))
+
+
+def explicit(terms: Any) -> Expression:
+    """Put these terms into the explicit part A₀."""
+    return Placed(False, None, (as_expression(terms),))
+
+
+def implicit(terms: Any, along: Expression | None = None) -> Expression:
+    """Put these terms into the part of their axis, or a multiple of u into that of `along`."""
+    return Placed(True, None if along is None else name_of(along), (as_expression(terms),))

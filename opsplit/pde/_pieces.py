@@ -1,0 +1,82 @@
+"""Taking an equation apart into linear terms, sources and nonlinear terms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ._expressions import Call, Expression, Placed, Time, Unknown, as_expression
+
+_MINUS = as_expression(-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A product of factors and, unless it is a source or nonlinear, of u or a derivative.
+
+    The factors stay apart, so that a product of functions of one variable is never multiplied out.
+    """
+
+    factors: tuple[Expression, ...]
+    unknown: Unknown | None = None
+    placed: Placed | None = None
+
+    @cached_property
+    def nonlinear(self) -> bool:
+        """Whether a factor holds u."""
+        return any(factor._has(Unknown) for factor in self.factors)
+
+    @cached_property
+    def moves(self) -> bool:
+        """Whether a factor holds t."""
+        return any(factor._has(Time) for factor in self.factors)
+
+    def __str__(self) -> str:
+        parts = self.factors if self.unknown is None else (*self.factors, self.unknown)
+        return "the term " + " * ".join(map(repr, parts))
+
+
+def pieces(equation: Expression) -> Iterator[Piece]:
+    """Yield the summands of an equation. Long sums nest deeply, so this does not recurse on them."""
+    waiting: list[tuple[Expression, Piece]] = [(equation, Piece(()))]
+    while waiting:
+        node, outer = waiting.pop()
+        operation = node.function if isinstance(node, Call) else None
+        first, second = (*node._arguments, node, node)[:2]
+        if isinstance(node, Unknown):
+            yield replace(outer, unknown=node)
+        elif not node._has(Unknown):
+            yield replace(outer, factors=(*outer.factors, node))
+        elif isinstance(node, Placed):
+            waiting.append((first, replace(outer, placed=node)))
+        elif operation in (np.add, np.subtract):
+            waiting.append((second, outer if operation is np.add else _times(outer, _MINUS)))
+            waiting.append((first, outer))
+        elif operation in (np.negative, np.positive):
+            waiting.append((first, outer if operation is np.positive else _times(outer, _MINUS)))
+        elif operation is np.multiply and not first._has(Unknown):
+            waiting.append((second, _times(outer, first)))
+        elif operation is np.multiply and not second._has(Unknown):
+            waiting.append((first, _times(outer, second)))
+        elif operation is np.divide and not second._has(Unknown):
+            waiting.append((first, _times(outer, 1 / second)))
+        else:
+            yield replace(outer, factors=(*outer.factors, node))
+
+
+def _times(piece: Piece, factor: Expression) -> Piece:
+    return replace(piece, factors=(*piece.factors, *_factors(factor)))
+
+
+def _factors(node: Expression) -> list[Expression]:
+    operation = node.function if isinstance(node, Call) else None
+    if operation is np.multiply:
+        return [factor for part in node._arguments for factor in _factors(part)]
+    if operation is np.divide:
+        return [*_factors(node._arguments[0]), *(1 / f for f in _factors(node._arguments[1]))]
+    if operation is np.negative:
+        return [_MINUS, *_factors(node._arguments[0])]
+    if operation is np.power and repr(node._arguments[1]) == "2":
+        return 2 * _factors(node._arguments[0])
+    return [node]
