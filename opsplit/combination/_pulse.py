@@ -1,6 +1,7 @@
 """A line from a running component to its runner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 listener: ContextVar[Callable[[float], None] | None] = ContextVar("listener", default=None)
@@ -17,3 +18,14 @@ def pulse(fraction: float) -> None:
     """
     if report := listener.get():
         report(fraction)
+
+
+@contextmanager
+def portion(start: float, stop: float) -> Iterator[None]:
+    """Make the pulses inside count for this part of the component."""
+    outer = listener.get()
+    token = listener.set(outer and (lambda fraction: outer(start + fraction * (stop - start))))
+    try:
+        yield
+    finally:
+        listener.reset(token)

@@ -1,0 +1,76 @@
+"""Fitting each α to an at-the-money caplet quote."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..combination import Runner
+from ._aligned import value_aligned
+from ._checks import BP, InputError
+from ._closed_forms import bachelier, black, quoted_price
+from ._curve import Curve
+from ._deal import Deal
+from ._model import Model
+from ._product import Product
+from ._result import Work
+from ._solver import Solver
+
+_MATCH = 1e-3  # In bp, for the pricing error and the mismatch together.
+_LARGEST_ALPHA = 5.0
+
+
+def fit_alphas(curve: Curve, model: Model) -> Curve:
+    """Return the curve with the α that reprices each of its quotes to 0.001 bp under a model."""
+    everything = range(curve.start.size)
+    return curve if curve.alpha is not None else _fitted(curve, model, everything, everything)
+
+
+def prepared(deal: Deal | str | os.PathLike[str]) -> Deal:
+    """Return a deal, read from its file if need be, with an α for each of its rates."""
+    deal = deal if isinstance(deal, Deal) else Deal.read(deal)
+    if deal.curve.alpha is not None:
+        return deal
+    return replace(deal, curve=_fitted(deal.curve, deal.model, deal._rates, deal._rates))
+
+
+def _fitted(curve: Curve, model: Model, rates: range, wanted: Iterable[int]) -> Curve:
+    alpha = np.zeros(curve.start.size)
+    for row in wanted:
+        phi = model._correlations(curve, rates, range(row, row + 1))[1][0]
+        alpha[row] = _fit(curve, Model(model.beta, model.shift, model.vol_of_vol, phi), row)
+    return replace(curve, alpha=alpha, black_vol=None, normal_vol=None)
+
+
+def _fit(curve: Curve, model: Model, row: int) -> float:
+    """Solve for α by the secant method on logarithms, in which the price is nearly linear."""
+    caplet = Product("caplet", curve.start[row], curve.end[row], curve.forward[row])
+    blank = replace(curve, alpha=0.0, black_vol=None, normal_vol=None)
+    [claim] = Deal(blank, model, caplet)._claims()
+    shifted, lognormal = curve.forward[row] + model.shift, curve.black_vol is not None
+    quote = float((curve.black_vol if lognormal else curve.normal_vol)[row])
+    alpha = float(quote * shifted ** (lognormal - model.beta))
+    if not quote or not claim.expiry:  # A rate that fixes today has no option to fit.
+        return min(alpha, _LARGEST_ALPHA)
+
+    target = quoted_price([claim], black if lognormal else bachelier)(quote)
+    ceiling = curve.discount(curve.end[row]) * curve.accrual[row] * shifted / BP
+    previous = None
+    for _ in range(25 if target < ceiling else 0):
+        alpha = min(alpha, _LARGEST_ALPHA)
+        solver = Solver(tolerance=0.6 * _MATCH, budget=1e8)
+        found = value_aligned(replace(claim, alpha=np.array([alpha])), solver, False, Runner(1), Work())
+        if abs(found.value - target) <= 0.1 * _MATCH and found.converged:
+            return alpha
+        here = math.log(alpha), math.log(max(found.value, 1e-300) / target)
+        if previous and here[0] == previous[0]:
+            break
+        slope = (here[1] - previous[1]) / (here[0] - previous[0]) if previous else 1.0
+        alpha, previous = alpha * math.exp(np.clip(-here[1] / np.clip(slope, 0.02, 1.5), -2, 2)), here
+    raise InputError(
+        f"{curve._rows[row]}: no alpha reprices the quote {quote:g}, which is {target:.6g} bp, to "
+        f"{_MATCH} bp. No caplet on this rate is worth {ceiling:.6g} bp; check the quote's units, "
+        "or raise the shift"
+    )

@@ -1,0 +1,71 @@
+"""Checks of single inputs, and the error that they raise."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+BP = 1e-4
+SAME_DATE = 5e-5  # In years: under half an hour, and over the rounding of 1/12 to four places.
+
+
+class InputError(ValueError):
+    """A deal, curve or setting that cannot be used. The message names the cause."""
+
+
+def shown(value: Any) -> str:
+    """Return a value for a message, quoted and cut short."""
+    text = f"{value:g}" if isinstance(value, float) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return a finite number within bounds."""
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not real or not abs(value) < 1e300:
+        raise InputError(f"{name} must be a finite number, not {shown(value)}")
+    if not low <= float(value) <= high:
+        raise InputError(f"{name} must lie between {low:g} and {high:g}, not {shown(value)}")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """Return a whole number within bounds."""
+    if number(name, value) % 1 or not low <= value <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {shown(value)}")
+    return int(value)
+
+
+def numbers(name: str, values: Any, low: float, high: float) -> tuple[float, ...]:
+    """Return a list of finite numbers within bounds."""
+    if isinstance(values, str | dict) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of numbers, not {shown(values)}")
+    return tuple(number(f"each entry of {name}", value, low, high) for value in values)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """Return one of the options, whatever its letter case."""
+    known = list(options)
+    word = value.strip().lower().replace("_", "-") if isinstance(value, str) else None
+    if word not in known:
+        raise InputError(f"{name} cannot be {shown(value)}; {suggestion(str(word), known)}")
+    return str(word)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return the nearest known word as a question, or else list them all."""
+    options = list(known)
+    close = difflib.get_close_matches(word[:100], options, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
+
+
+def settle(instance: object, **fields: Any) -> None:
+    """Replace fields of a frozen dataclass by their checked forms."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,59 @@
+"""Black's and Bachelier's formulas, and the volatilities that they imply."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from ._checks import BP, number
+from ._claim import Claim
+
+
+def normal_cdf(x: float) -> float:
+    """Return the standard normal distribution function."""
+    return 0.5 * math.erfc(-x / math.sqrt(2))
+
+
+def _deviation(vol: float, expiry: float) -> float:
+    return number("vol", vol, 0) * math.sqrt(number("expiry", expiry, 0))
+
+
+def black(forward: float, strike: float, vol: float, expiry: float, *, call: bool = True) -> float:
+    """Return the undiscounted price of an option on a lognormal forward."""
+    sign, deviation = 1 if call else -1, _deviation(vol, expiry)
+    if deviation == 0 or number("forward", forward, 0) == 0 or strike <= 0:
+        return max(sign * (forward - strike), 0.0)
+    d = math.log(forward / strike) / deviation + deviation / 2
+    return sign * (forward * normal_cdf(sign * d) - strike * normal_cdf(sign * (d - deviation)))
+
+
+def bachelier(
+    forward: float, strike: float, vol: float, expiry: float, *, call: bool = True
+) -> float:
+    """Return the undiscounted price of an option on a normal forward."""
+    gain, deviation = forward - strike if call else strike - forward, _deviation(vol, expiry)
+    if deviation == 0:
+        return max(gain, 0.0)
+    d = gain / deviation
+    return gain * normal_cdf(d) + deviation * math.exp(-d * d / 2) / math.sqrt(2 * math.pi)
+
+
+def quoted_price(claims: Sequence[Claim], formula: Callable[..., float]) -> Callable[[float], float]:
+    """Return the price in bp of European claims as a function of one volatility for all."""
+    legs = []
+    for claim in claims:
+        annuity, rate = map(float, claim.annuity_and_rate(claim.forward))
+        terms = (rate + claim.shift, claim.strike + claim.shift, claim.variance_time, claim.sign > 0)
+        legs.append((claim.discount * annuity / BP, *terms))
+    return lambda vol: sum(a * formula(s, k, vol, time, call=call) for a, s, k, time, call in legs)
+
+
+def implied(
+    claims: Sequence[Claim], formula: Callable[..., float], price_bp: float, noise_bp: float
+) -> float | None:
+    """Return the volatility that gives a price, or None if the price does not determine one."""
+    value, low, high = quoted_price(claims, formula), 0.0, 16.0
+    if not value(low) + noise_bp + 1e-10 < price_bp < value(high):
+        return None
+    for _ in range(44):  # Bisection: scipy.optimize would take longer to load than a price takes.
+        middle = (low + high) / 2
+        low, high = (middle, high) if value(middle) < price_bp else (low, middle)
+    return (low + high) / 2

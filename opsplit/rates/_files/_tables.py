@@ -1,0 +1,73 @@
+"""From a file to rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+from .._checks import InputError
+from ._text import MAX_BYTES, decode
+
+Rows = list[tuple[int, list[str]]]
+
+MAX_ROWS = 20_000
+_MAX_COLUMNS = 256
+
+
+def readings(data: bytes, path: object) -> Iterator[tuple[str, Rows]]:
+    """Yield a name and the numbered rows of each sheet, or of the text under each delimiter."""
+    if data.startswith(b"PK\x03\x04"):
+        yield from _sheets(data, path)
+        return
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old or encrypted workbook; save it as .xlsx or CSV")
+    text = decode(data, path).rstrip()
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{path}: the file has more than the limit of {MAX_ROWS:,} rows")
+    for delimiter in ",;\t| ":
+        lines = re.sub(r"(?m)^ +", "", text) if delimiter == " " else text
+        reader = csv.reader(io.StringIO(lines), delimiter=delimiter, skipinitialspace=True)
+        try:
+            yield str(path), [(reader.line_num, cells) for cells in reader]
+        except csv.Error as error:
+            raise InputError(f"{path}, row {reader.line_num}: {error}") from None
+
+
+def _sheets(data: bytes, path: object) -> list[tuple[str, Rows]]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 4 * MAX_BYTES:
+                raise InputError(f"{path}: it unpacks to over {4 * MAX_BYTES // 10**6} MB")
+        with warnings.catch_warnings(action="ignore"):  # About styles that we do not read.
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            return [(f"{path}, sheet {s.title}", _rows(s, path)) for s in book.worksheets]
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook can fail in many ways.
+        raise InputError(f"{path}: this is not a readable .xlsx workbook") from error
+
+
+def _rows(sheet: Any, path: object) -> Rows:
+    sheet.reset_dimensions()
+    rows = []
+    for number, cells in enumerate(islice(sheet.iter_rows(), 2**20), 1):
+        texts = [_text(cell) for cell in cells[:_MAX_COLUMNS]]
+        if any(texts):
+            rows.append((number, texts))
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"{path}: a sheet has more than the limit of {MAX_ROWS:,} rows")
+    return rows
+
+
+def _text(cell: Any) -> str:
+    """Return a cell as text. One that shows as a percentage says so, whatever its header says."""
+    if isinstance(cell.value, int | float) and re.search(r'(?<!["\\])%', cell.number_format):
+        return f"{Decimal(repr(float(cell.value))).scaleb(2)}%"
+    return "" if cell.value is None else str(cell.value)

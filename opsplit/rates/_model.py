@@ -1,0 +1,102 @@
+"""The parameters of the SABR/LIBOR market model."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._checks import Array, InputError, number, numbers, settle
+from ._curve import Curve
+
+
+@dataclass(frozen=True)
+class Model:
+    """dF_i = drift + α_i·V·(F_i + shift)^β dW_i, and dV = σ·V dZ with V(0) = 1.
+
+    For β < 1 a rate is absorbed at −shift. A list or a matrix has one entry per period of the
+    curve, or one per rate of the product.
+
+    Attributes:
+        beta: The elasticity β, from 0 (normal) to 1 (lognormal).
+        shift: The shift that admits negative rates.
+        vol_of_vol: σ.
+        rate_vol_correlation: The correlation φ_i of W_i with Z: one number or a list.
+        correlation_decay: λ in ρ_ij = exp(−λ·|T_i − T_j|).
+        correlation: The full matrix ρ, in place of the decay.
+    """
+
+    beta: float = 1.0
+    shift: float = 0.0
+    vol_of_vol: float = 0.0
+    rate_vol_correlation: Any = 0.0
+    correlation_decay: float | None = None
+    correlation: Any = None
+
+    def __post_init__(self) -> None:
+        check = numbers if isinstance(self.rate_vol_correlation, Iterable) else number
+        settle(
+            self,
+            beta=number("beta", self.beta, 0, 1),
+            shift=number("shift", self.shift, 0, 0.99),
+            vol_of_vol=number("vol_of_vol", self.vol_of_vol, 0, 5),
+            rate_vol_correlation=check("rate_vol_correlation", self.rate_vol_correlation, -1, 1),
+        )
+        if self.correlation_decay is not None:
+            if self.correlation is not None:
+                raise InputError("give correlation_decay or correlation, but not both")
+            settle(self, correlation_decay=number("correlation_decay", self.correlation_decay, 0, 1e6))
+        elif self.correlation is not None:
+            settle(self, correlation=_matrix(self.correlation))
+
+    def _correlations(self, curve: Curve, rates: range, strip: range) -> tuple[Array, Array]:
+        """Return ρ and φ for a strip among the rates of a product."""
+        within = slice(strip[0] - rates[0], strip[-1] + 1 - rates[0])
+        phi = np.array(self.rate_vol_correlation)
+        if phi.ndim:
+            phi = phi[_entries("rate_vol_correlation", len(phi), curve, rates)[within]]
+        if self.correlation is not None:
+            entries = _entries("correlation", len(self.correlation), curve, rates)[within]
+            rho = np.array(self.correlation)[np.ix_(entries, entries)]
+        elif self.correlation_decay is not None or len(strip) == 1:
+            starts = curve.start[strip]
+            rho = np.exp(-(self.correlation_decay or 0) * np.abs(starts - starts[:, None]))
+        else:
+            raise InputError("several rates need correlation_decay, or a correlation matrix")
+        phi = np.full(len(strip), phi if self.vol_of_vol else 0.0)
+        joint = np.block([[rho, phi[:, None]], [phi, 1.0]])
+        _require_semi_definite(
+            joint,
+            "the correlation matrix of the rates and the volatility",
+            "bring rate_vol_correlation nearer to 0, or correlate the rates more strongly",
+        )
+        return rho, phi
+
+
+def _entries(name: str, count: int, curve: Curve, rates: range) -> range:
+    if count == curve.start.size:
+        return rates
+    if count == len(rates):
+        return range(count)
+    raise InputError(
+        f"{name} has {count} entries; give one per period of the curve ({curve.start.size}) "
+        f"or one per rate of the product ({len(rates)})"
+    )
+
+
+def _matrix(given: Any) -> tuple[tuple[float, ...], ...]:
+    if not isinstance(given, Iterable):
+        raise InputError("correlation must be a matrix, as a list of rows; or give correlation_decay")
+    rows = tuple(numbers("a row of correlation", row, -1 - 1e-12, 1 + 1e-12) for row in given)
+    if not rows or any(len(row) != len(rows) for row in rows):
+        raise InputError("correlation must be a square matrix")
+    matrix = np.array(rows)
+    if np.abs(matrix - matrix.T).max() > 1e-9 or np.abs(matrix.diagonal() - 1).max() > 1e-9:
+        raise InputError("correlation must be symmetric, with ones on its diagonal")
+    _require_semi_definite(matrix, "the correlation matrix", "repair it, or give more digits")
+    return rows
+
+
+def _require_semi_definite(matrix: Array, what: str, cure: str) -> None:
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-10:
+        raise InputError(f"{what} is not positive semi-definite (eigenvalue {least:.2g}); {cure}")

@@ -1,0 +1,74 @@
+"""The conservative form of the paper's PDE, and its case for Neumann conditions."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import Array, InputError
+from ._claim import Claim
+from ._deal import Deal
+from ._uniform import uniform_claim
+
+
+def _advection(claim: Claim, points: Array) -> Array:
+    forward, v = points[..., :-1], points[..., -1:]
+    vol, sigma = claim.volatility(forward), claim.vol_of_vol
+    slope = claim.beta * vol / (forward + claim.shift)
+    summed = np.tri(claim.size) * (np.arange(claim.size) >= claim.measure)
+    plus = slope @ (claim.rho + np.eye(claim.size)) / 2
+    minus = (vol * claim.accrual / (1 + claim.accrual * forward)) @ (claim.rho * summed).T
+    rates = (plus - minus) * vol * v**2 + claim.phi * vol * sigma * v
+    volatility = (slope @ claim.phi / 2)[..., None] * sigma * v**2 + sigma**2 * v
+    return np.concatenate([rates, volatility], axis=-1)
+
+
+def advection(deal: Deal | str | os.PathLike[str], points: ArrayLike, **settings: Any) -> Array:
+    """Return c in u_t + ∇·(c·u) = ∇·(D∇u) + δu, the paper's equation (2.9).
+
+    The last axis of `points` holds the deal's forwards and V. `settings` are those of
+    `uniform_problem`.
+    """
+    claim, where = uniform_claim(deal, settings).claim, np.asarray(points, float)
+    if where.shape[-1:] != (claim.size + 1,) or not np.all(where[..., :-1] > -claim.shift):
+        raise InputError(f"a point is {claim.size} forwards above −shift, and then V")
+    return _advection(claim, where)
+
+
+@dataclass(frozen=True)
+class Outflow:
+    """Whether the upper faces let the flow out, so that Dirichlet data would cause a layer.
+
+    Attributes:
+        condition_holds: The paper's condition (2.10) on τ·F_max. It suffices only if no
+            correlation is negative.
+        least: For each upper face, the least outward speed c_i on a sample of its points.
+    """
+
+    condition_holds: bool
+    least: Array
+
+    @property
+    def everywhere(self) -> bool:
+        """Whether the flow was outward at every sampled point."""
+        return bool(np.all(self.least >= 0))
+
+
+def outflow(deal: Deal | str | os.PathLike[str], **settings: Any) -> Outflow:
+    """Check the outflow condition for a deal on the domain that `settings` give."""
+    uniform = uniform_claim(deal, settings)
+    claim, beta = uniform.claim, uniform.claim.beta
+    reach = claim.accrual[claim.measure :] * uniform.f_max
+    holds = np.all(reach[:-1] * (2 - beta) <= beta) and np.all(reach[-1:] * (1 - beta) <= beta)
+
+    lower = np.append(np.full(claim.size, -claim.shift), 0.0)
+    upper = np.append(np.full(claim.size, uniform.f_max), uniform.solver.v_max)
+    shares = np.random.default_rng(0).uniform(-0.2, 1.2, (2000, claim.size + 1)).clip(1e-3, 1)
+    least = []
+    for axis in range(claim.size + 1):
+        points = lower + shares * (upper - lower)
+        points[:, axis] = upper[axis]
+        least.append(_advection(claim, points)[:, axis].min())
+    return Outflow(bool(holds), np.array(least))

@@ -1,0 +1,92 @@
+"""What a price would cost, without computing it."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from .._jit import clock
+from ..combination import Components, Runner, count_points
+from ..combination._scheme import Level, moved
+from ._aligned._component import SET_UP
+from ._aligned._valuation import aligned, is_certain
+from ._calibration import prepared
+from ._checks import InputError
+from ._deal import Deal
+from ._solver import Solver
+from ._uniform import Uniform
+
+_TRIAL_POINTS = 60_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The size of a run. For the adaptive method it is a lower bound: the grids it always takes.
+
+    Attributes:
+        grids: The number of component grids.
+        points: The points of their union, for uniform grids; otherwise their sum.
+        point_steps: Points times steps, over all grids.
+        memory_bytes: The peak memory of the grids that run at once.
+        estimated_seconds: The time on this machine, scaled from two small trial grids.
+        lower_bound: Whether the run may need more.
+    """
+
+    grids: int
+    points: int
+    point_steps: int
+    memory_bytes: int
+    estimated_seconds: float
+    lower_bound: bool
+
+
+def plan(deal: Deal | str | os.PathLike[str], *, runner: Runner | None = None, **settings: Any) -> Plan:
+    """Return the size of the run that `price` would make with these arguments."""
+    deal = prepared(deal)
+    solver, threads = Solver.of(deal.solver, settings), (runner or Runner()).threads
+    if solver.method == "monte-carlo":
+        raise InputError("monte-carlo has no grids to plan; its budget bounds its work")
+    adaptive = solver.method == "adaptive"
+    claims, points, seconds = deal._claims(solver.convention), 0, 0.0
+    costs: list[float] = []
+    memories: list[float] = []
+    for claim in claims:
+        if is_certain(claim) if adaptive else not claim.horizon:
+            continue
+        if adaptive:
+            problem = aligned(claim, solver.tolerance / len(claims), claim.forward[None])
+            origin, components = (0,) * claim.size, problem.components()
+            levels = [origin, moved(origin, 0, 2), *(moved(origin, i, 1) for i in range(claim.size))]
+            points += sum(problem.domain.points(level) for level in levels)
+            trial, scale = components, 1.0
+        else:
+            uniform = Uniform(claim, solver)
+            components, levels = uniform.components(), list(uniform.scheme().coefficients)
+            finest, dimensions = max(map(max, levels)), claim.size + 1
+            sparse = count_points(dimensions, finest - solver.psi, solver.psi)
+            points += sparse if solver.method == "sparse" else (2**finest + 1) ** dimensions
+            brief = Solver(**{**vars(solver), "steps": min(solver.steps, 8)})
+            trial, scale = Uniform(claim, brief).components(), solver.steps / brief.steps
+        assert components.memory is not None
+        memories += map(components.memory, levels)
+        own = [components.cost(level) for level in levels]
+        costs += [cost - SET_UP * adaptive for cost in own]
+        per_grid, per_cost = _speed(trial, levels[len(levels) // 2], scale)
+        seconds += per_grid * len(levels) + per_cost * sum(own) / (1 if adaptive else threads)
+    peak = sum(sorted(memories)[-threads:])
+    return Plan(len(costs), points, round(sum(costs)), round(peak), seconds, adaptive)
+
+
+def _speed(trial: Components, typical: Level, scale: float) -> tuple[float, float]:
+    """Return the seconds per grid and per unit of cost, from a tiny grid and a modest one."""
+    tiny = (0,) * len(typical)
+    if trial.cost(tiny) > 100 * _TRIAL_POINTS:
+        return 0.0, 3e-8 * len(typical)
+    modest = tiny
+    while trial.cost(modest) < 8 * _TRIAL_POINTS:  # Grow towards the shape of a typical grid.
+        modest = moved(modest, max(range(len(tiny)), key=lambda i: typical[i] - modest[i]), 1)
+    times = []
+    for level in (tiny, tiny, modest):
+        started = clock()
+        trial.solve(level)
+        times.append(clock() - started)
+    return times[1] * (1 + scale) / 2, max(times[2] - times[1], times[2] / 2) / trial.cost(modest)

@@ -1,0 +1,95 @@
+"""What pricing returns."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ..combination import Combined
+from ._checks import Array
+
+_ALWAYS = ("error_bp", "black_vol", "normal_vol")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Price:
+    """A price, and what is known about it. The attributes are the keys of the JSON output.
+
+    Attributes:
+        price_bp: The price in basis points of the notional.
+        error_bp: An estimate of its error, or None on the paper's uniform grids.
+        converged: False if a tolerance was asked for and not reached.
+        method: The method that was used.
+        grids: The number of component grids.
+        grids_reused: How many of them came from a checkpoint.
+        point_steps: Points times steps over all grids; for Monte Carlo, rates × paths × steps.
+        seconds: The time of the solve and its set-up, without loading or compiling kernels.
+        black_vol: The implied volatility of the shifted rate, if the price determines one.
+        normal_vol: Likewise in Bachelier's model.
+        delta: For each forward of the curve, bp of price per bp of that forward.
+        gamma: The change of the sum of the deltas per bp of a parallel shift.
+        vega: The change in bp when every α grows by 1% of itself.
+        theta: The change in bp per year as all dates draw nearer and the forwards stay.
+        european_bp: A Bermudan's dearest co-terminal European swaption.
+        premium_bp: The price less that.
+        lower_bp: Monte Carlo's Longstaff-Schwartz bound for a Bermudan.
+        upper_bp: Its dual upper bound.
+    """
+
+    price_bp: float
+    error_bp: float | None
+    converged: bool
+    method: str
+    grids: int
+    grids_reused: int
+    point_steps: int
+    seconds: float
+    black_vol: float | None = None
+    normal_vol: float | None = None
+    delta: list[float] | None = None
+    gamma: float | None = None
+    vega: float | None = None
+    theta: float | None = None
+    european_bp: float | None = None
+    premium_bp: float | None = None
+    lower_bp: float | None = None
+    upper_bp: float | None = None
+    _history: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the JSON output, which leaves out what does not apply."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        return {key: x for key, x in values.items() if x is not None or key in _ALWAYS}
+
+
+@dataclass
+class Work:
+    """A tally of what the components of a price have cost."""
+
+    grids: int = 0
+    reused: int = 0
+    point_steps: float = 0.0
+
+    def add(self, combined: Combined, overhead: float = 0.0) -> Array:
+        """Count a combination, less the set-up charged per grid, and return its value."""
+        self.grids += len(combined.results)
+        self.reused += combined.reused
+        self.point_steps += combined.cost - overhead * len(combined.results)
+        return combined.value
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """The value of one claim in bp, with whatever else its method gives.
+
+    `slopes` and `curvature` are the derivatives in the claim's own forwards and along their
+    parallel shift, and `ageing` is that in time; all hold P(0, T_a) fixed.
+    """
+
+    value: float
+    error: float | None
+    converged: bool = True
+    history: tuple[tuple[float, float, float], ...] = ()
+    upper: float | None = None
+    slopes: Array | None = None
+    curvature: float = 0.0
+    vega: float = 0.0
+    ageing: float = 0.0
