@@ -114,12 +114,12 @@ def smooth_problem(**options):
     ],
 )
 def test_every_scheme_has_its_order(method):
-    assert order_in_time(smooth_problem(), method, 48) == pytest.approx(method.order(), abs=0.3)
+    assert order_in_time(smooth_problem(), method, 128) == pytest.approx(method.order(), abs=0.3)
 
 
 @pytest.mark.parametrize("options", [{"moving": True}, {"nonlinear": True}])
 def test_order_three_with_moving_coefficients_and_nonlinear_terms(options):
-    assert order_in_time(smooth_problem(**options), steps=48) > 2.7
+    assert order_in_time(smooth_problem(**options), steps=96) > 2.7
 
 
 @pytest.mark.parametrize("kind", ["dirichlet", "neumann"])

@@ -12,9 +12,11 @@ from .._claim import Claim
 from .._result import Valuation, Work
 from .._solver import Solver
 from ._paths import CHUNK, Driver, Paths, Stream
+from ._paths import swap as swap_on_paths
 from ._sampling import refinements
 
-_TRAINING_CHUNKS = 128
+_TRAINING_CHUNKS = 64
+_OUTER_PATHS = 256
 _LONGEST_STEP = 0.125
 
 State = tuple[int, Array, Array, Array]  # The date, the forwards, V, and the discount since start.
@@ -29,7 +31,7 @@ class Policy:
         stream, seen = Stream(self.driver(0), seed, 1), []
         for _ in range(_TRAINING_CHUNKS):
             states = self.states(stream.draw(), 0)
-            seen.append([(claim.swap(f, k), self._basis(k, f, v), d) for k, f, v, d in states])
+            seen.append([(swap_on_paths(claim, f, k)[0], self._basis(k, f, v), d) for k, f, v, d in states])
         cash = np.zeros(_TRAINING_CHUNKS * CHUNK)
         for date, k in reversed(list(enumerate(claim.exercises))):
             swap, basis, discount = map(np.concatenate, zip(*(s[date] for s in seen), strict=True))
@@ -57,7 +59,7 @@ class Policy:
 
     def exercise(self, k: int, forward: Array, v: Array) -> tuple[Array, Array]:
         """Return the value of the swap, and whether to take it."""
-        swap = self._claim.swap(forward, k)
+        swap = swap_on_paths(self._claim, forward, k)[0]
         return swap, (swap > 0) & (swap > self._basis(k, forward, v) @ self._weights[k])
 
     def cash(self, paths: Paths, start: int = 0) -> Array:
@@ -73,13 +75,14 @@ class Policy:
         """Return regressors, led by Bachelier prices of the next and of a later European."""
         claim = self._claim
         later = [j for j in claim.exercises if j > k]
-        vol, bonds = claim.volatility(forward), 1 / (1 + claim.accrual * forward)
         options, swaps = [], []
         for j in [later[0], later[len(later) // 3]] if later else [k, k]:
-            annuity, rate = claim.annuity_and_rate(forward, j)
-            annuity = annuity * bonds[:, k:j].prod(axis=1)
-            gain, time = claim.sign * (rate - claim.strike), claim.dates[j] - claim.dates[k]
-            spread = np.minimum(vol[:, j:].mean(axis=1) * v * math.sqrt(time), 0.2) + 1e-12
+            value, annuity = swap_on_paths(claim, forward, j)
+            gain, time = value / annuity, claim.accrual[k:j].sum()
+            annuity = annuity / (1 + claim.accrual[k:j] * forward[:, k:j]).prod(axis=1)
+            level = np.maximum(claim.strike + claim.shift + claim.sign * gain / 2, 1e-9)
+            vol = claim.alpha[j:].mean() * level**claim.beta
+            spread = np.minimum(vol * v * math.sqrt(time), 0.2) + 1e-12
             d = gain / spread
             bell = np.exp(-d * d / 2) / math.sqrt(2 * math.pi)
             options += [annuity * (gain * ndtr(d) + spread * bell), annuity * spread * bell]
@@ -99,7 +102,7 @@ def _duality_gap(claim: Claim, policy: Policy, seed: int, work: Work) -> tuple[f
             break
         driver = policy.driver(k + 1)
         stream, (swap, take) = Stream(driver, seed, 3, k), policy.exercise(k, forward, v)
-        for p in np.nonzero(swap > 0)[0]:  # Out of the money, exercise is never best.
+        for p in np.nonzero(swap[:_OUTER_PATHS] > 0)[0]:  # Out of the money, exercise is never best.
             inner = stream.draw()
             inner.restart(forward[p], v[p])
             waiting = policy.cash(inner, k + 1).mean() / (1 + claim.accrual[k] * forward[p, k])
@@ -107,7 +110,8 @@ def _duality_gap(claim: Claim, policy: Policy, seed: int, work: Work) -> tuple[f
             gap[p] = max(gap[p], (0.0 if take[p] else edge) - forgone[p])
             forgone[p] += edge * take[p]
             work.point_steps += CHUNK * driver.cost
-    return float(gap.mean()), float(3 * gap.std(ddof=1) / math.sqrt(CHUNK))
+    gap = gap[:_OUTER_PATHS]
+    return float(gap.mean()), float(3 * gap.std(ddof=1) / math.sqrt(_OUTER_PATHS))
 
 
 def value_bermudan(

@@ -9,7 +9,7 @@ from .._checks import BP, Array
 from .._claim import Claim
 from .._result import Valuation, Work
 from .._solver import Solver
-from ._paths import Driver, Paths
+from ._paths import Driver, Paths, swap
 from ._sampling import refinements
 
 _LEFT_OVER = 0.25  # The bias after extrapolation is taken as this share of the bias before it.
@@ -26,14 +26,16 @@ def value_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> 
 
     def gain(forward: Array) -> Array:
         growth = 1 + claim.accrual[0] * forward[..., 0] if claim.caplet else 1.0
-        return today * growth * claim.swap(forward)
+        return today * growth * swap(claim, forward, 0)[0]
+
+    certain = gain(claim.forward[None])
 
     def payoffs(paths: Paths) -> Array:
         walks = []
         for stride in (1, 2):
             paths.restart(claim.forward, 1.0)
             ends = gain([paths.walk(span, stride) for span in range(1 + claim.backward)][-1])
-            sides = [np.maximum(ends, 0), np.maximum(-ends, 0) + gain(claim.forward)]
+            sides = [np.maximum(ends, 0), np.maximum(-ends, 0) + certain]
             walks.append([side if claim.optional else ends for side in sides])
         fine, coarse = np.array(walks)
         return np.concatenate([2 * fine - coarse, fine - coarse])

@@ -59,8 +59,9 @@ def advance(
 
     `brownian[time, 0]` drives V, which is exact, and so is the part of ∫V dW that goes with it.
     `brownian[time, 1 + i]` is the rest of rate i's motion. The drift sums from rate `summed`.
-    A lognormal rate takes a log-Euler step. Any other takes a step of Brownian motion, and is
-    absorbed if its bridge touches zero: the exponential draws in `patience` decide that.
+    A lognormal rate takes a log-Euler step. Any other takes a Milstein step or, near zero, one of
+    Brownian motion. It is absorbed if its bridge touches zero, which the exponential draws in
+    `patience` decide.
     """
     rates, paths = shifted.shape
     vol, bonds = np.empty((rates, paths), np.float64), np.empty((rates, paths), np.float64)
@@ -105,5 +106,20 @@ def advance(
             else:
                 draw = patience[step]
                 for p in range(paths):
-                    new = min(f[p] + own[p] * drift[p], 1e6)
-                    f[p] = new if 2 * f[p] * new > draw[p] * own[p] * own[p] * variance[p] else 0.0
+                    move, spread = own[p] * drift[p], own[p] * own[p] * variance[p]
+                    if 16 * spread < f[p] * f[p]:
+                        move += beta * (move * move - spread) / (2 * f[p])
+                    new = min(f[p] + move, 1e6)
+                    f[p] = new if 2 * f[p] * new > draw[p] * spread else 0.0
+
+
+@kernel
+def discount_back(forward: Array, accrual: Array, strike: float, start: int, sums: Array) -> None:
+    """Add up a payer swap in `sums[0]` and its annuity in `sums[1]`, from the last rate back."""
+    value, annuity = sums[0], sums[1]
+    for i in range(forward.shape[0] - 1, start - 1, -1):
+        f, tau = forward[i], accrual[i]
+        for p in range(f.size):
+            bond = 1 / (1 + tau * f[p])
+            value[p] = (value[p] + tau * (f[p] - strike)) * bond
+            annuity[p] = (annuity[p] + tau) * bond

@@ -4,15 +4,15 @@ import math
 from collections import deque
 
 import numpy as np
-from scipy.special import ndtri
 from scipy.stats import qmc
 
 from .._checks import Array
 from .._claim import Claim
 from . import _kernels
+from ._normals import to_normals
 
-CHUNK = 256
-_SOBOL_DIMENSIONS = 96  # Beyond the most important draws, plain random numbers do as well.
+CHUNK = 512
+_SOBOL_DIMENSIONS = 256  # Beyond the most important draws, plain random numbers do as well.
 
 
 class Driver:
@@ -54,8 +54,8 @@ class Stream:
         """Return the next chunk of paths."""
         driver, steps = self._driver, self._driver.marks[-1]
         draws = np.empty((steps * driver.loadings.shape[1], CHUNK))
-        draws[driver.leading] = ndtri(self._sobol.random(CHUNK).T + 2.0**-31)
-        draws[driver.others] = self._random.standard_normal((driver.others.size, CHUNK))
+        to_normals(self._sobol.random(CHUNK), driver.leading, draws)
+        to_normals(self._random.random((CHUNK, driver.others.size)), driver.others, draws)
         brownian = np.zeros((steps + 1, driver.claim.size + 1, CHUNK))
         correlated = driver.loadings @ draws.reshape(steps, -1, CHUNK)
         _kernels.bridge(correlated, driver.plan, driver.weights, brownian)
@@ -86,7 +86,14 @@ class Paths:
             *(claim.alpha, claim.accrual, np.ascontiguousarray(claim.rho), claim.phi),
             *(claim.beta, claim.shift, claim.vol_of_vol),
         )
-        return self._shifted.T - claim.shift
+        return (self._shifted - claim.shift).T
+
+
+def swap(claim: Claim, forward: Array, start: int) -> tuple[Array, Array]:
+    """Return the holder's value and the annuity of the swap from a rate on, for each path."""
+    sums = np.zeros((2, len(forward)))
+    _kernels.discount_back(np.ascontiguousarray(forward.T), claim.accrual, claim.strike, start, sums)
+    return claim.sign * sums[0], sums[1]
 
 
 def _bridge_plan(times: Array) -> tuple[Array, Array]:

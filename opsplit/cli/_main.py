@@ -1,0 +1,105 @@
+"""The commands, and how each kind of failure ends."""
+
+import argparse
+import json
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.util import find_spec
+from pathlib import Path
+
+from .._text import printable
+from ._arguments import SETTINGS, build_parser
+from ._output import describe_plan, describe_price
+from ._running import open_runner
+
+DONE, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+
+
+def _say(message: object) -> None:
+    print(f"opsplit: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    arguments = build_parser().parse_args(argv)
+    log, notes = logging.getLogger("opsplit"), _Notes()
+    level = log.level
+    log.addHandler(notes)
+    log.setLevel(logging.INFO)
+    try:
+        return _init(Path(arguments.folder)) if arguments.command == "init" else _price(arguments)
+    except KeyboardInterrupt:
+        if getattr(arguments, "checkpoint", None):
+            _say("interrupted. The finished grids are kept: run the same command to resume")
+        else:
+            _say("interrupted. To be able to resume a run, add --checkpoint DIR")
+        if argv is None:  # A thread inside a large step would hold up an ordinary exit.
+            os._exit(INTERRUPTED)
+        return INTERRUPTED
+    except (ValueError, MemoryError, OSError) as error:
+        _say(f"error: {error or 'out of memory; lower the level'}")
+        return BAD_INPUT
+    except RuntimeError as error:
+        _say(f"error: {error}")
+        return FAILED
+    finally:
+        log.removeHandler(notes)
+        log.setLevel(level)
+
+
+def _init(folder: Path) -> int:
+    samples = Path(__file__).parent / "samples"
+    contents = {folder / name: (samples / name).read_bytes() for name in ("deal.toml", "curve.csv")}
+    for path, data in contents.items():
+        if path.exists() and path.read_bytes() != data:
+            raise FileExistsError(f"{path} exists, and nothing was written; name another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, data in contents.items():
+        path.write_bytes(data)
+    deal, curve = map(printable, contents)
+    print(f"Wrote {deal} and {curve}. Next: opsplit price {deal}")
+    return DONE
+
+
+def _price(arguments: argparse.Namespace) -> int:
+    # Our matrices are tiny. A pool of BLAS threads would only take time and memory to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from .. import rates
+
+    if arguments.plot:
+        _check_plot(Path(arguments.plot))
+    deal = rates.Deal.read(arguments.deal, arguments.curve)
+    settings = {name: getattr(arguments, name) for name in SETTINGS}
+    if arguments.dry_run:
+        from ..combination import Runner
+
+        plan = rates.plan(deal, runner=Runner(arguments.workers), **settings)
+        print(json.dumps(asdict(plan)) if arguments.json else describe_plan(plan))
+        return DONE
+
+    with open_runner(arguments) as runner:
+        result = rates.price(deal, greeks=arguments.greeks, runner=runner, **settings)
+    print(json.dumps(result.as_dict()) if arguments.json else describe_price(deal, result), flush=True)
+    if arguments.plot:
+        from ..plots import deal_report
+
+        deal_report(deal, result, title=Path(arguments.deal).name).savefig(arguments.plot, dpi=130)
+    return DONE if result.converged else NOT_CONVERGED
+
+
+def _check_plot(path: Path) -> None:
+    """Refuse before the work, not after it."""
+    if find_spec("matplotlib") is None:
+        raise ValueError("--plot needs matplotlib: install opsplit[plot], or pip install matplotlib")
+    if path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+        raise ValueError(f"--plot {path}: the name must end in .png, .svg, .pdf or .jpg")
+    if not path.parent.is_dir():
+        raise ValueError(f"--plot {path}: there is no folder {path.parent}")

@@ -1,0 +1,12 @@
+"""Pictures. They need Matplotlib, the extra `opsplit[plot]`."""
+
+from importlib.util import find_spec
+
+if find_spec("matplotlib") is None:
+    raise ImportError("plots need matplotlib: install opsplit[plot], or pip install matplotlib")
+
+from ._deals import deal_report
+from ._methods import combination_scheme, convergence, stability_region
+from ._solutions import solution_slice
+
+__all__ = ["combination_scheme", "convergence", "deal_report", "solution_slice", "stability_region"]
