@@ -32,6 +32,9 @@ def _blend_kinks(lines: Array, x: Array, result: Array, weights: Array) -> None:
             if (left > 0) == (right > 0):
                 continue
             first = min(max(i - 1, 0), x.size - 4)
+            low, high = x[first + 1] - x[first], x[first + 3] - x[first + 2]
+            if max(low, high) > 6 * min(low, high):  # No cubic is to be trusted on such nodes.
+                continue
             slope = (right - left) / (x[i + 1] - x[i])
             root = x[i] - left / slope
             for _ in range(5):  # The chord method, on the cubic through four nodes.

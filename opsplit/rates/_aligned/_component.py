@@ -13,6 +13,7 @@ from ...grids import Grid, lagrange_weights, positive_part
 from ...integrators import AMFR, TWO_STAGE, SplitODE, WMethod, integrate
 from .._checks import BP, Array
 from .._claim import Claim
+from ._absorption import survival
 from ._coordinates import Coordinates
 from ._domain import Domain
 from ._operator import Generator
@@ -30,6 +31,7 @@ class Aligned:
 
     A European claim is solved in units of the annuity, where S is a martingale on every grid, so
     payer minus receiver is the swap exactly. A Bermudan is solved in units of the next bond.
+    `trimmed` and `layer` make the trials of the domain's cut and of absorption.
     """
 
     claim: Claim
@@ -38,10 +40,11 @@ class Aligned:
     curves: Array
     key: str
     trimmed: bool = False
+    layer: float | None = None
 
     def components(self) -> Components:
         """Return this function with its costs and its key."""
-        key = repr((self.key, self.claim.key(), self.curves.tolist(), self.trimmed))
+        key = repr((self.key, self.claim.key(), self.curves.tolist(), self.trimmed, self.layer))
         return Components(self, self.cost, self.memory, key)
 
     def cost(self, level: Level) -> float:
@@ -78,6 +81,10 @@ class Aligned:
         rates, log_vols = (f(level[0], self.trimmed) for f in (domain.rates, domain.log_vols))
         minors = {axis: domain.minor(axis, entry) for axis, entry in enumerate(level[1:]) if entry}
         generator = Generator(claim, self.coordinates, rates, minors, log_vols)
+        fade: Any = 1.0
+        if self.layer is not None:
+            s, *_, y = generator.grid.coordinates
+            fade = survival(claim, s, np.exp(y), self.layer)
         forward, spans = generator.forward, self._spans()
 
         def back(values: Array, operator: Any, k: int, damping: int = 1) -> Array:
@@ -100,7 +107,7 @@ class Aligned:
                     values = values + positive_part(gain, rates)
                     if on_exercise:
                         on_exercise(k, generator, gain)
-                values = back(values, generator.operator(k, annuity=False), k, int(exercisable))
+                values = back(values, generator.operator(k, False, fade), k, int(exercisable))
             return generator, values
 
         gain = claim.sign * (rates - claim.strike)
@@ -110,7 +117,7 @@ class Aligned:
         if claim.backward:
             fading = SplitODE(lambda t: generator.operator(1, True, fade=t / spans[1]))
             values = back(values, fading, 1)
-        return generator, back(values, generator.operator(claim.measure, annuity=True), 0)
+        return generator, back(values, generator.operator(claim.measure, True, fade), 0)
 
     def _spans(self) -> list[float]:
         """Return the lengths of the periods of time in which the operator keeps its form."""

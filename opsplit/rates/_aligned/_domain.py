@@ -7,9 +7,16 @@ import numpy as np
 
 from .._checks import Array
 from .._claim import Claim
-from ._coordinates import Coordinates, bend, straighten
+from ._coordinates import Coordinates
 
-_WIDEST_RATIO = 3e5  # Of the shifted swap rate to today's. A martingale gets there once in as many.
+
+def straighten(shifted: Array | float, power: float) -> Array:
+    """Return ∫ dF / F^power: the scale in which a rate of that elasticity has constant volatility."""
+    return np.asarray(np.log(shifted) if power == 1 else shifted ** (1 - power) / (1 - power))
+
+
+def _bend(x: Array, power: float) -> Array:
+    return np.exp(x) if power == 1 else (np.maximum(x, 0) * (1 - power)) ** (1 / (1 - power))
 
 
 @dataclass(frozen=True)
@@ -57,10 +64,14 @@ class Domain:
         turn = min(max(swing * deviations, 1e-9), 20)
         reach = spread * deviations * math.sinh(turn) / turn
         lean = spread * deviations * coordinates.correlation * (math.cosh(turn) - 1) / turn
-        farthest = float(straighten(min(shifted * _WIDEST_RATIO, 1e4), power))
+        # A positive martingale grows by a ratio at most once in so many times. A Bermudan is worth
+        # about 0 or 1 once a period's interest equals the notional.
+        ratio = math.exp(min(0.4 * deviations**2, 18))
+        ceiling = max(1 / claim.accrual.max(), 8 * shifted) if claim.bermudan else 1e4
+        farthest = float(straighten(min(shifted * ratio, ceiling), power))
         upper = min(today + max(reach + lean, deviations * spread / 2), farthest)
         lower = today - max(reach - lean, deviations * spread / 2) - power * spread**2 / 2
-        nearest = float(straighten(shifted / _WIDEST_RATIO, power)) if power == 1 else 0.0
+        nearest = float(straighten(shifted / ratio, power)) if power == 1 else 0.0
         lower = max(lower, nearest)
         self.absorbing = claim.beta < 1 and lower == nearest
 
@@ -83,7 +94,7 @@ class Domain:
 
     def rates(self, level: int, trimmed: bool) -> Array:
         """Return the nodes of S. Trimming drops the outer intervals of level 0, to test the cut."""
-        shifted = bend(self._rates.nodes(level), self._power)
+        shifted = _bend(self._rates.nodes(level), self._power)
         if self.absorbing:
             shifted[0] = 0.0
         if trimmed:

@@ -53,23 +53,22 @@ class Generator:
         # Each coordinate moves by V·Σ_i loading_i·dW_i, and a drift.
         vol = claim.volatility(forward)
         shifted = np.maximum(forward + claim.shift, 1e-150)
-        straight = vol / shifted**coordinates.power
+        relative = vol / shifted
         gradient, annuity_slopes = claim.sensitivities(forward)
         minor = coordinates.minor[list(minors)]
-        self._loadings = [gradient * vol, *(row * straight for row in minor)]
+        self._loadings = [gradient * vol, *(row * relative for row in minor)]
         self._correlated = [loading @ claim.rho for loading in self._loadings]
         self._annuity = vol * annuity_slopes
         self._bonds = vol * claim.accrual / (1 + claim.accrual * forward)
 
         # The drifts of w under the bond of T_a. That of S vanishes under the annuity.
         pull = self._bonds @ (claim.rho * np.tri(claim.size)).T
-        curvature = coordinates.power / 2 * straight * vol / shifted
         self._drifts = [
             -(self._correlated[0] * self._annuity).sum(axis=-1),
-            *((straight * pull - curvature) @ row for row in minor),
+            *((relative * (pull - relative / 2)) @ row for row in minor),
         ]
 
-    def operator(self, bond: int, annuity: bool, fade: float = 1.0) -> SplitOperator:
+    def operator(self, bond: int, annuity: bool, fade: float | Array = 1.0) -> SplitOperator:
         """Return the operator for the model in which V has no drift under the bond of T_{a + bond}.
 
         It acts on values in units of that bond, or of the annuity. `fade` scales every α.

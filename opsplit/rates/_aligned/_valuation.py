@@ -1,5 +1,6 @@
 """From a tolerance to a domain, an index set, a value, its error and its Greeks."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -10,9 +11,12 @@ from .._checks import BP, Array
 from .._claim import Claim
 from .._result import Valuation, Work
 from .._solver import Solver
+from ._absorption import DEEP_LAYER, LIKELY_LAYER, correction
 from ._component import SET_UP, Aligned
 from ._coordinates import Coordinates
 from ._domain import Domain
+
+_log = logging.getLogger("opsplit")
 
 _BUMP = 1e-5
 _CUT_SHARE = 0.15  # Of the tolerance, for the cut of the domain.
@@ -58,20 +62,28 @@ def value_aligned(claim: Claim, solver: Solver, greeks: bool, runner: Runner, wo
         return _with_slopes(result, values, bump) if greeks else result
 
     problem, cut = _fit_domain(claim, solver.tolerance, curves, runner, work)
+    absorbed, doubt = _absorption(problem, runner, work)
+    allowance = cut + doubt
     combined = adapt(
         problem.components(),
         claim.size,
-        max(solver.tolerance - cut, cut / 4, solver.tolerance / 2),
+        solver.tolerance - allowance if allowance < 0.8 * solver.tolerance else allowance / 4,
         orders=[(2,)] + [()] * (claim.size - 1),
         budget=solver.budget,
         watched=1,
         runner=runner,
     )
-    values = work.add(combined, SET_UP)
+    values = work.add(combined, SET_UP) + absorbed
     assert combined.error is not None
-    error = combined.error + cut
+    error = combined.error + allowance
     result = Valuation(float(values[0]), error, error <= solver.tolerance, combined.history)
 
+    if doubt > solver.tolerance / 2 and not result.converged:
+        _log.warning(
+            "rates reach −shift one by one here, which the grids model only to about %.2g bp; "
+            "method monte-carlo follows each rate",
+            doubt,
+        )
     if claim.optional and not claim.paper:
         # The intrinsic value is a lower bound, and is the value if exercise today is best.
         floor = claim.intrinsic(curves) * claim.discount / BP
@@ -84,8 +96,8 @@ def value_aligned(claim: Claim, solver: Solver, greeks: bool, runner: Runner, wo
     def change(**bumped: object) -> float:
         """Reprice on the same grids, so that their error cancels."""
         other = replace(problem, claim=replace(claim, **bumped), curves=curves[:1])  # type: ignore[arg-type]
-        again = combine(other.components(), combined.scheme, runner)
-        return float(work.add(again, SET_UP)[0] - values[0])
+        again = work.add(combine(other.components(), combined.scheme, runner), SET_UP)
+        return float((again + _absorption(other, runner, work)[0])[0] - values[0])
 
     vega = change(alpha=claim.alpha * (1 + _BUMP)) / _BUMP / 100
     moment = _BUMP * claim.expiry
@@ -107,6 +119,15 @@ def _fit_domain(
         if (cut := float(abs(whole - trimmed))) <= _CUT_SHARE * tolerance:
             break
     return problem, cut
+
+
+def _absorption(problem: Aligned, runner: Runner, work: Work) -> tuple[Array, float]:
+    """Return the correction for rates that are absorbed one by one, and the doubt about it."""
+    if problem.claim.size == 1 or not problem.domain.absorbing:
+        return np.zeros(1), 0.0
+    frozen = Scheme({(1, *[0] * (problem.claim.size - 1)): 1.0})
+    trials = (replace(problem, layer=layer) for layer in (None, LIKELY_LAYER, DEEP_LAYER))
+    return correction(*(work.add(combine(t.components(), frozen, runner), SET_UP) for t in trials))
 
 
 def _with_slopes(result: Valuation, values: Array, bump: float) -> Valuation:

@@ -12,7 +12,7 @@ from .._solver import Solver
 from ._paths import Driver, Paths, swap
 from ._sampling import refinements
 
-_LEFT_OVER = 0.25  # The bias after extrapolation is taken as this share of the bias before it.
+_LEFT_OVER = 0.5  # The bias after extrapolation is taken as this share of the bias before it.
 
 
 def value_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> Valuation:
@@ -45,7 +45,7 @@ def value_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> 
         sides = [int(claim.sign > 0)]  # The rate is only a local martingale: use the bounded side.
 
     lognormal = (claim.volatility(claim.forward) / (claim.forward + claim.shift)).max()
-    pace = 8 * claim.vol_of_vol**2 + (8 if claim.beta == 1 else 24) * lognormal**2
+    pace = 8 * claim.vol_of_vol**2 + (8 if claim.beta == 1 else 48) * lognormal**2
     history, spent = [], 0.0
     for refinement in range(6):
         spans = [claim.expiry, *claim.accrual[: claim.backward]]

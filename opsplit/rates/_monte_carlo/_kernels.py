@@ -58,6 +58,7 @@ def advance(
     """Step the shifted forwards from `alive` on, and V, from time `start` to time `stop`.
 
     `brownian[time, 0]` drives V, which is exact, and so is the part of ∫V dW that goes with it.
+    The last motion gives the area under its bridge, and so ∫V² dt to second order.
     `brownian[time, 1 + i]` is the rest of rate i's motion. The drift sums from rate `summed`.
     A lognormal rate takes a log-Euler step. Any other takes a Milstein step or, near zero, one of
     Brownian motion. It is absorbed if its bridge touches zero, which the exponential draws in
@@ -68,17 +69,22 @@ def advance(
     scratch = np.empty((4, paths), np.float64)
     variance, along, across, drift = scratch[0], scratch[1], scratch[2], scratch[3]
     for step in range(start, stop, stride):
-        dt, fade = times[step + stride] - times[step], 0.0
-        for k in range(step, step + stride):
-            fade += fades[k] * (times[k + 1] - times[k]) / dt
-        root = math.sqrt(fade)
-        before, after = brownian[step, 0], brownian[step + stride, 0]
         for p in range(paths):
-            old = v[p]
-            v[p] = new = old * _exp(sigma * (after[p] - before[p]) - sigma * sigma * dt / 2)
-            variance[p] = fade * (old * old + new * new) / 2 * dt
-            across[p] = math.sqrt(variance[p] / dt)
-            along[p] = root * (new - old) / max(sigma, 1e-300)
+            variance[p] = along[p] = 0.0
+        for k in range(step, step + stride):  # V takes the short steps even where rates take long.
+            dt, fade = times[k + 1] - times[k], fades[k]
+            before, after = brownian[k, 0], brownian[k + 1, 0]
+            start_area, end_area = brownian[k, rates + 1], brownian[k + 1, rates + 1]
+            scale = math.sqrt(fade) / max(sigma, 1e-300)
+            for p in range(paths):
+                old, move = v[p], sigma * (after[p] - before[p]) - sigma * sigma * dt / 2
+                v[p] = new = old * _exp(move)
+                area = sigma * (end_area[p] - start_area[p]) / math.sqrt(3)
+                between = _exp(area + (move * move + sigma * sigma * dt) / 6)
+                variance[p] += fade * dt * old * new * between
+                along[p] += scale * (new - old)
+        for p in range(paths):
+            across[p] = math.sqrt(variance[p] / (times[step + stride] - times[step]))
         for i in range(alive, rates):
             f, own, bond, tau, a = shifted[i], vol[i], bonds[i], accrual[i], alpha[i]
             if beta == 1.0:
@@ -107,8 +113,9 @@ def advance(
                 draw = patience[step]
                 for p in range(paths):
                     move, spread = own[p] * drift[p], own[p] * own[p] * variance[p]
-                    if 16 * spread < f[p] * f[p]:
-                        move += beta * (move * move - spread) / (2 * f[p])
+                    cube = f[p] * f[p] * f[p]  # Below: 1/f, faded out within a step of zero.
+                    inverse = cube / (cube * f[p] + 4 * spread * spread + 1e-300)
+                    move += beta / 2 * (move * move - spread) * inverse
                     new = min(f[p] + move, 1e6)
                     f[p] = new if 2 * f[p] * new > draw[p] * spread else 0.0
 

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.stats import qmc
 
 from .._checks import Array
@@ -56,7 +57,7 @@ class Stream:
         draws = np.empty((steps * driver.loadings.shape[1], CHUNK))
         to_normals(self._sobol.random(CHUNK), driver.leading, draws)
         to_normals(self._random.random((CHUNK, driver.others.size)), driver.others, draws)
-        brownian = np.zeros((steps + 1, driver.claim.size + 1, CHUNK))
+        brownian = np.zeros((steps + 1, driver.claim.size + 2, CHUNK))
         correlated = driver.loadings @ draws.reshape(steps, -1, CHUNK)
         _kernels.bridge(correlated, driver.plan, driver.weights, brownian)
         patience = self._random.standard_exponential((steps * (driver.claim.beta < 1), CHUNK))
@@ -113,7 +114,7 @@ def _bridge_plan(times: Array) -> tuple[Array, Array]:
 
 
 def _factors(claim: Claim, start: int) -> tuple[Array, Array]:
-    """Return the loadings of Z and of the rates' own motions on independent factors.
+    """Return the loadings of Z, of the rates' own motions and of Z's area on independent factors.
 
     The first factor moves the swap rate, and the second is what is left of V. The others are
     principal components. Also return the importance of each.
@@ -132,4 +133,5 @@ def _factors(claim: Claim, start: int) -> tuple[Array, Array]:
     importance = (loadings[1:] ** 2).mean(axis=0) * (1.0 if claim.bermudan else 0.1)
     importance += loadings[0] ** 2 * min(claim.vol_of_vol**2 * claim.horizon, 1.0)
     importance[0] = 1.0
-    return loadings, importance
+    area = importance[min(1, importance.size - 1)] * claim.vol_of_vol**2 * claim.horizon / 1000
+    return block_diag(loadings, 1.0), np.append(importance, area)
