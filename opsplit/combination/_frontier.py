@@ -72,7 +72,8 @@ class Frontier:
         if level[axis] == 1:
             return _Candidate(pattern, 0.0, 0.0, math.inf)
         if level[axis] == 2:  # An extrapolation is trusted only once a third level bears it out.
-            return _Candidate(pattern, last, last, math.inf if self._kinds[axis] else None)
+            extrapolated = any(map(math.isfinite, self._kinds[axis][:1]))
+            return _Candidate(pattern, last, last, math.inf if extrapolated else None)
         decay = last / max(self.sizes[moved(level, axis, -2)], 1e-300)
         return _Candidate(pattern, last, last, last * min(max(_SAFETY * decay, 0.25), _SAFETY))
 

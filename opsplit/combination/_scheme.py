@@ -42,7 +42,9 @@ class Scheme:
     def of(cls, indices: Iterable[Sequence[int]], orders: Orders | None = None) -> "Scheme":
         """Return the sum of the surpluses of any downward-closed set of level vectors.
 
-        `orders[i]` lists the powers of h in the error along axis i, to be extrapolated away.
+        `orders[i]` lists the powers of h in the error along axis i, to be extrapolated away
+        from level 1 on, one more at each level. Infinity lets a level pass: with `(inf, 2)`,
+        level 0 plays no part in the extrapolation.
         """
         members = {tuple(index) for index in indices}
         if len({len(index) for index in members}) != 1 or min(map(min, members)) < 0:
@@ -90,7 +92,7 @@ def _difference(level: int, orders: tuple[float, ...]) -> tuple[tuple[int, float
 def _extrapolated(level: int, orders: tuple[float, ...]) -> dict[int, float]:
     """Return the weights of Richardson's table, as far as the levels up to this one allow."""
     weights = defaultdict(float, {level: 1.0})
-    for order in orders[:level]:
+    for order in filter(math.isfinite, orders[:level]):
         ratio, before, weights = 2.0**order, weights, defaultdict(float)
         for entry, weight in before.items():
             weights[entry] += weight * ratio / (ratio - 1)

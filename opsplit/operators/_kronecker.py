@@ -11,7 +11,8 @@ from scipy.sparse.linalg import LinearOperator
 from ..grids import Grid
 from ._band import Array
 from ._stencil import Stencil, Weighted
-from ._term import Term, assemble, check, coefficient
+from ._stored import store
+from ._term import Term, assemble, coefficient
 from ._threads import useful_threads
 
 if TYPE_CHECKING:
@@ -37,15 +38,15 @@ class KroneckerSum(LinearOperator):
         self.grid, self.terms = grid, tuple(terms)
         self._held = {axis: list(nodes) for axis, nodes in (held or {}).items()}
         self._threads = useful_threads(workers, grid.size)
-        self._masks = {axis: np.ones(grid.shape[axis]) for axis in self._held}
+        self._masks = {}
         for axis, nodes in self._held.items():
-            self._masks[axis][nodes] = 0.0
-        for term in self.terms:
-            check(term, grid)
+            self._masks[axis] = grid.along(axis, np.ones(grid.shape[axis]))
+            self._masks[axis].ravel()[nodes] = 0.0
+        *self._stored, self._mask = store((*self.terms, Term({}, *self._masks.values())), grid)
 
     def apply(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
         """Set `out` to scale·A·x + Σ weight·vector in one pass, for contiguous float vectors."""
-        self._stencil.apply(x, out, scale, plus, self._threads)
+        self._stencil.apply(x, out, scale, plus)
 
     def tosparse(self) -> scipy.sparse.csr_array:
         """Return the operator assembled by `kron`."""
@@ -73,12 +74,11 @@ class KroneckerSum(LinearOperator):
         return total
 
     def _masked_terms(self) -> list[Term]:
-        masks = [self.grid.along(axis, mask) for axis, mask in self._masks.items()]
-        return [Term(term.matrices, *term.factors, *masks) for term in self.terms]
+        return [Term(term.matrices, *term.factors, *self._masks.values()) for term in self.terms]
 
     @cached_property
     def _stencil(self) -> Stencil:
-        return Stencil(self.grid, self.terms, self._masks)
+        return Stencil(self.grid, self._stored, self._mask, self._threads)
 
     @cached_property
     def _transposed(self) -> list[tuple[Term, Stencil]]:
@@ -86,7 +86,8 @@ class KroneckerSum(LinearOperator):
         pairs = []
         for term in self._masked_terms():
             flipped = Term({axis: matrix.tosparse().T for axis, matrix in term.matrices.items()})
-            pairs.append((term, Stencil(self.grid, [flipped], {})))
+            stored, no_mask = store((flipped, Term({})), self.grid)
+            pairs.append((term, Stencil(self.grid, [stored], no_mask, self._threads)))
         return pairs
 
     def _matvec(self, x: Any) -> Any:
@@ -102,5 +103,5 @@ class KroneckerSum(LinearOperator):
         out = np.zeros(self.grid.size)
         for term, stencil in self._transposed:
             weighted = coefficient(term, self.grid) * np.ravel(x)
-            stencil.apply(weighted, out, 1.0, [(1.0, out)], self._threads)
+            stencil.apply(weighted, out, 1.0, [(1.0, out)])
         return out

@@ -163,3 +163,4 @@ def _define(symbols: tuple[Any, ...], instruction: str) -> None:
 _define((operator.add, operator.iadd), "fadd")
 _define((operator.sub, operator.isub), "fsub")
 _define((operator.mul,), "fmul")
+_define((operator.truediv,), "fdiv")

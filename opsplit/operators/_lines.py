@@ -14,20 +14,21 @@ from . import _skyline_kernels as skyline
 from . import _tridiagonal_kernels as tridiagonal
 from ._band import Array, Band
 from ._product_kernels import Integers
-from ._term import Term, store, stored_axes
+from ._stored import Stored, stored_axes
 from ._threads import share
 from ._tridiagonal_kernels import PANEL
 
 Solve = Callable[[Array, Array], None]
 
 _NARROWEST_ROW = 24
+_WORTH_KEEPING = 2**17  # Diagonals up to this size stay, for other shifts. Others become the factor.
 _PANEL_POINTS = 32_768  # A panel of this size stays in cache between its two sweeps.
 
 
 class Lines:
     """One directional part of a split operator, prepared for factoring."""
 
-    def __init__(self, grid: Grid, axis: int, terms: Sequence[Term], threads: int) -> None:
+    def __init__(self, grid: Grid, axis: int, terms: Sequence[Stored], threads: int) -> None:
         axes = stored_axes(grid)
         self._name, self._threads = axis, threads
         self._shape = [grid.shape[i] for i in axes]
@@ -38,12 +39,12 @@ class Lines:
         self._stride = math.prod(self._shape[self._axis + 1 :])
         self._terms: list[tuple[list[Array], Band]] = []
         self._varying = {self._axis}
+        self._kept: Array | None = None
         for term in terms:
-            if stored := store(term, grid):
-                factors = [f if axis in axes else f[..., None] for f in stored.factors]
-                band = stored.matrices.get(self._axis) or Band((0,), np.ones((1, self._n)))
-                self._terms.append((factors, Band(band.offsets, stored.scale * band.weights)))
-                self._varying.update(i for f in factors for i, n in enumerate(f.shape) if n > 1)
+            factors = term.factors if axis in axes else [f[..., None] for f in term.factors]
+            band = term.matrices.get(self._axis) or Band((0,), np.ones((1, self._n)))
+            self._terms.append((factors, Band(band.offsets, term.scale * band.weights)))
+            self._varying.update(i for f in factors for i, n in enumerate(f.shape) if n > 1)
 
         wide = [
             (offset, weights)
@@ -66,20 +67,33 @@ class Lines:
         """Return a function of (r, x) that solves for x. The two may be one vector."""
         if not self._tridiagonal:
             return self._factor_skyline(shift)
-        table = np.zeros((3, *self._table_shape))
-        table[1] = 1.0
-        for offset in {offset for _, band in self._terms for offset in band.offsets}:
-            # The two entries of one-sided rows go to the free slots of the opposite plane.
-            table[{2: 0, -2: 2}.get(offset, offset + 1)] += self._diagonal(offset, -shift)
-        self._require(tridiagonal.factor(table), shift)
-        common = (self._n, self._stride, self._reaches, table.ravel())
+        diagonals = self._planes() if self._kept is None else self._kept
+        if diagonals.size <= _WORTH_KEEPING:
+            self._kept = diagonals
+        table = diagonals if self._kept is None else np.empty_like(diagonals)
+        n, lanes = self._table_shape[1:]
+        sound = tridiagonal.factor(diagonals, float(shift), n, lanes, self._reaches, table)
+        self._require(sound, shift)
+        common = (n, self._stride, self._reaches, table)
         if self._side_by_side:
-            return self._solver(tridiagonal.sweep_rows, *common, table.shape[3], self._lane_stride)
+            return self._solver(tridiagonal.sweep_rows, *common, lanes, self._lane_stride)
         return self._solver(tridiagonal.sweep_gathered, *common)
 
-    def _solver(self, kernel: Callable[..., None], *arguments: object) -> Solve:
-        panels, threads = self._panels, self._threads
-        return lambda rhs, x: share(kernel, len(panels), threads, rhs, x, *arguments, panels)
+    def _planes(self) -> Array:
+        """Return the three diagonals of A_i, flat, in the table's layout."""
+        planes = np.zeros((3, *self._compact_shape()))
+        for factors, band in self._terms:
+            coefficient = reduce(np.multiply, factors, 1.0)
+            for offset, weights in zip(band.offsets, self._along(band.weights), strict=True):
+                # The two entries of one-sided rows go to the free slots of the opposite plane.
+                planes[(offset + 1) % 3] += weights * coefficient
+        return self._dealt(planes).ravel()
+
+    def _solver(self, kernel: Callable[..., None], *tables: object) -> Solve:
+        count, threads, arguments = len(self._panels), self._threads, (*tables, self._panels)
+        if threads == 1:
+            return lambda rhs, x: kernel(0, count, rhs, x, *arguments)
+        return lambda rhs, x: share(kernel, count, threads, rhs, x, *arguments)
 
     def _require(self, sound: bool, shift: float) -> None:
         if not sound:
@@ -143,19 +157,20 @@ class Lines:
     def _compact_shape(self) -> list[int]:
         return [n if i in self._varying else 1 for i, n in enumerate(self._shape)]
 
-    def _diagonal(self, offset: int, scale: float) -> Array:
-        """Return a diagonal of scale·A_i in the table's layout."""
-        total = np.zeros(self._compact_shape())
-        along = [self._n if i == self._axis else 1 for i in range(total.ndim)]
-        for factors, band in self._terms:
-            if offset in band.offsets:
-                weights = scale * band.weights[band.offsets.index(offset)].reshape(along)
-                total += reduce(np.multiply, factors, weights)
-        lines = total.reshape(math.prod(total.shape[: self._axis]), self._n, -1)
+    def _along(self, weights: Array) -> Array:
+        ones = (1,) * len(self._shape)
+        return weights.reshape(-1, *ones[: self._axis], self._n, *ones[self._axis + 1 :])
+
+    def _dealt(self, diagonals: Array) -> Array:
+        """Take diagonals over the varying axes, one after the other, to the table's layout."""
         if self._side_by_side:
-            return lines
-        before, after = np.divmod(self._lane_lines, lines.shape[2])
-        return lines[before, :, after].reshape(-1, PANEL, self._n).transpose(0, 2, 1)
+            return diagonals
+        after = math.prod(diagonals.shape[self._axis + 2 :])
+        before, lane = np.divmod(self._lane_lines, after)
+        starts = (before * (self._n * after) + lane).reshape(-1, PANEL)
+        dealt = np.empty((len(diagonals), *self._table_shape))
+        tridiagonal.deal(diagonals.reshape(len(diagonals), -1), starts, after, dealt)
+        return dealt
 
     def _factor_skyline(self, shift: float) -> Solve:
         rows = np.arange(self._n)
@@ -171,7 +186,12 @@ class Lines:
         table = np.zeros((self._table_shape[0], int(lengths.sum()), PANEL))
         table[:, base[1] + rows] = 1.0
         for offset, used in entries.items():
+            diagonal = np.zeros((1, *self._compact_shape()))
+            for factors, band in self._terms:
+                if offset in band.offsets:
+                    weights = self._along(band.weights[band.offsets.index(offset)])
+                    diagonal += reduce(np.multiply, factors, weights)
             slots = base[0, used] + used + offset if offset < 0 else base[1, used + offset] + used
-            table[:, slots] += self._diagonal(offset, -shift)[:, used]
+            table[:, slots] -= shift * self._dealt(diagonal)[0][:, used]
         self._require(skyline.factor(table, first, base), shift)
         return self._solver(skyline.sweep, self._stride, first, base, table)

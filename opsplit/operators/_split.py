@@ -12,6 +12,7 @@ from ._band import Array
 from ._kronecker import KroneckerSum
 from ._lines import Lines, Solve
 from ._stencil import Weighted, combine
+from ._stored import Stored, store
 from ._term import Term
 
 
@@ -105,9 +106,11 @@ class SplitOperator(KroneckerSum):
 
     @cached_property
     def _lines(self) -> list[Lines]:
-        lines = []
+        lines, stored = [], iter(self._stored[len(self._explicit) :])
         for axis, terms in self._implicit.items():
-            mask = [self.grid.along(axis, self._masks[axis])] if axis in self._masks else []
-            masked = [Term(term.matrices, *term.factors, *mask) for term in terms] if mask else terms
-            lines.append(Lines(self.grid, axis, masked, self._threads))
+            own = [next(stored) for _ in terms]
+            if axis in self._masks:
+                [mask] = store((Term({}, self._masks[axis]),), self.grid)
+                own = [Stored(t.scale * mask.scale, t.factors + mask.factors, t.matrices) for t in own]
+            lines.append(Lines(self.grid, axis, own, self._threads))
         return lines

@@ -7,7 +7,8 @@ with proportional scalars or profiles merge, so the work follows the stencil, no
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,81 +16,82 @@ from ..grids import Grid
 from . import _product_kernels as kernels
 from ._band import Array
 from ._product_kernels import CHUNK, Integers
-from ._term import Stored, Term, store, stored_axes
+from ._stored import Stored, stored_axes
 from ._threads import share
 
 Weighted = Sequence[tuple[float, Array]]
 
-_SHORTEST_BLOCK = 112
+_SHORTEST_BLOCK = 112  # Seven chunks: fewer would not repay the set-up of each row.
 
 
 def combine(out: Array, terms: Weighted, threads: int = 1) -> None:
     """Set `out` to a weighted sum of vectors. It may be among the first three."""
-    chunks = -(-out.size // CHUNK)
-    (a, x), (b, y), (c, z) = [*terms, (0.0, terms[0][1]), (0.0, terms[0][1])][:3]
-    share(kernels.combine, chunks, threads, out, float(a), x, float(b), y, float(c), z)
-    if len(terms) > 3:
+    (a, x), count = terms[0], len(terms)
+    b, y = terms[1] if count > 1 else (0.0, x)
+    c, z = terms[2] if count > 2 else (0.0, x)
+    if not out.size == x.size == y.size == z.size:
+        raise ValueError(f"all the vectors of a sum must have {out.size} entries")
+    share(kernels.combine, -(-out.size // CHUNK), threads, out, 1.0 * a, x, 1.0 * b, y, 1.0 * c, z)
+    if count > 3:
         combine(out, [(1.0, out), *terms[3:]], threads)
 
 
 class Stencil:
-    """A sum of terms, ready to apply. `masks` holds per axis the factor that zeroes its rows."""
+    """A sum of terms, ready to apply. The factors of `mask` multiply all of them."""
 
-    def __init__(self, grid: Grid, terms: Sequence[Term], masks: Mapping[int, Array]) -> None:
-        axes = stored_axes(grid)
-        self._size = grid.size
-        self._shape = shape = [grid.shape[axis] for axis in axes]
+    def __init__(self, grid: Grid, terms: Sequence[Stored], mask: Stored, threads: int) -> None:
+        self._size, self._threads = grid.size, threads
+        self._shape = shape = [grid.shape[axis] for axis in stored_axes(grid)]
         self._strides = [math.prod(shape[i + 1 :]) for i in range(len(shape))]
-        self._cut = len(shape) - 1
-        while self._cut > 0 and math.prod(shape[self._cut :]) < _SHORTEST_BLOCK:
-            self._cut -= 1
-        self._rows = math.prod(shape[: self._cut])
-        mask = store(Term({}, *(grid.along(*item) for item in masks.items())), grid)
+        long_enough = (i for i in range(len(shape)) if math.prod(shape[i:]) >= _SHORTEST_BLOCK)
+        self._cut = cut = max(long_enough, default=0)
+        self._rows = math.prod(shape[:cut])
 
         # A factor that spans the cut gives its term a profile per node of some slow axes.
         families: dict[tuple[int, ...], list[Stored]] = defaultdict(list)
-        for term in terms if mask else ():
-            if stored := store(term, grid):
-                spanning = [f for f in stored.factors if self._touches_block(f)]
-                slow = (i for i in range(self._cut) if any(f.shape[i] > 1 for f in spanning))
-                families[tuple(slow)].append(stored)
-        parts = [self._family(*family, mask) for family in families.items() if mask]
-        self._tables = self._join(parts)
+        for term in terms:
+            if term.scale * mask.scale:
+                spanning = [f.shape for f in term.factors if max(f.shape[cut:]) > 1]
+                slow = {i for sizes in spanning for i in range(cut) if sizes[i] > 1}
+                families[tuple(sorted(slow))].append(term)
+        self._tables = self._join([self._family(*family, mask) for family in families.items()])
 
-    def apply(self, x: Array, out: Array, scale: float, plus: Weighted, threads: int) -> None:
+    def apply(self, x: Array, out: Array, scale: float, plus: Weighted) -> None:
         """Set `out` to scale·A·x plus weighted vectors. `out` may be one of those, but not x."""
         if len(plus) > 2:
-            combine(out, plus, threads)
+            combine(out, plus, self._threads)
             plus = [(1.0, out)]
-        (a, first), (b, second) = [*plus, (0.0, x), (0.0, x)][:2]
-        if not self._size == x.size == out.size == first.size == second.size:
-            raise ValueError(f"the operator acts on vectors of {self._size} entries")
-        result = out
-        if self._size < CHUNK:
-            x, result, first, second = (np.resize(v, CHUNK) for v in (x, out, first, second))
-        arguments = (x, result, float(scale), len(plus), float(a), first, float(b), second)
-        share(kernels.product, self._rows, threads, *arguments, *self._tables)
+        extras, size, result = len(plus), self._size, out
+        a, first = plus[0] if extras else (0.0, x)
+        b, second = plus[1] if extras > 1 else (0.0, x)
+        if not size == x.size == out.size == first.size == second.size:
+            raise ValueError(f"the operator acts on vectors of {size} entries")
+        if size < CHUNK:
+            padded = np.zeros((4, CHUNK))
+            padded[:3, :size] = x, first, second
+            x, first, second, result = padded
+        arguments = (x, result, 1.0 * scale, extras, 1.0 * a, first, 1.0 * b, second)
+        share(kernels.product, self._rows, self._threads, *arguments, *self._tables)
         if result is not out:
-            out[:] = result[: self._size]
+            out[:] = result[:size]
 
-    def _touches_block(self, factor: Array) -> bool:
-        return max(factor.shape[self._cut :]) > 1
-
-    def _diagonals(self, term: Stored, in_block: bool) -> tuple[list[int], Array]:
+    def _diagonals(self, term: Stored, in_block: bool) -> tuple[list[int], Any]:
         """Return the offsets and the weights of a term's diagonals on one side of the cut."""
-        ones = [1] * len(self._shape)
-        offsets = [0]
-        weights = np.full([1, *ones], 1.0 if in_block else term.scale)
+        cut, ones, offsets = self._cut, (1,) * len(self._shape), [0]
+        weights: Any = None if in_block else term.scale
         for factor in term.factors:
-            if self._touches_block(factor) == in_block:
-                weights = weights * factor
+            if (max(factor.shape[cut:]) > 1) == in_block:
+                weights = factor if weights is None else weights * factor
         for axis, band in term.matrices.items():
-            if (axis >= self._cut) == in_block:
+            if (axis >= cut) == in_block:
                 along = band.weights.reshape(-1, *ones[:axis], band.size, *ones[axis + 1 :])
-                weights = weights[:, None] * along
-                weights = weights.reshape(-1, *weights.shape[2:])
+                if len(offsets) > 1:
+                    weights = weights[:, None] * along
+                    weights = weights.reshape(-1, *weights.shape[2:])
+                else:
+                    weights = along if weights is None else weights * along
                 offsets = [o + k * self._strides[axis] for o in offsets for k in band.offsets]
-        return offsets, weights
+        return offsets, 1.0 if weights is None else weights
 
     def _table(
         self, terms: list[Stored], mask: Stored, in_block: bool, shape: list[int]

@@ -1,8 +1,6 @@
-"""One Kronecker term, and how its factors lie in memory."""
+"""One Kronecker term."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -23,23 +21,10 @@ class Term:
 
     def __init__(self, matrices: Mapping[int, Any], *factors: ArrayLike) -> None:
         self.matrices = {axis: Band.of(matrix) for axis, matrix in matrices.items()}
-        self.factors = tuple(np.array(factor, dtype=float) for factor in factors)
+        self.factors = tuple(np.asarray(factor, dtype=float) for factor in factors)
 
     def __repr__(self) -> str:
         return f"Term(on axes {sorted(self.matrices)})"
-
-
-def check(term: Term, grid: Grid) -> None:
-    """Refuse a term that does not fit the grid."""
-    for axis, matrix in term.matrices.items():
-        if not 0 <= axis < grid.ndim or matrix.size != grid.shape[axis]:
-            raise ValueError(f"{term} has a matrix of size {matrix.size} that {grid} cannot take")
-    for factor in term.factors:
-        sizes = zip(factor.shape[::-1], grid.shape[::-1], strict=False)
-        if factor.ndim > grid.ndim or any(have not in (1, need) for have, need in sizes):
-            raise ValueError(f"{term} has a factor of shape {factor.shape}, which misfits {grid}")
-        if not np.isfinite(factor).all():
-            raise ValueError(f"{term} has NaN or infinity in its coefficient")
 
 
 def coefficient(term: Term, grid: Grid) -> Array:
@@ -55,36 +40,3 @@ def assemble(term: Term, grid: Grid) -> scipy.sparse.csr_array:
         block = matrix.tosparse() if matrix else scipy.sparse.eye_array(grid.shape[axis])
         product = scipy.sparse.kron(product, block, format="csr")
     return scipy.sparse.csr_array(scipy.sparse.diags_array(coefficient(term, grid)) @ product)
-
-
-@dataclass(frozen=True)
-class Stored:
-    """A term with its axes in memory order, less the axes of one point."""
-
-    scale: float
-    factors: list[Array]
-    matrices: dict[int, Band]
-
-
-def stored_axes(grid: Grid) -> list[int]:
-    """Return the axes that the kernels walk, from the slowest to the fastest."""
-    return [axis for axis in grid.layout if grid.shape[axis] > 1] or [0]
-
-
-def store(term: Term, grid: Grid) -> Stored | None:
-    """Return the term as the kernels see it, or None if its numbers multiply to zero."""
-    axes = stored_axes(grid)
-    numbers, factors, matrices = [], [], {}
-    for axis, matrix in term.matrices.items():
-        if axis in axes:
-            matrices[axes.index(axis)] = matrix
-        else:
-            numbers.append(matrix.weights.sum())
-    for factor in term.factors:
-        if factor.size == 1:
-            numbers.append(factor.item())
-        else:
-            full = factor.reshape((1,) * (grid.ndim - factor.ndim) + factor.shape)
-            factors.append(full.transpose(grid.layout).reshape([full.shape[i] for i in axes]))
-    scale = math.prod(numbers)
-    return Stored(scale, factors, matrices) if scale else None

@@ -17,27 +17,42 @@ _LANES = 4
 
 
 @kernel
-def factor(table: Array) -> bool:
-    """Overwrite the diagonals `table[3, :, n, :]` with their factor. Fail on a tiny pivot."""
-    n, lanes = table.shape[2:]
-    sound = True
-    for p in range(table.shape[1]):
+def factor(diagonals: Array, shift: float, n: int, lanes: int, reaches: bool, table: Array) -> bool:
+    """Factor I − shift·diagonals into the table, which may be the same array.
+
+    Both are flat, for the shape (3, any, n, lanes). Return False if a pivot all but vanishes.
+    """
+    plane = table.size // 3
+    one = splat(1.0, _LANES)
+    for line in range(0, plane, n * lanes):
         for i in range(n):
-            for k in range(lanes):
-                lower, pivot, upper = table[0, p, i, k], table[1, p, i, k], table[2, p, i, k]
-                size = abs(lower) + abs(pivot) + abs(upper)
-                if i == n - 1 and n > 3:
-                    lower -= upper * table[2, p, n - 3, k]
+            start = line + i * lanes
+            plain = i > 0 and not (reaches and (i == 1 or i == n - 1))
+            whole = start + (lanes - lanes % _LANES if plain else 0)
+            for at in range(start, whole, _LANES):
+                lowers = -shift * load(diagonals, at, _LANES)
+                pivots = one - shift * load(diagonals, plane + at, _LANES)
+                inverses = one / (pivots - lowers * load(table, 2 * plane + at - lanes, _LANES))
+                store(table, at, lowers * inverses)
+                store(table, plane + at, inverses)
+                uppers = -shift * load(diagonals, 2 * plane + at, _LANES)
+                store(table, 2 * plane + at, uppers * inverses)
+            for at in range(whole, start + lanes):
+                lower, upper = -shift * diagonals[at], -shift * diagonals[2 * plane + at]
+                pivot = 1.0 - shift * diagonals[plane + at]
+                if reaches and i == n - 1:
+                    lower -= upper * table[2 * plane + at - 2 * lanes]
                 if i > 0:
-                    pivot -= lower * table[2, p, i - 1, k]
-                if i == 1 and n > 3:
-                    upper -= lower * table[0, p, 0, k]
-                sound &= abs(pivot) > 1e-14 * size
+                    pivot -= lower * table[2 * plane + at - lanes]
+                if reaches and i == 1:
+                    upper -= lower * table[at - lanes]
                 inverse = 1.0 / pivot
-                table[0, p, i, k] = lower * inverse
-                table[1, p, i, k] = inverse
-                table[2, p, i, k] = upper * inverse
-    return sound
+                table[at], table[plane + at] = lower * inverse, inverse
+                table[2 * plane + at] = upper * inverse
+    failures = 0
+    for inverse in table[plane : 2 * plane]:
+        failures += not abs(inverse) < 1e13
+    return failures == 0
 
 
 @kernel
@@ -142,3 +157,13 @@ def panel_starts(panels: Integers, p: int) -> tuple[int, ...]:
     """Return the starts of a panel's lines as a tuple, which stays in registers."""
     row = panels[p]
     return row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7]
+
+
+@kernel
+def deal(diagonals: Array, panels: Integers, stride: int, out: Array) -> None:
+    """Interleave the lines of each panel, for each of some flat diagonals."""
+    for k in range(diagonals.shape[0]):
+        for p in range(panels.shape[0]):
+            starts, source, target = panel_starts(panels, p), diagonals[k], out[k, p]
+            for i in range(out.shape[2]):
+                store(target, i * PANEL, gather(source, starts, i * stride))

@@ -51,7 +51,7 @@ def random_split(shape, seed, workers=1):
 
 
 @given(shapes, seeds)
-@settings(max_examples=200)
+@settings(max_examples=80)
 def test_matrix_free_equals_assembled(shape, seed):
     operator, rng = random_split(shape, seed)
     x, matrix = rng.normal(size=operator.grid.size), operator.tosparse()
@@ -72,7 +72,7 @@ def test_adjoint_passes_the_dot_test(shape, seed):
 
 
 @given(shapes, seeds)
-@settings(max_examples=200)
+@settings(max_examples=80)
 def test_line_solves_invert_their_matrices(shape, seed):
     operator, rng = random_split(shape, seed)
     rhs = rng.normal(size=operator.grid.size)

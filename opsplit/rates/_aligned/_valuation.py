@@ -68,7 +68,7 @@ def value_aligned(claim: Claim, solver: Solver, greeks: bool, runner: Runner, wo
         problem.components(),
         claim.size,
         solver.tolerance - allowance if allowance < 0.8 * solver.tolerance else allowance / 4,
-        orders=[(2,)] + [()] * (claim.size - 1),
+        orders=[(2,)] + [(math.inf, 2)] * (claim.size - 1),
         budget=solver.budget,
         watched=1,
         runner=runner,

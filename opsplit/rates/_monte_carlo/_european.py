@@ -54,14 +54,16 @@ def value_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> 
         left = solver.budget - spent
         for estimate in refinements(Driver(claim, steps), payoffs, solver.seed, left, runner):
             side = min(sides, key=lambda side: estimate.noise[side] or math.inf)
-            bias = _LEFT_OVER * max(abs(estimate.mean[2 + side]) - estimate.noise[2 + side] / 2, 0)
+            bias = _LEFT_OVER * max(abs(estimate.mean[2 + side]) - estimate.noise[2 + side], 0)
             value, error = float(estimate.mean[side]), float(estimate.noise[side] + bias)
             history.append((spent + estimate.cost, value, error))
-            biased = bias > solver.tolerance / 3 and 16 * estimate.cost < left and refinement < 5
+            biased = bias > solver.tolerance / 2 and 8 * estimate.cost < left
             if error <= solver.tolerance or biased:
                 break
         spent += estimate.cost
         if error <= solver.tolerance or not biased:
             break
     work.point_steps += spent
+    history = history[: 1 + min(range(len(history)), key=lambda i: history[i][2])]
+    _, value, error = history[-1]
     return Valuation(value, error, error <= solver.tolerance, tuple(history))
