@@ -41,7 +41,9 @@ class Generator:
         log_vols: Array,
     ) -> None:
         self._claim = claim
-        self.grid = grid = Grid.longest_last([rates, *minors.values(), log_vols])
+        # With y slowest, V² is a number per row, and the stencil's tables hold S and w alone.
+        nodes = [rates, *minors.values(), log_vols]
+        self.grid = grid = Grid(nodes, range(len(nodes))[::-1])
         self.forward = forward = coordinates.forwards(rates, minors)
         self._v = np.exp(grid.along(grid.ndim - 1, log_vols))
         rules = ["dirichlet"] * (grid.ndim - 1) + ["neumann"]

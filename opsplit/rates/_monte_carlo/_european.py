@@ -12,8 +12,6 @@ from .._solver import Solver
 from ._paths import Driver, Paths, swap
 from ._sampling import refinements
 
-_LEFT_OVER = 0.5  # The bias after extrapolation is taken as this share of the bias before it.
-
 
 def value_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> Valuation:
     """Price a claim so that three standard errors and the bias of the steps meet the tolerance.
@@ -45,16 +43,19 @@ def value_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> 
         sides = [int(claim.sign > 0)]  # The rate is only a local martingale: use the bounded side.
 
     lognormal = (claim.volatility(claim.forward) / (claim.forward + claim.shift)).max()
-    pace = 8 * claim.vol_of_vol**2 + (8 if claim.beta == 1 else 48) * lognormal**2
+    pace = 8 * claim.vol_of_vol**2 + (8 if claim.beta == 1 else 24) * lognormal**2
     history, spent = [], 0.0
     for refinement in range(6):
         spans = [claim.expiry, *claim.accrual[: claim.backward]]
         doublings = [math.ceil(math.log2(min(max(pace * span, 4), 64))) for span in spans]
         steps = [2 ** (n + refinement) * bool(s) for n, s in zip(doublings, spans, strict=True)]
         left = solver.budget - spent
+        # The share of the difference between the two step sizes that extrapolation may leave.
+        # It is small where a term of first order dominates, as it does between β = 0 and 1.
+        left_over = 0.3 / max(steps) if 0.1 < claim.beta < 0.9 else 0.5
         for estimate in refinements(Driver(claim, steps), payoffs, solver.seed, left, runner):
             side = min(sides, key=lambda side: estimate.noise[side] or math.inf)
-            bias = _LEFT_OVER * max(abs(estimate.mean[2 + side]) - estimate.noise[2 + side], 0)
+            bias = left_over * max(abs(estimate.mean[2 + side]) - estimate.noise[2 + side], 0)
             value, error = float(estimate.mean[side]), float(estimate.noise[side] + bias)
             history.append((spent + estimate.cost, value, error))
             biased = bias > solver.tolerance / 2 and 8 * estimate.cost < left

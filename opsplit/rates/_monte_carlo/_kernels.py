@@ -60,9 +60,9 @@ def advance(
     `brownian[time, 0]` drives V, which is exact, and so is the part of ∫V dW that goes with it.
     The last motion gives the area under its bridge, and so ∫V² dt to second order.
     `brownian[time, 1 + i]` is the rest of rate i's motion. The drift sums from rate `summed`.
-    A lognormal rate takes a log-Euler step. Any other takes a Milstein step or, near zero, one of
-    Brownian motion. It is absorbed if its bridge touches zero, which the exponential draws in
-    `patience` decide.
+    A lognormal rate takes a log-Euler step. Any other takes a step of Brownian motion, and is
+    absorbed if its bridge touches zero, which the exponential draws in `patience` decide. That
+    keeps it a martingale and its bias linear in the step, which a Milstein term would spoil.
     """
     rates, paths = shifted.shape
     vol, bonds = np.empty((rates, paths), np.float64), np.empty((rates, paths), np.float64)
@@ -113,9 +113,6 @@ def advance(
                 draw = patience[step]
                 for p in range(paths):
                     move, spread = own[p] * drift[p], own[p] * own[p] * variance[p]
-                    cube = f[p] * f[p] * f[p]  # Below: 1/f, faded out within a step of zero.
-                    inverse = cube / (cube * f[p] + 4 * spread * spread + 1e-300)
-                    move += beta / 2 * (move * move - spread) * inverse
                     new = min(f[p] + move, 1e6)
                     f[p] = new if 2 * f[p] * new > draw[p] * spread else 0.0
 
