@@ -11,44 +11,48 @@ def positive_part(values: ArrayLike, nodes: ArrayLike, axis: int = 0) -> Array:
     """Return max(values, 0), corrected next to each change of sign along an axis.
 
     A kink between nodes adds an error of order h² that jumps about as the grid is refined, and
-    so defeats extrapolation. This replaces it by a blend of kinks on the four nearest nodes, with
-    the weights of cubic interpolation. The error then expands in h², as for a kink on a node.
+    so defeats extrapolation. This replaces it by a blend of kinks on the six nearest nodes, with
+    the weights of interpolation. The error then expands in h², as for a kink on a node.
     """
     lines = np.array(np.moveaxis(np.asarray(values, float), axis, -1), order="C")
     x = checked_nodes(nodes)
     if lines.shape[-1] != x.size:
         raise ValueError(f"axis {axis} has {lines.shape[-1]} values but there are {x.size} nodes")
     result = np.maximum(lines, 0.0)
-    if x.size >= 4:
-        _blend_kinks(lines.reshape(-1, x.size), x, result.reshape(-1, x.size), np.empty(4))
+    weights = np.empty(min(6, x.size))
+    _blend_kinks(lines.reshape(-1, x.size), x, result.reshape(-1, x.size), weights)
     return np.moveaxis(result, -1, axis)
 
 
 @kernel
 def _blend_kinks(lines: Array, x: Array, result: Array, weights: Array) -> None:
+    count = weights.size
     for line in range(lines.shape[0]):
         for i in range(x.size - 1):
             left, right = lines[line, i], lines[line, i + 1]
             if (left > 0) == (right > 0):
                 continue
-            first = min(max(i - 1, 0), x.size - 4)
-            low, high = x[first + 1] - x[first], x[first + 3] - x[first + 2]
-            if max(low, high) > 6 * min(low, high):  # No cubic is to be trusted on such nodes.
+            first = min(max(i + 1 - count // 2, 0), x.size - count)
+            low, high = x[first + 1] - x[first], x[first + count - 1] - x[first + count - 2]
+            if max(low, high) > 10 * min(low, high):  # No polynomial can be trusted on such nodes.
                 continue
             slope = (right - left) / (x[i + 1] - x[i])
             root = x[i] - left / slope
-            for _ in range(5):  # The chord method, on the cubic through four nodes.
+            for _ in range(8):  # The chord method, on the interpolant.
                 value = 0.0
-                for j in range(4):
+                for j in range(count):
                     weights[j] = 1.0
-                    for k in range(4):
+                    for k in range(count):
                         if k != j:
                             weights[j] *= (root - x[first + k]) / (x[first + j] - x[first + k])
                     value += weights[j] * lines[line, first + j]
                 kink = root
                 root = min(max(root - value / slope, x[i]), x[i + 1])
-            for j in range(first + 1, first + 3):
+            for j in range(first + 1, first + count - 1):
+                # The values are (x − kink) times a smooth factor, which each blended kink keeps.
+                near = abs(x[j] - kink) < 1e-3 * (x[i + 1] - x[i])
+                factor = slope if near else lines[line, j] / (x[j] - kink)
                 blend = -max(x[j] - kink, 0.0)
                 for k in range(first, j):
                     blend += weights[k - first] * (x[j] - x[k])
-                result[line, j] += abs(slope) * blend
+                result[line, j] += (factor if slope > 0 else -factor) * blend

@@ -79,7 +79,7 @@ class Domain:
         gap = min(max(strike, lower, today - 3 * spread), upper, today + 3 * spread) - today
         early = math.sqrt(max(claim.expiry / claim.horizon, 0.25)) if claim.bermudan else 1.0
         width = math.hypot(early * spread / (1 + swing / 2), gap / 2)
-        self._rates = Stretched.between(lower, upper, today + gap / 2, width, 0.22 if claim.bermudan else 0.3)
+        self._rates = Stretched.between(lower, upper, today + gap / 2, width, 0.3)
 
         self._log_vols = None
         if swing > 1e-7:
@@ -89,7 +89,7 @@ class Domain:
             bottom = max(-deviations * swing - swing**2 / 2, -1.5 - deviations)
             self._log_vols = Stretched.between(bottom, top, 0.0, 2 * min(swing, 1), 0.35)
 
-        pace = 4 * max(1.0, swing**2, coordinates.volatility / shifted * math.sqrt(claim.horizon))
+        pace = 6 * max(1.0, swing**2, coordinates.volatility / shifted * math.sqrt(claim.horizon))
         self._dt = claim.horizon / min(pace, 32)
 
     def rates(self, level: int, trimmed: bool) -> Array:
@@ -118,7 +118,7 @@ class Domain:
 
     def steps(self, span: float, level: int) -> int:
         """Return the number of steps for a span of time."""
-        return int(max(2, math.ceil(span / self._dt - 1e-9)) * 2**level)
+        return int(max(4, math.ceil(span / self._dt - 1e-9)) * 2**level)
 
     def shape(self, level: tuple[int, ...]) -> list[int]:
         """Return the shape of a grid, less its frozen minor axes."""
