@@ -33,15 +33,15 @@ class Lines:
         self._name, self._threads = axis, threads
         self._shape = [grid.shape[i] for i in axes]
         if axis not in axes:  # On an axis of one point, each point is a line.
-            self._shape.append(1)
-        self._axis = axes.index(axis) if axis in axes else len(axes)
+            self._shape.insert(0, 1)
+        self._axis = axes.index(axis) if axis in axes else 0
         self._n = self._shape[self._axis]
         self._stride = math.prod(self._shape[self._axis + 1 :])
         self._terms: list[tuple[list[Array], Band]] = []
         self._varying = {self._axis}
         self._kept: Array | None = None
         for term in terms:
-            factors = term.factors if axis in axes else [f[..., None] for f in term.factors]
+            factors = term.factors if axis in axes else [f[None] for f in term.factors]
             band = term.matrices.get(self._axis) or Band((0,), np.ones((1, self._n)))
             self._terms.append((factors, Band(band.offsets, term.scale * band.weights)))
             self._varying.update(i for f in factors for i, n in enumerate(f.shape) if n > 1)

@@ -77,7 +77,13 @@ def sweep_rows(
     for panel in range(start, stop):
         origin, width, entry = panels[panel, 0], panels[panel, 1], panels[panel, 2]
         whole = width - width % _LANES
-        for k in range(width):
+        for k in range(0, whole, _LANES):
+            if lane_stride:
+                pivots = load(table, plane + entry + k, _LANES)
+            else:
+                pivots = splat(table[plane + entry], _LANES)
+            store(x, origin + k, pivots * load(rhs, origin + k, _LANES))
+        for k in range(whole, width):
             x[origin + k] = table[plane + entry + k * lane_stride] * rhs[origin + k]
         for i in range(1, n):
             at, row = origin + i * stride, entry + i * table_stride

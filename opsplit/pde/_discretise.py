@@ -59,14 +59,16 @@ class Discretisation:
         self._sources = [p for p in problem._pieces if p.unknown is None and not p.nonlinear]
         self._varies = any(p.moves for p in problem._pieces if p.unknown is not None)
         self._first = linear_terms(mesh, t_span[0])
-        for t in np.linspace(*t_span, 5) if self._varies else t_span[:1]:
-            check_parabolic(mesh, self._linear(t), t)
+        if not problem._known_parabolic:
+            for t in np.linspace(*t_span, 5) if self._varies else t_span[:1]:
+                check_parabolic(mesh, self._linear(t), t)
         self._operator = split(mesh, self._first, workers)
         self._nonlinear = Nonlinear(mesh) if any(p.nonlinear for p in problem._pieces) else None
 
         self._moving = any(face.moves for face in mesh.fixed)
         forcing = (*self._sources, *mesh.fluxes)
         moves = self._moving or any(f.moves for f in forcing) or (self._varies and mesh.fluxes)
+        self._steady = not (moves or self._varies or self._nonlinear)
         self._ode = SplitODE(
             self.operator if self._varies else self._operator,
             lru_cache(3)(self.source) if moves else self.source(t_span[0]) if forcing else None,

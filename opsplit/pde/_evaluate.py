@@ -1,5 +1,6 @@
 """The values of formulas on a grid."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -37,6 +38,8 @@ class Scope:
 
     def checked(self, formula: Expression, owner: object) -> Array:
         """Return finite values with one axis per variable, or say what is wrong with `owner`."""
+        if isinstance(formula, Constant) and not formula.value.ndim and math.isfinite(formula.value):
+            return np.asarray(formula.value).reshape((1,) * len(self.shape))
         if formula not in self._known:
             try:
                 value = self.unchecked(formula)

@@ -25,6 +25,8 @@ class Problem:
             (lower, upper). A polynomial axis has no faces.
     """
 
+    _known_parabolic = False
+
     def __init__(
         self,
         equation: Any,

@@ -11,6 +11,7 @@ from ..combination._memory import require
 from ..integrators import AMFR_W2, Method, integrate
 from ._discretise import Discretisation, bytes_for, levels_of, shape_of
 from ._evaluate import Array
+from ._interior import Interior
 from ._problem import Problem
 from ._solution import Solution
 
@@ -58,9 +59,10 @@ def solve(
             grid.unflatten(y)[...] = new
         pulse((t - start) / (end - start))
 
+    interior = Interior.of(system, steps) if isinstance(steps, int) and not hook else None
     path = integrate(
-        system,
-        system.initial(),
+        interior.ode if interior else system,
+        np.zeros(interior.size) if interior else system.initial(),
         t_span,
         method,
         steps=steps,
@@ -72,6 +74,7 @@ def solve(
     )
     if hook and not np.isfinite(path.y).all():
         raise ValueError("the hook put NaN or infinity into the solution")
-    stored = path.y.reshape(-1, *(grid.shape[axis] for axis in grid.layout))
+    states = interior.restore(path.y) if interior else path.y
+    stored = states.reshape(-1, *(grid.shape[axis] for axis in grid.layout))
     values = stored.transpose(0, *(1 + grid.layout.index(axis) for axis in range(grid.ndim)))
     return Solution(problem.names, path.t, [(1.0, grid, values)], path.steps)

@@ -101,12 +101,14 @@ class Uniform:
         forwards, v = self._variables(start)
         upper = Neumann() if self.solver.upper_faces == "neumann" else Dirichlet()
         rate_axis = Axis.uniform(-self.claim.shift, self.f_max)
-        return Problem(
+        problem = Problem(
             equation(self.claim, forwards, v, start + self.claim.measure, fade),
             {**dict.fromkeys(forwards, rate_axis), v: Axis.uniform(0, self.solver.v_max)},
             initial,
             {**dict.fromkeys(forwards, (Dirichlet(), upper)), v: (Dirichlet(), Neumann())},
         )
+        problem._known_parabolic = True  # The model has checked its correlations.
+        return problem
 
     def __call__(self, level: Level) -> float:
         claim = self.claim

@@ -1,0 +1,77 @@
+"""Leaving fixed Dirichlet nodes out of the stepping.
+
+On the thin grids of a sparse grid in six dimensions, they are most of the points. The change of the
+other nodes since the start, v, obeys v′ = A·v + F(y₀) with v = 0 on the faces, and every method
+takes the same steps on it as on the whole.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..grids import Grid
+from ..integrators import SplitODE
+from ..operators import Band, SplitOperator, Term
+from ._discretise import Discretisation
+from ._evaluate import Array
+
+_WORTHWHILE = 0.7  # The share of the points that may be left.
+_FEWEST_POINT_STEPS = 50_000
+
+
+class Interior:
+    """The system for the change of the inner nodes of an autonomous, linear problem."""
+
+    def __init__(self, system: Discretisation, window: tuple[slice, ...]) -> None:
+        self._whole, self._window, whole = system.grid, window, system.operator()
+        self._grid = Grid.longest_last([x[s] for x, s in zip(system.grid.nodes, window, strict=True)])
+        self._cut: dict[object, Array] = {}
+        implicit = {axis: self._terms(terms) for axis, terms in whole._implicit.items()}
+        inner = SplitOperator(self._grid, self._terms(whole._explicit), implicit, workers=whole._threads)
+        self._start, rate = system.initial(), np.empty(system.grid.size)
+        system.rate(system._span[0], self._start, rate, 1.0)
+        self.ode = SplitODE(inner, self._grid.flatten(system.grid.unflatten(rate)[window]))
+        self.size = self._grid.size
+
+    @classmethod
+    def of(cls, system: Discretisation, steps: int) -> "Interior | None":
+        """Return the interior, if the problem allows it and it saves time."""
+        held, shape = system._mesh.held(), system.grid.shape
+        window = tuple(
+            slice(int(0 in held.get(axis, ())), n - (-1 in held.get(axis, ())))
+            for axis, n in enumerate(shape)
+        )
+        left = math.prod(part.stop - part.start for part in window)
+        saves = 0 < left < _WORTHWHILE * system.grid.size
+        large = system.grid.size * steps > _FEWEST_POINT_STEPS
+        return cls(system, window) if saves and large and system._steady else None
+
+    def restore(self, changes: Array) -> Array:
+        """Return the whole states that belong to some changes."""
+        states = np.tile(self._start, (len(changes), 1))
+        for state, change in zip(states, changes, strict=True):
+            self._whole.unflatten(state)[self._window] += self._grid.unflatten(change)
+        return states
+
+    def _terms(self, terms: Iterable[Term]) -> list[Term]:
+        return [
+            Term(
+                {axis: self._band(axis, band) for axis, band in term.matrices.items()},
+                *(self._factor(factor) for factor in term.factors),
+            )
+            for term in terms
+        ]
+
+    def _factor(self, factor: Array) -> Array:
+        if factor.size > 1 and id(factor) not in self._cut:
+            sizes = zip(self._window, factor.shape, strict=True)
+            self._cut[id(factor)] = factor[tuple(s if n > 1 else slice(None) for s, n in sizes)]
+        return self._cut.get(id(factor), factor)
+
+    def _band(self, axis: int, band: Band) -> Band:
+        if (axis, band) not in self._cut:
+            weights = band.weights[:, self._window[axis]]
+            columns = np.arange(weights.shape[1]) + np.array(band.offsets)[:, None]
+            self._cut[axis, band] = weights * ((columns >= 0) & (columns < weights.shape[1]))
+        return Band(band.offsets, self._cut[axis, band])
