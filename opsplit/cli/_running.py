@@ -31,8 +31,18 @@ def open_runner(arguments: argparse.Namespace) -> Iterator["Runner"]:
         yield runner
 
 
+async def _greet(address: str) -> None:
+    """Dask's own timeout does not cover a port that accepts and then says nothing."""
+    from distributed import rpc
+
+    async with rpc(address) as scheduler:
+        await scheduler.identity()
+
+
 @contextmanager
 def _client(address: str, workers: int) -> Iterator[Any]:
+    import asyncio
+
     try:
         from distributed import Client
     except ImportError:
@@ -52,6 +62,7 @@ def _client(address: str, workers: int) -> Iterator[Any]:
         )
     else:
         try:
+            asyncio.run(asyncio.wait_for(_greet(address), _CONNECT_SECONDS))
             client = connect(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError, TypeError) as error:
             raise ConnectionError(

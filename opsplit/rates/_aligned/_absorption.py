@@ -13,7 +13,7 @@ from .._checks import Array
 from .._claim import Claim
 from ._domain import straighten
 
-LIKELY_LAYER, DEEP_LAYER = 1.0, 2.0  # The powers of V in the square of the depth.
+LAYERS = (0.0, 1.0, 2.0)  # None, the likely one and the deep one: the power of V in depth squared.
 
 
 def survival(claim: Claim, rates: Array, v: Array, power: float) -> Array:
@@ -36,4 +36,4 @@ def survival(claim: Claim, rates: Array, v: Array, power: float) -> Array:
 def correction(plain: Array, likely: Array, deep: Array) -> tuple[Array, float]:
     """Return what to add to the values, and the allowance for its error."""
     change = likely - plain
-    return change, float(max(abs(deep[0] - likely[0]), abs(change[0]) * 3 / 4))
+    return change, float(max(abs(deep[0] - likely[0]), abs(change[0])))

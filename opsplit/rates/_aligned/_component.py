@@ -78,11 +78,12 @@ class Aligned:
     ) -> tuple[Generator, Array]:
         """Return the solution today on the whole grid."""
         claim, domain = self.claim, self.domain
-        rates, log_vols = (f(level[0], self.trimmed) for f in (domain.rates, domain.log_vols))
+        rates = domain.rates(level[0], self.trimmed, graded=self.layer is not None)
+        log_vols = domain.log_vols(level[0], self.trimmed)
         minors = {axis: domain.minor(axis, entry) for axis, entry in enumerate(level[1:]) if entry}
         generator = Generator(claim, self.coordinates, rates, minors, log_vols)
         fade: Any = 1.0
-        if self.layer is not None:
+        if self.layer:
             s, *_, y = generator.grid.coordinates
             fade = survival(claim, s, np.exp(y), self.layer)
         forward, spans = generator.forward, self._spans()

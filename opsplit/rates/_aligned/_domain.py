@@ -92,9 +92,17 @@ class Domain:
         pace = 6 * max(1.0, swing**2, coordinates.volatility / shifted * math.sqrt(claim.horizon))
         self._dt = claim.horizon / min(pace, 32)
 
-    def rates(self, level: int, trimmed: bool) -> Array:
-        """Return the nodes of S. Trimming drops the outer intervals of level 0, to test the cut."""
-        shifted = _bend(self._rates.nodes(level), self._power)
+    def rates(self, level: int, trimmed: bool, graded: bool = False) -> Array:
+        """Return the nodes of S.
+
+        Trimming drops the outer intervals of level 0, to test the cut. Grading puts many nodes
+        into the lowest four intervals, to resolve a thin layer.
+        """
+        straight = self._rates.nodes(level)
+        if graded:
+            near = straight[0] + (straight[4] - straight[0]) * (np.arange(16) / 16) ** 2
+            straight = np.concatenate([near, straight[4:]])
+        shifted = _bend(straight, self._power)
         if self.absorbing:
             shifted[0] = 0.0
         if trimmed:

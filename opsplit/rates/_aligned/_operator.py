@@ -55,7 +55,11 @@ class Generator:
         # Each coordinate moves by V·Σ_i loading_i·dW_i, and a drift.
         vol = claim.volatility(forward)
         shifted = np.maximum(forward + claim.shift, 1e-150)
-        relative = vol / shifted
+        # For β < 1 the volatility of a logarithm is unbounded near zero. Chasing a rate there
+        # would count its absorption once on each minor axis, so it is capped at its value for a
+        # third of today's rate. The model of absorption covers what lies below.
+        today = claim.volatility(claim.forward) / (claim.forward + claim.shift)
+        relative = np.minimum(vol / shifted, today * 3 ** (1 - claim.beta))
         gradient, annuity_slopes = claim.sensitivities(forward)
         minor = coordinates.minor[list(minors)]
         self._loadings = [gradient * vol, *(row * relative for row in minor)]

@@ -11,7 +11,7 @@ from .._checks import BP, Array
 from .._claim import Claim
 from .._result import Valuation, Work
 from .._solver import Solver
-from ._absorption import DEEP_LAYER, LIKELY_LAYER, correction
+from ._absorption import LAYERS, correction
 from ._component import SET_UP, Aligned
 from ._coordinates import Coordinates
 from ._domain import Domain
@@ -126,7 +126,7 @@ def _absorption(problem: Aligned, runner: Runner, work: Work) -> tuple[Array, fl
     if problem.claim.size == 1 or not problem.domain.absorbing:
         return np.zeros(1), 0.0
     frozen = Scheme({(1, *[0] * (problem.claim.size - 1)): 1.0})
-    trials = (replace(problem, layer=layer) for layer in (None, LIKELY_LAYER, DEEP_LAYER))
+    trials = (replace(problem, layer=layer) for layer in LAYERS)
     return correction(*(work.add(combine(t.components(), frozen, runner), SET_UP) for t in trials))
 
 

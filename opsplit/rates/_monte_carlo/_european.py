@@ -52,7 +52,7 @@ def value_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> 
         left = solver.budget - spent
         # The share of the difference between the two step sizes that extrapolation may leave.
         # It is small where a term of first order dominates, as it does between β = 0 and 1.
-        left_over = 0.3 / max(steps) if 0.1 < claim.beta < 0.9 else 0.5
+        left_over = 0.15 if 0.1 < claim.beta < 0.9 else 0.5
         for estimate in refinements(Driver(claim, steps), payoffs, solver.seed, left, runner):
             side = min(sides, key=lambda side: estimate.noise[side] or math.inf)
             bias = left_over * max(abs(estimate.mean[2 + side]) - estimate.noise[2 + side], 0)

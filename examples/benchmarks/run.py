@@ -1,0 +1,69 @@
+"""Run every comparison, print a table, and write JSON and a plot. Name some to run only those."""
+
+import argparse
+import json
+import os
+import platform
+import sys
+from dataclasses import asdict
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+sys.path.append(str(Path(__file__).parent.parent))
+
+BENCHMARKS = {
+    "heston_step": "against_quantlib",
+    "heston_to_an_error": "against_quantlib",
+    "basket_of_four": "against_quantlib",
+    "diffusion_in_three_dimensions": "against_scipy",
+    "against_assembled_matrices": "kernels",
+    "against_memory": "kernels",
+    "sparse_against_full": "kernels",
+    "two_threads": "kernels",
+    "vector_instructions": "kernels",
+    "against_monte_carlo": "pricing",
+    "more_rates_and_greeks": "pricing",
+    "start_up": "pricing",
+    "two_dask_workers": "cluster",
+}
+
+
+def draw(figures, path):
+    from matplotlib.figure import Figure
+
+    picture = Figure(figsize=(9, 1 + 0.28 * len(figures)), layout="constrained")
+    ax = picture.subplots()
+    colours = ["#3182bd" if figure.margin >= 1 else "#e6550d" for figure in figures]
+    ax.barh([f.work for f in figures], [f.margin - 1 for f in figures], left=1, color=colours)
+    ax.axvline(1, color="black")
+    ax.set(xscale="log", xlabel="margin over the target (1 is on target)")
+    ax.invert_yaxis()
+    picture.savefig(path, dpi=110)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, epilog=", ".join(BENCHMARKS))
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), metavar="DIR")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is called {', '.join(unknown)}")
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    machine = {"platform": platform.platform(), "cores": os.cpu_count()}
+    machine |= {name: version(name) for name in ("opsplit", "numba", "numpy", "scipy")}
+
+    figures = []
+    print("| work | against | ratio (range) | target | | note |\n|---|---|---|---|---|---|")
+    for name in arguments.names or BENCHMARKS:
+        for figure in getattr(import_module(BENCHMARKS[name]), name)():
+            print(figure, flush=True)
+            figures.append(figure)
+        results = [{**asdict(figure), "ratio": figure.value} for figure in figures]
+        (arguments.out / "results.json").write_text(json.dumps({**machine, "results": results}, indent=1))
+    draw(figures, arguments.out / "results.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,122 @@
+"""The examples against outside values, and the code in the lessons, the README and the manual."""
+
+import csv
+import json
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import against_quantlib
+import american_heston
+import basket
+import fokker_planck
+import heston
+import heston_hull_white
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import QuantLib as ql
+import reaction_diffusion
+from numpy.testing import assert_allclose
+
+from opsplit.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def script(path, *flags):
+    command = [sys.executable, ROOT / "examples" / path, *map(str, flags)]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+@pytest.mark.parametrize(
+    ("kappa", "theta", "sigma", "rho", "rate", "dividend", "maturity", "spot", "v0"),
+    [
+        (1.5, 0.04, 0.3, -0.9, 0.025, 0, 1, 100, 0.04),
+        (3, 0.12, 0.04, 0.6, 0.01, 0.04, 1, 100, 0.04),
+        (0.6067, 0.0707, 0.2928, -0.7571, 0.03, 0, 3, 100, 0.04),
+        (2.5, 0.06, 0.5, -0.1, 0.0507, 0.0469, 0.25, 100, 0.04),
+        (0.5, 0.04, 1, -0.9, 0, 0, 5, 100, 0.04),  # Far from Feller's condition.
+        (1, 0.09, 1, 0.3, 0.05, 0, 2, 80, 0.02),
+        (2, 0.02, 0.6, -0.5, 0.02, 0, 0.5, 120, 0.2),
+    ],
+)
+def test_heston(kappa, theta, sigma, rho, rate, dividend, maturity, spot, v0):
+    model = heston.Heston(spot, 100, maturity, rate, dividend, v0, kappa, theta, sigma, rho)
+    assert heston.call(model)[0] == pytest.approx(against_quantlib.heston_call(model), abs=1e-4)
+
+
+def test_flags_and_json_of_the_examples():
+    price = json.loads(script("heston.py", "--spot", 1, "--strike", 1, "--json"))["price"]
+    assert price == pytest.approx(0.08894869, abs=1e-6)
+    assert json.loads(script("basket.py", "--assets", 3, "--json"))["price"] == pytest.approx(9.601286, abs=1e-3)
+
+
+def test_american_put():
+    assert_allclose(american_heston.prices(), american_heston.PUBLISHED, atol=2e-4, rtol=0)
+
+
+@pytest.mark.parametrize(("correlation", "allowed"), [(0, 2e-4), (0.3, 1e-3)])
+def test_heston_hull_white(correlation, allowed):
+    expected = heston_hull_white.quantlib(correlation)
+    assert heston_hull_white.price(correlation) == pytest.approx(expected, abs=allowed)
+
+
+@pytest.mark.parametrize("assets", [2, 4, 7, 10])
+def test_basket(assets):
+    expected = against_quantlib.basket_call(assets, ql.ChoiBasketEngine, 10 if assets < 10 else 8)
+    assert basket.call(assets)[0] == pytest.approx(expected, abs=1e-3)
+
+
+def test_fokker_planck():
+    run = fokker_planck.density(fokker_planck.POINTS, 1e-4)
+    assert np.abs(run.value - fokker_planck.exact(fokker_planck.POINTS)).max() <= run.error <= 1e-4
+
+
+def test_reaction_diffusion():
+    solution = reaction_diffusion.front()
+    exact = reaction_diffusion.wave(*solution.grid.coordinates, reaction_diffusion.END)
+    assert_allclose(solution.values, exact, atol=3e-4, rtol=0)
+
+
+def test_table_scripts(tmp_path):
+    out = script("paper/table_02.py", "--max-seconds", 1.5, "--csv", tmp_path / "rows.csv")
+    rows = list(csv.DictReader((tmp_path / "rows.csv").read_text().splitlines()))
+    assert rows and all(abs(float(row["difference"])) < 1e-6 for row in rows)
+    assert out.count("Left out") == 32 - len(rows)
+    assert "lower levels" in script("paper/table_13.py", "--max-seconds", 0.5)
+    assert "paper 6.058877" in script("paper/table_01.py")
+
+
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+@pytest.mark.parametrize("lesson", sorted(ROOT.glob("examples/teaching/*.py")), ids=lambda p: p.stem)
+def test_lessons_bear_out_their_claims(lesson):
+    plt.close("all")
+    runpy.run_path(str(lesson))
+    assert plt.get_fignums()
+
+
+def blocks(page):
+    """A page's Python, and its commands that begin with `opsplit` and need no cluster."""
+    text = page.read_text(encoding="utf-8")
+    python = [code for code in re.findall(r"(?ms)^```python\n(.*?)^```", text) if "--8<--" not in code]
+    shell = "".join(re.findall(r"(?ms)^```sh\n(.*?)^```", text))
+    return python, [line for line in re.findall(r"(?m)^opsplit (.*)", shell) if "--scheduler" not in line]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if any(blocks(page))], ids=lambda p: p.stem)
+def test_the_manual_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples/deals", "examples/deals")
+    assert main(["init"]) == 0
+    (python, commands), names = blocks(page), {}
+    for code in python:
+        exec(compile(code, str(page), "exec"), names)
+    for command in commands:
+        assert main(shlex.split(command, comments=True)) == 0
+    plt.close("all")
