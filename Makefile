@@ -16,7 +16,7 @@ lint: .venv/.has-dev
 	$(BIN)/lint-imports --no-cache
 
 docs: .venv/.has-dev
-	$(BIN)/mkdocs build --strict --quiet -f docs/mkdocs.yml
+	$(BIN)/mkdocs build --strict --quiet -f .mkdocs.yml
 
 figures: .venv/.has-plot
 	$(BIN)/python docs/figures.py

@@ -25,7 +25,7 @@ def covariance(assets):
 
 
 def loadings(assets):
-    """Each asset's exposure to the basket's motion, then to the principal components of the rest."""
+    """Each asset's exposure to the basket's motion, then to the rest by principal components."""
     total = covariance(assets)
     main = total.sum(axis=1) / np.sqrt(total.sum())
     variances, vectors = np.linalg.eigh(total - np.outer(main, main))
@@ -53,7 +53,13 @@ def call(assets, tolerance=4e-4, runner=None):
         boundaries=op.Dirichlet(),
     )
     put = op.solve_adaptive(
-        problem, (0, MATURITY), at=[0] * assets, tolerance=tolerance, steps=16, damping=1, runner=runner
+        problem,
+        (0, MATURITY),
+        at=[0] * assets,
+        tolerance=tolerance,
+        steps=16,
+        damping=1,
+        runner=runner,
     )
     return float(SPOT + np.exp(-RATE * MATURITY) * (put.value - STRIKE)), put
 
@@ -64,7 +70,12 @@ def main():
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     price, run = call(arguments.assets)
-    result = {"price": price, "error": run.error, "converged": run.converged, "grids": len(run.results)}
+    result = {
+        "price": price,
+        "error": run.error,
+        "converged": run.converged,
+        "grids": len(run.results),
+    }
     text = "{price:.5f} +/- {error:.1g}, from {grids} grids".format(**result)
     print(json.dumps(result) if arguments.json else text)
     return 0 if run.converged else 3

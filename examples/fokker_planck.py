@@ -18,7 +18,9 @@ POINTS = np.array([[0, 0, 0, 0], [0.5, 0.5, 0, -0.5], [1, 0, 1, 0], [-1, -0.5, 0
 
 def exact(points):
     flow, steady = expm(-B * END), solve_continuous_lyapunov(B, 2 * D)
-    return multivariate_normal(flow @ MEAN, steady + flow @ (np.eye(4) - steady) @ flow.T).pdf(points)
+    return multivariate_normal(flow @ MEAN, steady + flow @ (np.eye(4) - steady) @ flow.T).pdf(
+        points
+    )
 
 
 def density(points, tolerance=2e-5):

@@ -41,7 +41,9 @@ def problem(m, intervals=(40, 20)):
     tail = m.sigma**2 * min(m.maturity, 1 / max(m.kappa, 1e-9)) / 2
     v_max = (1.3 * math.sqrt(level) + 3 * math.sqrt(tail)) ** 2
     spread = math.sqrt(level * m.maturity)
-    reach = min(4.5 * math.sqrt((level + tail) * m.maturity), 9) + abs(math.log(forward(m) / m.strike))
+    reach = min(4.5 * math.sqrt((level + tail) * m.maturity), 9) + abs(
+        math.log(forward(m) / m.strike)
+    )
     logs = op.Axis.clustered(-reach, reach, intervals[0], around=0, width=spread / 2)
     axes = {
         s: m.strike * np.exp(logs.nodes()),
@@ -91,7 +93,9 @@ def main():
     if min(m.v0, m.kappa, m.theta, m.sigma) < 0 or abs(m.rho) > 1:
         parser.error("v0, kappa, theta and sigma cannot be negative, and rho lies in [-1, 1]")
     price, error = call(m)
-    print(json.dumps({"price": price, "error": error}) if as_json else f"{price:.6f} +/- {error:.1g}")
+    print(
+        json.dumps({"price": price, "error": error}) if as_json else f"{price:.6f} +/- {error:.1g}"
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A call under Heston's model with a Hull-White short rate: three dimensions, and a drift in time."""
+"""A call under Heston's model with a Hull-White short rate: 3-D, with a drift in time."""
 
 import numpy as np
 
@@ -50,7 +50,9 @@ def quantlib(rho_sr=RHO_SR):
         for rate in (FLAT_RATE, 0.0)
     )
     spot = ql.QuoteHandle(ql.SimpleQuote(SPOT))
-    heston = ql.HestonModel(ql.HestonProcess(rates, dividends, spot, V0, KAPPA, THETA, SIGMA, RHO_SV))
+    heston = ql.HestonModel(
+        ql.HestonProcess(rates, dividends, spot, V0, KAPPA, THETA, SIGMA, RHO_SV)
+    )
     if rho_sr:
         short_rate = ql.HullWhiteProcess(rates, REVERSION, RATE_VOL)
         engine = ql.FdHestonHullWhiteVanillaEngine(heston, short_rate, rho_sr, 30, 100, 30, 11)

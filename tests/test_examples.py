@@ -54,7 +54,9 @@ def test_heston(kappa, theta, sigma, rho, rate, dividend, maturity, spot, v0):
 def test_flags_and_json_of_the_examples():
     price = json.loads(script("heston.py", "--spot", 1, "--strike", 1, "--json"))["price"]
     assert price == pytest.approx(0.08894869, abs=1e-6)
-    assert json.loads(script("basket.py", "--assets", 3, "--json"))["price"] == pytest.approx(9.601286, abs=1e-3)
+    assert json.loads(script("basket.py", "--assets", 3, "--json"))["price"] == pytest.approx(
+        9.601286, abs=1e-3
+    )
 
 
 def test_american_put():
@@ -69,7 +71,7 @@ def test_heston_hull_white(correlation, allowed):
 
 @pytest.mark.parametrize("assets", [2, 4, 7, 10])
 def test_basket(assets):
-    expected = against_quantlib.basket_call(assets, ql.ChoiBasketEngine, 10 if assets < 10 else 8)
+    expected = against_quantlib.basket_call(assets, ql.ChoiBasketEngine, 10)
     assert basket.call(assets)[0] == pytest.approx(expected, abs=1e-3)
 
 
@@ -94,7 +96,9 @@ def test_table_scripts(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-@pytest.mark.parametrize("lesson", sorted(ROOT.glob("examples/teaching/*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "lesson", sorted(ROOT.glob("examples/teaching/*.py")), ids=lambda p: p.stem
+)
 def test_lessons_bear_out_their_claims(lesson):
     plt.close("all")
     runpy.run_path(str(lesson))
@@ -104,12 +108,18 @@ def test_lessons_bear_out_their_claims(lesson):
 def blocks(page):
     """A page's Python, and its commands that begin with `opsplit` and need no cluster."""
     text = page.read_text(encoding="utf-8")
-    python = [code for code in re.findall(r"(?ms)^```python\n(.*?)^```", text) if "--8<--" not in code]
+    python = [
+        code for code in re.findall(r"(?ms)^```python\n(.*?)^```", text) if "--8<--" not in code
+    ]
     shell = "".join(re.findall(r"(?ms)^```sh\n(.*?)^```", text))
-    return python, [line for line in re.findall(r"(?m)^opsplit (.*)", shell) if "--scheduler" not in line]
+    return python, [
+        line for line in re.findall(r"(?m)^opsplit (.*)", shell) if "--scheduler" not in line
+    ]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(blocks(page))], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(blocks(page))], ids=lambda p: p.stem
+)
 def test_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples/deals", "examples/deals")

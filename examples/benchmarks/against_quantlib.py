@@ -25,7 +25,9 @@ def european(strike, maturity):
 
 def heston_call(m, engine=ql.AnalyticHestonEngine, *settings):
     spot = ql.QuoteHandle(ql.SimpleQuote(m.spot))
-    process = ql.HestonProcess(flat(m.rate), flat(m.dividend), spot, m.v0, m.kappa, m.theta, m.sigma, m.rho)
+    process = ql.HestonProcess(
+        flat(m.rate), flat(m.dividend), spot, m.v0, m.kappa, m.theta, m.sigma, m.rho
+    )
     option = ql.VanillaOption(*european(m.strike, m.maturity))
     option.setPricingEngine(engine(ql.HestonModel(process), *settings))
     return option.NPV()
@@ -33,9 +35,13 @@ def heston_call(m, engine=ql.AnalyticHestonEngine, *settings):
 
 def basket_call(assets, engine, *settings):
     spot = ql.QuoteHandle(ql.SimpleQuote(basket.SPOT))
-    surfaces = (ql.BlackConstantVol(TODAY, ql.NullCalendar(), v, DAYS) for v in basket.volatilities(assets))
+    surfaces = (
+        ql.BlackConstantVol(TODAY, ql.NullCalendar(), v, DAYS) for v in basket.volatilities(assets)
+    )
     processes = [
-        ql.BlackScholesMertonProcess(spot, flat(0), flat(basket.RATE), ql.BlackVolTermStructureHandle(s))
+        ql.BlackScholesMertonProcess(
+            spot, flat(0), flat(basket.RATE), ql.BlackVolTermStructureHandle(s)
+        )
         for s in surfaces
     ]
     correlation = basket.CORRELATION + (1 - basket.CORRELATION) * np.eye(assets)
@@ -53,7 +59,9 @@ def heston_step():
         ours = partial(op.solve, problem, (0, 1), HundsdorferVerwer(), steps=steps, workers=1)
         samples = ratios(theirs, ours)
         note = f"we take {1e9 * seconds(ours) / (s * v * steps):.0f} ns per point and step"
-        yield Figure(f"Hundsdorfer-Verwer step, Heston, {s} × {v}", "QuantLib", samples, 12, note=note)
+        yield Figure(
+            f"Hundsdorfer-Verwer step, Heston, {s} × {v}", "QuantLib", samples, 12, note=note
+        )
 
 
 def heston_to_an_error():
@@ -73,9 +81,11 @@ def heston_to_an_error():
             ladder = [(s // per_step, s, s // per_v, scheme) for s in sizes]
             cheaper = [one for one in ladder if np.prod(one[:3]) < min(np.prod(best[:3]), 6e7)]
             best = first_within(cheaper, error, tolerance, confirmed=False) or best
-        n = first_within(range(12, 200, 6), lambda n: heston.extrapolated(m, n)[0] - exact, tolerance, True)
+        n = first_within(
+            range(12, 200, 6), lambda n: heston.extrapolated(m, n)[0] - exact, tolerance, True
+        )
         samples = ratios(partial(theirs, best), partial(heston.extrapolated, m, n))
-        note = f"its {best[3]} on {best[1]} × {best[2]} × {best[0]} steps; we extrapolate from {2 * n} × {n}"
+        note = f"its {best[3]}: {best[1]} × {best[2]}, {best[0]} steps; ours: {2 * n} × {n}"
         yield Figure(f"Heston call to {tolerance:g}", "QuantLib", samples, 30, note=note)
 
 
@@ -89,4 +99,10 @@ def basket_of_four():
         if (error := abs(prices[0] - exact)) <= 1e-3 or took > 15:
             break
     note = f"its error is {error:.1g} at {points} points" + "; it needs more still" * (error > 1e-3)
-    yield Figure("4-asset basket to 0.001", "QuantLib", [took / seconds(ours) for _ in range(5)], 100, note=note)
+    yield Figure(
+        "4-asset basket to 0.001",
+        "QuantLib",
+        [took / seconds(ours) for _ in range(5)],
+        100,
+        note=note,
+    )

@@ -25,7 +25,9 @@ def gaussian(x, t):
 
 def problem(intervals):
     x, axis = op.variables("x y z"), op.Axis.uniform(-HALF_WIDTH, HALF_WIDTH, intervals)
-    equation = sum((2 - (i == j)) * D[i, j] * u.d(x[i], x[j]) for i in range(3) for j in range(i + 1))
+    equation = sum(
+        (2 - (i == j)) * D[i, j] * u.d(x[i], x[j]) for i in range(3) for j in range(i + 1)
+    )
     return op.Problem(equation, dict.fromkeys(x, axis), gaussian(x, 0), op.Dirichlet(0))
 
 
@@ -41,7 +43,10 @@ def with_py_pde(intervals):
     grid = pde.CartesianGrid([[-HALF_WIDTH, HALF_WIDTH]] * 3, intervals)
     x = np.moveaxis(grid.cell_coords, -1, 0)
     terms = [f"{D[i, i]} * d2_d{a}2(u)" for i, a in enumerate("xyz")]
-    terms += [f"d_dx({2 * D[0, 1]} * d_dy(u) + {2 * D[0, 2]} * d_dz(u))", f"{2 * D[1, 2]} * d_dy(d_dz(u))"]
+    terms += [
+        f"d_dx({2 * D[0, 1]} * d_dy(u) + {2 * D[0, 2]} * d_dz(u))",
+        f"{2 * D[1, 2]} * d_dy(d_dz(u))",
+    ]
     start = pde.ScalarField(grid, gaussian(x, 0))
     steps = int(np.ceil(END * 2.05 * np.trace(D) / grid.discretization[0] ** 2))
     solver = pde.EulerSolver(pde.PDE({"u": " + ".join(terms)}, bc={"value": 0}), adaptive=False)
@@ -67,10 +72,15 @@ def diffusion_in_three_dimensions():
     steps = first_within(range(2, 25), lambda steps: error(ours(n, steps)), TOLERANCE, True)
     _, matrix, start = assembled(n)
     with warnings.catch_warnings(action="ignore"):
-        peers = {"expm_multiply": partial(expm_multiply, END * matrix, start), "py-pde": with_py_pde(n)}
+        peers = {
+            "expm_multiply": partial(expm_multiply, END * matrix, start),
+            "py-pde": with_py_pde(n),
+        }
         peer_error = peers["py-pde"]()
     _, small, y0 = assembled(16)  # BDF's sparse LU is far too slow for the full grid.
-    bdf = seconds(lambda: solve_ivp(lambda t, y: small @ y, (0, END), y0, "BDF", jac=small, atol=1e-5))
+    bdf = seconds(
+        lambda: solve_ivp(lambda t, y: small @ y, (0, END), y0, "BDF", jac=small, atol=1e-5)
+    )
     times = {name: seconds(run) for name, run in peers.items()}
     best = min(times, key=times.get)
     listed = ", ".join(f"{name} {took:.2f} s" for name, took in times.items())

@@ -31,7 +31,9 @@ def simulate(level=19, steps=8, samples=24):
     """Fit seconds to a grid's size on a sample, and deal all grids out, largest first."""
     problem = uniform_problem(bundled("paper_5_rates"), convention="paper")
     levels = np.array(list(Scheme.standard(6, level).coefficients))
-    features = np.column_stack([np.ones(len(levels)), (2.0**levels + 1).prod(1), (2.0**levels).prod(1)])
+    features = np.column_stack(
+        [np.ones(len(levels)), (2.0**levels + 1).prod(1), (2.0**levels).prod(1)]
+    )
     order = np.argsort(features[:, 1])
     sample = order[np.linspace(0, len(order) - 1, samples).astype(int)]
 

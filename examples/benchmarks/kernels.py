@@ -52,7 +52,8 @@ def against_assembled_matrices():
         theirs, ours = stepping(system, steps, matrices), stepping(system, steps)
         np.testing.assert_allclose(ours().y, theirs().y, atol=1e-13)
         samples = ratios(theirs, ours, repeats=5)
-        note = f"{system.grid.size:,} points at {1e9 * seconds(ours) / steps / system.grid.size:.0f} ns"
+        size = system.grid.size
+        note = f"{size:,} points at {1e9 * seconds(ours) / steps / size:.0f} ns"
         yield Figure(f"AMFR-W2 step in {dimensions}-D", "CSR with splu", samples, 20, note=note)
 
 
@@ -96,11 +97,15 @@ def two_threads():
 
 
 def vector_instructions():
-    """Count packed multiply-adds in the assembly. This one check has to reach the private kernels."""
+    """Count packed multiply-adds in the assembly. This check alone must reach private code."""
     from opsplit.operators import _product_kernels, _tridiagonal_kernels
 
     stepping(paper_system(2, 6), 1)()
-    for kernel in (_product_kernels.product, _tridiagonal_kernels.sweep_rows, _tridiagonal_kernels.sweep_gathered):
+    for kernel in (
+        _product_kernels.product,
+        _tridiagonal_kernels.sweep_rows,
+        _tridiagonal_kernels.sweep_gathered,
+    ):
         fresh = numba.njit(kernel.signatures[0], fastmath={"contract"})(kernel.py_func)
         assembly = fresh.inspect_asm(kernel.signatures[0])
         count = len(re.findall(r"vfn?m(add|sub)\d+pd.*[yz]mm|fml[as].*\.2d", assembly))

@@ -1,4 +1,4 @@
-"""Pricing to a tolerance: against our Monte Carlo, with more rates, with Greeks, from a cold start."""
+"""Pricing to a tolerance: against Monte Carlo, with more rates, with Greeks, from cold."""
 
 import logging
 import os
@@ -35,14 +35,20 @@ def against_monte_carlo():
         if kind == "bermudan":  # Only the lower bound is to count: take off what a loose run costs.
             took -= price(deal, method="monte-carlo", tolerance=1e3).seconds
         times = [pde().seconds for _ in range(3)]
-        note = f"{min(times):.2f} s against {took:.1f} s" + ", which fell short" * (not paths.converged)
+        note = f"{min(times):.2f} s against {took:.1f} s" + ", which fell short" * (
+            not paths.converged
+        )
         rival = "Longstaff-Schwartz" if kind == "bermudan" else "our Monte Carlo"
-        yield Figure(f"{name} {kind} to {tolerance} bp", rival, [took / t for t in times], target, note=note)
+        yield Figure(
+            f"{name} {kind} to {tolerance} bp", rival, [took / t for t in times], target, note=note
+        )
 
 
 def more_rates_and_greeks():
     desk, dates = bundled("desk_1y_5y"), np.arange(43) / 2
-    columns = (np.interp(dates[:-1], desk.curve.start, c) for c in (desk.curve.forward, desk.curve.alpha))
+    columns = (
+        np.interp(dates[:-1], desk.curve.start, c) for c in (desk.curve.forward, desk.curve.alpha)
+    )
     curve = op.Curve(dates[:-1], dates[1:], *columns)
 
     def pricer(rates):
@@ -57,7 +63,9 @@ def more_rates_and_greeks():
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     yield Figure("its peak allocation", "1 MB", [peak], at_most=1000)
-    yield Figure("with all its Greeks", "its price", ratios(partial(many, greeks=True), many), at_most=5)
+    yield Figure(
+        "with all its Greeks", "its price", ratios(partial(many, greeks=True), many), at_most=5
+    )
 
 
 def start_up():

@@ -61,7 +61,9 @@ def main():
             print(figure, flush=True)
             figures.append(figure)
         results = [{**asdict(figure), "ratio": figure.value} for figure in figures]
-        (arguments.out / "results.json").write_text(json.dumps({**machine, "results": results}, indent=1))
+        (arguments.out / "results.json").write_text(
+            json.dumps({**machine, "results": results}, indent=1)
+        )
     draw(figures, arguments.out / "results.png")
 
 

@@ -78,4 +78,8 @@ class Figure:
         spread = f" ({show(low)} to {show(high)})" * (low < high)
         target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}"
         cells = [self.work, self.against, show(self.value) + spread, target]
-        return "| " + " | ".join([*cells, "met" if self.margin >= 1 else "**missed**", self.note]) + " |"
+        return (
+            "| "
+            + " | ".join([*cells, "met" if self.margin >= 1 else "**missed**", self.note])
+            + " |"
+        )

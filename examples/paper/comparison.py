@@ -19,7 +19,11 @@ if __name__ == "__main__":
         for row in rows:
             if run := ours.get(tuple(getattr(row, name) for name in KEY)):
                 price, seconds = float(run["ours_bp"]), f"{float(run['seconds']):,.2f}"
-                cells = [f"{price:.6f}", f"{row.paper_bp:.6f}", f"{round(price, 6) - row.paper_bp:+.6f}"]
+                cells = [
+                    f"{price:.6f}",
+                    f"{row.paper_bp:.6f}",
+                    f"{round(price, 6) - row.paper_bp:+.6f}",
+                ]
             else:
                 cells, seconds = ["not run", f"{row.paper_bp:.6f}", ""], ""
             print("|", " | ".join([str(row), *cells, seconds, f"{row.paper_seconds:,.2f}"]), "|")

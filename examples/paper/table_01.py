@@ -14,6 +14,8 @@ if __name__ == "__main__":
     for row in rows:
         print("".join(f"{value:9.4f}" for value in row.values()))
     ours = 1e4 * curve.discount(1.0) * 0.5 * black(curve.forward[1], 0.011, curve.alpha[1], 0.5)
-    print(f"Caplet: ours {ours:.6f} bp, paper {PUBLISHED_BP}, difference {ours - PUBLISHED_BP:+.6f}")
+    print(
+        f"Caplet: ours {ours:.6f} bp, paper {PUBLISHED_BP}, difference {ours - PUBLISHED_BP:+.6f}"
+    )
     if flags.csv:
         write_csv(flags.csv, columns, rows)

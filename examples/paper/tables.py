@@ -71,7 +71,9 @@ class Row:
 
     def __str__(self):
         psi = f", psi {self.psi}" if self.psi else ""
-        return f"{self.rates + 1}-D, level {self.level}{psi}, {self.steps} steps, f_max {self.f_max}"
+        return (
+            f"{self.rates + 1}-D, level {self.level}{psi}, {self.steps} steps, f_max {self.f_max}"
+        )
 
 
 def published(table=None):
@@ -110,7 +112,9 @@ def lower_levels(row, seconds, runner):
 
 
 def line(cells):
-    return "  ".join(f"{cell:>{max(len(name), 10 * ('bp' in name))}}" for name, cell in cells.items())
+    return "  ".join(
+        f"{cell:>{max(len(name), 10 * ('bp' in name))}}" for name, cell in cells.items()
+    )
 
 
 def write_csv(path, columns, records):
@@ -146,7 +150,10 @@ def reproduce(table, description):
             records = []
             for row, size in chosen.items():
                 records.append(record := row.run(size, runner))
-                cells = {n: "-" if record[n] is None else format(record[n], f) for n, f in COLUMNS.items()}
+                cells = {
+                    n: "-" if record[n] is None else format(record[n], f)
+                    for n, f in COLUMNS.items()
+                }
                 print(line(cells), flush=True)
                 if flags.csv:
                     write_csv(flags.csv, ["table", *COLUMNS], records)

@@ -22,7 +22,9 @@ def caplet(method, steps):
 
 
 limit = caplet(op.AMFR_W2, 2048)[1]
-methods = {"AMFR-W2": op.AMFR_W2} | {f"θ = 1/2, {s} sweeps": theta_gauss_seidel(0.5, s) for s in (2, 8)}
+methods = {"AMFR-W2": op.AMFR_W2} | {
+    f"θ = 1/2, {s} sweeps": theta_gauss_seidel(0.5, s) for s in (2, 8)
+}
 for name, method in methods.items():
     caplet(method, 1)
     seconds, values = np.array([min(caplet(method, 2**n) for _ in range(3)) for n in range(2, 9)]).T

@@ -34,8 +34,8 @@ def distance(choice, dt, theta=0.5):
 
 
 distances = {type(w).__name__: [distance(w, 1 / n) for n in steps] for w in (AMF(), AMFR())}
-assert distances["AMF"][-1] > 0.8 * distances["AMF"][0]
-assert distances["AMFR"][-1] < 0.1 * distances["AMFR"][0]
+assert distances["AMF"][-1] > abs(operator.parts[0].tosparse()).max()
+assert distances["AMFR"][-1] < 0.6 * distances["AMFR"][-2]
 
 # %% [markdown]
 # With W − A = O(Δt), both tableaux gain an order.

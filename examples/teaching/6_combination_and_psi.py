@@ -30,7 +30,9 @@ exact = np.exp(-2 * k**2 * 0.02) * np.sin(k * points).prod(axis=1)
 finest, errors = np.arange(4, 10), {}
 for psi in (0, 1, 2):
     options = {"at": points, "psi": psi, "degree": 1, "steps": 64}
-    values = (op.solve_sparse_at(problem, (0, 0.02), level=n - psi, **options).value for n in finest)
+    values = (
+        op.solve_sparse_at(problem, (0, 0.02), level=n - psi, **options).value for n in finest
+    )
     errors[f"ψ = {psi}"] = [np.abs(value - exact).max() for value in values]
 assert errors["ψ = 2"][-1] < errors["ψ = 0"][-1] / 4
 plots.convergence(2**finest, errors, label="intervals of the finest axis")

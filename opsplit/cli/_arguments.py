@@ -6,7 +6,20 @@ from typing import NoReturn
 from .. import __version__
 from .._text import printable
 
-SETTINGS = "method convention tolerance budget seed level psi steps f_max v_max upper_faces".split()
+SETTINGS = ["method", "convention", "tolerance", "budget", "seed"]
+SETTINGS += ["level", "psi", "steps", "f_max", "v_max", "upper_faces"]
+    "method",
+    "convention",
+    "tolerance",
+    "budget",
+    "seed",
+    "level",
+    "psi",
+    "steps",
+    "f_max",
+    "v_max",
+    "upper_faces",
+]
 
 _EXAMPLES = """examples:
   opsplit price deal.toml --tolerance 0.001 --greeks
@@ -55,13 +68,22 @@ def build_parser() -> argparse.ArgumentParser:
     add = price.add_argument_group("method").add_argument
     add("--method", metavar="NAME", help="adaptive (default), full, sparse or monte-carlo")
     add("--convention", metavar="NAME", help="consistent (default), or paper for its tables")
-    add("--tolerance", type=float, metavar="BP", help="adaptive, monte-carlo: error to reach (0.01)")
-    add("--budget", type=float, metavar="N", help="adaptive, monte-carlo: point-steps allowed (1e9)")
+    add(
+        "--tolerance", type=float, metavar="BP", help="adaptive, monte-carlo: error to reach (0.01)"
+    )
+    add(
+        "--budget", type=float, metavar="N", help="adaptive, monte-carlo: point-steps allowed (1e9)"
+    )
     add("--seed", type=int, metavar="N", help="monte-carlo: seed of the scrambling (0)")
     add("--level", type=int, metavar="N", help="full, sparse: level N has 2^N intervals")
     add("--psi", type=int, metavar="N", help="sparse: least level of any axis (0)")
     add("--steps", type=int, metavar="N", help="full, sparse: time steps (32)")
-    add("--f-max", type=float, metavar="X", help="full, sparse: top forward (about 3 times the curve)")
+    add(
+        "--f-max",
+        type=float,
+        metavar="X",
+        help="full, sparse: top forward (about 3 times the curve)",
+    )
     add("--v-max", type=float, metavar="X", help="full, sparse: top volatility (3.5)")
     add("--upper-faces", metavar="NAME", help="full, sparse: neumann (default) or dirichlet")
 

@@ -87,7 +87,9 @@ def _price(arguments: argparse.Namespace) -> int:
 
     with open_runner(arguments) as runner:
         result = rates.price(deal, greeks=arguments.greeks, runner=runner, **settings)
-    print(json.dumps(result.as_dict()) if arguments.json else describe_price(deal, result), flush=True)
+    print(
+        json.dumps(result.as_dict()) if arguments.json else describe_price(deal, result), flush=True
+    )
     if arguments.plot:
         from ..plots import deal_report
 
@@ -98,7 +100,9 @@ def _price(arguments: argparse.Namespace) -> int:
 def _check_plot(path: Path) -> None:
     """Refuse before the work, not after it."""
     if find_spec("matplotlib") is None:
-        raise ValueError("--plot needs matplotlib: install opsplit[plot], or pip install matplotlib")
+        raise ValueError(
+            "--plot needs matplotlib: install opsplit[plot], or pip install matplotlib"
+        )
     if path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
         raise ValueError(f"--plot {path}: the name must end in .png, .svg, .pdf or .jpg")
     if not path.parent.is_dir():

@@ -14,10 +14,15 @@ def _table(rows: list[tuple[str, str]]) -> str:
 def describe_price(deal: "Deal", result: "Price") -> str:
     """Return a price with all that came with it."""
     product = deal.product
-    name = " ".join(filter(None, ["backward-looking" * product.backward_looking, product.side, product.type]))
+    name = " ".join(
+        filter(None, ["backward-looking" * product.backward_looking, product.side, product.type])
+    )
     error = "" if result.error_bp is None else f" +/- {result.error_bp:.2g}"
     rows = [
-        ("product", f"{name}, {product.expiry:g}y to {product.end:g}y, strike {product.strike:.4%}"),
+        (
+            "product",
+            f"{name}, {product.expiry:g}y to {product.end:g}y, strike {product.strike:.4%}",
+        ),
         ("price", f"{result.price_bp:.6f}{error} bp{'  (not converged)' * (not result.converged)}"),
     ]
     if result.error_bp is None:

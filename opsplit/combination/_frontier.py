@@ -27,7 +27,7 @@ class _Candidate:
 
 
 class Frontier:
-    """A downward-closed index set with the sizes of its surpluses, and its admissible neighbours."""
+    """A downward-closed index set with the sizes of its surpluses, and its neighbours."""
 
     def __init__(self, orders: Orders) -> None:
         self._kinds = [tuple(order) for order in orders]
@@ -63,7 +63,9 @@ class Frontier:
         size = {axis: self.sizes[index] for axis, index in below.items()}
         if len(support) > 1:  # Surpluses of a product of functions of one variable multiply.
             guess = max(
-                size[i] * size[j] / max(self.sizes[moved(below[i], j, -1)], size[i], size[j], 1e-300)
+                size[i]
+                * size[j]
+                / max(self.sizes[moved(below[i], j, -1)], size[i], size[j], 1e-300)
                 for i, j in combinations(support, 2)
             )
             return _Candidate(pattern, guess, min(size.values()))

@@ -34,9 +34,9 @@ def fits(memory: Callable[[Level], float] | None, level: Level) -> bool:
 
 def require(need: float, what: str, limit: float | None = None) -> None:
     """Raise MemoryError, with the size, before anything is allocated."""
-    if need > SURELY_FREE and need > (limit := available() if limit is None else limit):
+    if need > SURELY_FREE and need > (free := available() if limit is None else limit):
         raise MemoryError(
-            f"{what} needs about {gigabytes(need)} of memory, but {gigabytes(limit)} are free; "
+            f"{what} needs about {gigabytes(need)} of memory, but {gigabytes(free)} are free; "
             "lower the level, or use a sparse or adaptive method"
         )
 

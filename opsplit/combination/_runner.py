@@ -49,7 +49,9 @@ class Runner:
         """The number of threads."""
         return self.workers or cores()
 
-    def run(self, components: Components, levels: Iterable[Level]) -> tuple[dict[Level, Array], int]:
+    def run(
+        self, components: Components, levels: Iterable[Level]
+    ) -> tuple[dict[Level, Array], int]:
         """Return the result for each level, and how many came from the checkpoint."""
         wanted = list(levels)
         job = _Job(self, components, wanted)

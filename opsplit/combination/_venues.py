@@ -70,7 +70,9 @@ def open_venue(executor: Any, threads: int) -> Iterator[Venue]:
     elif isinstance(executor, Executor):
         yield _local(executor, 2 * getattr(executor, "_max_workers", 512))
     else:
-        raise ValueError(f"expected a concurrent.futures.Executor or a Dask client, not {executor!r}")
+        raise ValueError(
+            f"expected a concurrent.futures.Executor or a Dask client, not {executor!r}"
+        )
 
 
 def _local(executor: Executor, slots: int) -> Venue:

@@ -67,7 +67,9 @@ def interpolate(
         batch = max(1, 2**20 // math.prod(min(degrees[i] + 1, grid.shape[i]) for i in moving))
         for start in range(0, len(flat), batch):
             part = flat[start : start + batch]
-            stencils = [_stencil(i, grid.nodes[i], part[:, i], degrees[i], orders[i]) for i in moving]
+            stencils = [
+                _stencil(i, grid.nodes[i], part[:, i], degrees[i], orders[i]) for i in moving
+            ]
             result[start : start + batch] = _contract(data, stencils)
     return result.reshape(where.shape[:-1])
 

@@ -38,7 +38,9 @@ class _ADI(Method):
     @abstractmethod
     def _usual_theta(self, directions: int) -> float: ...
 
-    def _predict(self, system: System, t: float, u: Array, dt: float, work: Workspace) -> _Predictor:
+    def _predict(
+        self, system: System, t: float, u: Array, dt: float, work: Workspace
+    ) -> _Predictor:
         jacobian = system.jacobian(t, u)
         theta = self.theta or self._usual_theta(max(jacobian.directions, 1))
         solve = work.factored(jacobian, dt, lambda: jacobian.factor(theta * dt))
@@ -100,7 +102,9 @@ class ModifiedCraigSneyd(_ADI):
     """The modified Craig-Sneyd scheme of in 't Hout and Welfert: order 2 for every θ."""
 
     def _usual_theta(self, directions: int) -> float:
-        return max(1 / 3, directions / 2 / (1 + (1 + 1 / max(directions - 1, 1)) ** (directions - 1)))
+        return max(
+            1 / 3, directions / 2 / (1 + (1 + 1 / max(directions - 1, 1)) ** (directions - 1))
+        )
 
     def order(self) -> int:
         """Return 2."""

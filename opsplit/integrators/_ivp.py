@@ -21,6 +21,9 @@ class AMFRW(OdeSolver):
     differences, which suits small systems only. `scheme` may be any other opsplit method.
     """
 
+    t: float
+    y: Array
+
     def __init__(
         self,
         fun: Callable[[float, Array], Array],

@@ -28,8 +28,7 @@ def as_split(operator: Any) -> Split:
         return MatrixSplit(operator)
     if not hasattr(operator, "factor"):
         raise ValueError("expected a split operator, or a list of matrices [A0, A1, ..., AN]")
-    split: Split = operator
-    return split
+    return operator
 
 
 class SplitODE:
@@ -39,7 +38,7 @@ class SplitODE:
         self, operator: Any, source: ArrayLike | Callable[[float], ArrayLike] | None = None
     ) -> None:
         self._varies = callable(operator) and not hasattr(operator, "shape")
-        self._operator = operator if self._varies else as_split(operator)
+        self._operator: Any = operator if self._varies else as_split(operator)
         self._source = source if source is None or callable(source) else _vector(source)
         self._recent: dict[float, Split] = {}
 
@@ -55,8 +54,7 @@ class SplitODE:
     def jacobian(self, t: float, y: Array) -> Split:
         """Return A at time t."""
         if not self._varies:
-            split: Split = self._operator
-            return split
+            return self._operator
         if t not in self._recent:
             if len(self._recent) > 1:
                 del self._recent[next(iter(self._recent))]
@@ -80,10 +78,9 @@ class SplitODE:
 
 
 def _vector(values: ArrayLike) -> Array:
-    return np.require(values, float, "CWE")
+    return np.require(values, float, ["C", "W", "E"])
 
 
 def as_system(system: Any) -> System:
     """Return a system as it is, and wrap a split operator or a list of matrices."""
-    result: System = system if hasattr(system, "jacobian") else SplitODE(system)
-    return result
+    return system if hasattr(system, "jacobian") else SplitODE(system)

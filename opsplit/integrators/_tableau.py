@@ -71,7 +71,7 @@ class Tableau:
         alpha, gamma, b = self.a @ spread, self.theta * spread, self.b @ spread
         beta, one = alpha + gamma, np.ones(len(self.b))
         c = alpha @ one
-        defects = [
+        defects: list[tuple[int, Any]] = [
             (1, b @ one - 1),
             (2, b @ beta @ one - 1 / 2),
             (3, b @ c**2 - 1 / 3),
@@ -83,9 +83,15 @@ class Tableau:
         ]
         if w != "exact":
             chains = [[gamma], [gamma, beta], [beta, gamma], [gamma, gamma]]
-            chains += [[x, y, z] for x in (beta, gamma) for y in (beta, gamma) for z in (beta, gamma)][1:]
+            chains += [
+                [x, y, z] for x in (beta, gamma) for y in (beta, gamma) for z in (beta, gamma)
+            ][1:]
             trees = [
-                (len(chain) + 1, sum(m is gamma for m in chain), np.linalg.multi_dot([b, *chain, one]))
+                (
+                    len(chain) + 1,
+                    sum(m is gamma for m in chain),
+                    np.linalg.multi_dot([b, *chain, one]),
+                )
                 for chain in chains
             ]
             trees += [(4, 1, b @ gamma @ c**2), (4, 1, b @ (c * (alpha @ gamma @ one)))]
@@ -107,6 +113,9 @@ ONE_STAGE = Tableau(a=[[0]], q=[[0]], b=[1], theta=1 / 2)
 """Order 2 if W is within O(Δt) of the Jacobian, and order 1 for any W."""
 
 TWO_STAGE = Tableau(
-    a=[[0, 0], [2 / 3, 0]], q=[[0, 0], [-4 / 3, 0]], b=[5 / 4, 3 / 4], theta=(3 + math.sqrt(3)) / 6
+    a=[[0.0, 0], [2 / 3, 0]],
+    q=[[0.0, 0], [-4 / 3, 0]],
+    b=[5 / 4, 3 / 4],
+    theta=(3 + math.sqrt(3)) / 6,
 )
 """Order 3 if W is within O(Δt) of the Jacobian, and order 2 for any W (Hundsdorfer and Verwer)."""

@@ -32,7 +32,9 @@ class Band:
             return matrix
         entries = scipy.sparse.coo_array(matrix)
         if entries.ndim != 2 or entries.shape[0] != entries.shape[1] or np.iscomplexobj(entries):
-            raise ValueError(f"a 1-D matrix must be real and square; this has shape {entries.shape}")
+            raise ValueError(
+                f"a 1-D matrix must be real and square; this has shape {entries.shape}"
+            )
         offsets, diagonal = np.unique(entries.col - entries.row, return_inverse=True)
         weights = np.zeros((len(offsets), entries.shape[0]))
         np.add.at(weights, (diagonal, entries.row), entries.data)

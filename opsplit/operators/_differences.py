@@ -73,7 +73,7 @@ def difference(
     weights[:, 0], low = _face_row(gaps, order, ends[0])
     row, high = _face_row(-gaps[::-1], order, ends[1])
     weights[:, -1] = row[::-1]
-    used = weights.any(axis=1)
+    used = np.count_nonzero(weights, axis=1) > 0
     used[_REACH] |= not used.any()
     offsets = tuple(offset for offset, keep in zip(_OFFSETS, used, strict=True) if keep)
     return Difference(offsets, weights[used], (low, high))

@@ -69,7 +69,9 @@ class KroneckerSum(LinearOperator):
         """Return the sum of the diagonal, which `expm_multiply` takes as `traceA`."""
         total = 0.0
         for term in self._masked_terms():
-            diagonals = (self.grid.along(i, m.tosparse().diagonal()) for i, m in term.matrices.items())
+            diagonals = (
+                self.grid.along(i, m.tosparse().diagonal()) for i, m in term.matrices.items()
+            )
             total += coefficient(Term({}, *term.factors, *diagonals), self.grid).sum()
         return total
 
@@ -94,7 +96,7 @@ class KroneckerSum(LinearOperator):
         if np.iscomplexobj(x):
             return self._matvec(x.real) + 1j * self._matvec(x.imag)
         out = np.empty(self.grid.size)
-        self.apply(np.require(x, float, "CWE").ravel(), out)
+        self.apply(np.require(x, float, ["C", "W", "E"]).ravel(), out)
         return out
 
     def _rmatvec(self, x: Any) -> Any:

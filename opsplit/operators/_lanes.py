@@ -41,7 +41,9 @@ def _repeat(builder: Any, value: Any, count: int) -> Any:
 
 
 def _ramp(builder: Any, start: Any, count: int) -> Any:
-    return builder.add(_repeat(builder, start, count), ir.VectorType(_INT64, count)([*range(count)]))
+    return builder.add(
+        _repeat(builder, start, count), ir.VectorType(_INT64, count)([*range(count)])
+    )
 
 
 def _lanes(count: Any) -> Lanes | None:

@@ -5,7 +5,6 @@ A factor is stored only over the axes on which it varies, in the order that its 
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -21,7 +20,9 @@ from ._tridiagonal_kernels import PANEL
 Solve = Callable[[Array, Array], None]
 
 _NARROWEST_ROW = 24
-_WORTH_KEEPING = 2**17  # Diagonals up to this size stay, for other shifts. Others become the factor.
+_WORTH_KEEPING = (
+    2**17
+)  # Diagonals up to this size stay, for other shifts. Others become the factor.
 _PANEL_POINTS = 32_768  # A panel of this size stays in cache between its two sweeps.
 
 
@@ -83,7 +84,7 @@ class Lines:
         """Return the three diagonals of A_i, flat, in the table's layout."""
         planes = np.zeros((3, *self._compact_shape()))
         for factors, band in self._terms:
-            coefficient = reduce(np.multiply, factors, 1.0)
+            coefficient = math.prod(factors)
             for offset, weights in zip(band.offsets, self._along(band.weights), strict=True):
                 # The two entries of one-sided rows go to the free slots of the opposite plane.
                 planes[(offset + 1) % 3] += weights * coefficient
@@ -134,7 +135,9 @@ class Lines:
         distinct = self._positions([i for i in others if i in self._varying], self._shape)
         repeats = self._positions([i for i in others if i not in self._varying], self._shape)
         copies = 1
-        while copies < repeats.size and -copies * distinct.size % PANEL > copies * distinct.size / 8:
+        while (
+            copies < repeats.size and -copies * distinct.size % PANEL > copies * distinct.size / 8
+        ):
             copies += 1
         lanes = np.arange(-(-copies * distinct.size // PANEL) * PANEL)
         copy, self._lane_lines = np.divmod(lanes, distinct.size)
@@ -190,7 +193,7 @@ class Lines:
             for factors, band in self._terms:
                 if offset in band.offsets:
                     weights = self._along(band.weights[band.offsets.index(offset)])
-                    diagonal += reduce(np.multiply, factors, weights)
+                    diagonal += weights * math.prod(factors)
             slots = base[0, used] + used + offset if offset < 0 else base[1, used + offset] + used
             table[:, slots] -= shift * self._dealt(diagonal)[0][:, used]
         self._require(skyline.factor(table, first, base), shift)

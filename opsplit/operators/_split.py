@@ -111,6 +111,8 @@ class SplitOperator(KroneckerSum):
             own = [next(stored) for _ in terms]
             if axis in self._masks:
                 [mask] = store((Term({}, self._masks[axis]),), self.grid)
-                own = [Stored(t.scale * mask.scale, t.factors + mask.factors, t.matrices) for t in own]
+                own = [
+                    Stored(t.scale * mask.scale, t.factors + mask.factors, t.matrices) for t in own
+                ]
             lines.append(Lines(self.grid, axis, own, self._threads))
         return lines

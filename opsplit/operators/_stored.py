@@ -52,7 +52,9 @@ def store(terms: tuple[Term, ...], grid: Grid) -> list[Stored]:
 
 def _in_memory_order(term: Term, factor: Array, grid: Grid, axes: list[int]) -> Array:
     shape = (1,) * (grid.ndim - factor.ndim) + factor.shape
-    if factor.ndim > grid.ndim or any(n not in (1, m) for n, m in zip(shape, grid.shape, strict=True)):
+    if factor.ndim > grid.ndim or any(
+        n not in (1, m) for n, m in zip(shape, grid.shape, strict=True)
+    ):
         raise ValueError(f"{term} has a factor of shape {factor.shape}, which misfits {grid}")
     if not np.isfinite(factor).all():
         raise ValueError(f"{term} has NaN or infinity in its coefficient")

@@ -12,6 +12,7 @@ from ..operators import SplitOperator
 from ._evaluate import Array
 from ._mesh import Face, Mesh
 from ._nonlinear import Nonlinear
+from ._pieces import Piece
 from ._problem import Problem
 from ._splitting import Linear, check_parabolic, linear_terms, product, split
 
@@ -66,7 +67,7 @@ class Discretisation:
         self._nonlinear = Nonlinear(mesh) if any(p.nonlinear for p in problem._pieces) else None
 
         self._moving = any(face.moves for face in mesh.fixed)
-        forcing = (*self._sources, *mesh.fluxes)
+        forcing: tuple[Piece | Face, ...] = (*self._sources, *mesh.fluxes)
         moves = self._moving or any(f.moves for f in forcing) or (self._varies and mesh.fluxes)
         self._steady = not (moves or self._varies or self._nonlinear)
         self._ode = SplitODE(

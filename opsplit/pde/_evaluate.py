@@ -38,7 +38,11 @@ class Scope:
 
     def checked(self, formula: Expression, owner: object) -> Array:
         """Return finite values with one axis per variable, or say what is wrong with `owner`."""
-        if isinstance(formula, Constant) and not formula.value.ndim and math.isfinite(formula.value):
+        if (
+            isinstance(formula, Constant)
+            and not formula.value.ndim
+            and math.isfinite(formula.value)
+        ):
             return np.asarray(formula.value).reshape((1,) * len(self.shape))
         if formula not in self._known:
             try:
@@ -49,7 +53,9 @@ class Scope:
                 ) from None
             if not np.isfinite(value).all():
                 raise ValueError(f"{owner} has NaN or infinity on the grid at t = {self._t:g}")
-            self._known[formula] = value.reshape((1,) * (len(self.shape) - value.ndim) + value.shape)
+            self._known[formula] = value.reshape(
+                (1,) * (len(self.shape) - value.ndim) + value.shape
+            )
         return self._known[formula]
 
     def unchecked(self, formula: Expression) -> Array:

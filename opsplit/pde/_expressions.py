@@ -95,7 +95,9 @@ class Unknown(Expression):
         """
         names = tuple(sorted((*self.names, *map(name_of, variables))))
         if len(names) > 2 or ((upwind or self.upwind) and len(names) != 1):
-            raise ValueError("derivatives go up to order 2, and only those of order 1 can be upwind")
+            raise ValueError(
+                "derivatives go up to order 2, and only those of order 1 can be upwind"
+            )
         return Unknown(names, upwind)
 
     def __repr__(self) -> str:
@@ -152,7 +154,9 @@ def as_expression(value: Any) -> Expression:
     if isinstance(value, Expression):
         return value
     if callable(value):
-        raise ValueError("wrap a Python function with its arguments, as in opsplit.function(f, x, t)")
+        raise ValueError(
+            "wrap a Python function with its arguments, as in opsplit.function(f, x, t)"
+        )
     if value is None or np.asarray(value).dtype.kind not in "biuf":
         raise ValueError(f"expected a formula, a real number or an array of them, not {value!r}")
     return Constant(np.array(value, dtype=float))

@@ -25,10 +25,14 @@ class Interior:
 
     def __init__(self, system: Discretisation, window: tuple[slice, ...]) -> None:
         self._whole, self._window, whole = system.grid, window, system.operator()
-        self._grid = Grid.longest_last([x[s] for x, s in zip(system.grid.nodes, window, strict=True)])
+        self._grid = Grid.longest_last(
+            [x[s] for x, s in zip(system.grid.nodes, window, strict=True)]
+        )
         self._cut: dict[object, Array] = {}
         implicit = {axis: self._terms(terms) for axis, terms in whole._implicit.items()}
-        inner = SplitOperator(self._grid, self._terms(whole._explicit), implicit, workers=whole._threads)
+        inner = SplitOperator(
+            self._grid, self._terms(whole._explicit), implicit, workers=whole._threads
+        )
         self._start, rate = system.initial(), np.empty(system.grid.size)
         system.rate(system._span[0], self._start, rate, 1.0)
         self.ode = SplitODE(inner, self._grid.flatten(system.grid.unflatten(rate)[window]))

@@ -100,7 +100,9 @@ class Mesh:
             if loose:
                 ends = tuple(Closure("free") if end.rule == "neumann" else end for end in ends)
             make = _small_matrix if self.grid.shape[axis] <= 4097 else _matrix  # Grids share axes.
-            self._matrices[key] = make(self.problem.axes[axis], self._levels[axis], order, ends, side)
+            self._matrices[key] = make(
+                self.problem.axes[axis], self._levels[axis], order, ends, side
+            )
         return self._matrices[key]
 
     def flux_terms(self, names: Sequence[str], t: float) -> Iterator[tuple[Face, Array]]:

@@ -38,7 +38,7 @@ class Piece:
 
 
 def pieces(equation: Expression) -> Iterator[Piece]:
-    """Yield the summands of an equation. Long sums nest deeply, so this does not recurse on them."""
+    """Yield the summands of an equation. Long sums nest too deeply for recursion."""
     waiting: list[tuple[Expression, Piece]] = [(equation, Piece(()))]
     while waiting:
         node, outer = waiting.pop()

@@ -75,10 +75,16 @@ class Problem:
     def _key(self) -> str | None:
         """Return a text that determines the problem, unless it calls a function of the user's."""
         for node in self._nodes():
-            if isinstance(node, Call) and getattr(np, node.function.__name__, 0) is not node.function:
+            if (
+                isinstance(node, Call)
+                and getattr(np, node.function.__name__, 0) is not node.function
+            ):
                 return None
         terms = [
-            (str(piece), None if piece.placed is None else (piece.placed.implicit, piece.placed.along))
+            (
+                str(piece),
+                None if piece.placed is None else (piece.placed.implicit, piece.placed.along),
+            )
             for piece in self._pieces
         ]
         return repr((terms, self.names, self.axes, self._initial, self._faces))

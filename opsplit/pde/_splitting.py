@@ -1,8 +1,8 @@
 """From the linear terms of an equation to a split operator."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import reduce
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def linear_terms(mesh: Mesh, t: float) -> Linear:
 
 def product(factors: list[Array]) -> Array:
     """Return the product of a term's factors."""
-    return np.asarray(reduce(np.multiply, factors, 1.0))
+    return np.asarray(math.prod(factors), float)
 
 
 def split(mesh: Mesh, linear: Linear, workers: int) -> SplitOperator:
@@ -91,7 +91,7 @@ def check_parabolic(mesh: Mesh, linear: Linear, t: float) -> None:
         named, slack = " with ".join(str(p) for p, _ in own), 1e-12 * np.abs(diffusion).max()
         if diffusion.min() < -slack:
             raise ValueError(
-                f"the diffusion is not elliptic: {named} falls to {diffusion.min():g} at t = {t:g}. "
+                f"diffusion is not elliptic: {named} falls to {diffusion.min():g} at t = {t:g}. "
                 "If the equation runs backwards in time, substitute t → T − t"
             )
         for face in mesh.faces:
@@ -121,6 +121,6 @@ def check_parabolic(mesh: Mesh, linear: Linear, t: float) -> None:
         piece = max(mixed, key=lambda entry: abs(matrix[worst][*entry[1]]))[0]
         place = zip(mesh.problem.names, grid.nodes, sample[:, worst], strict=True)
         raise ValueError(
-            f"the diffusion is not elliptic at {', '.join(f'{n} = {x[i]:g}' for n, x, i in place)}: "
+            f"diffusion is not elliptic at {', '.join(f'{n} = {x[i]:g}' for n, x, i in place)}: "
             f"{piece} is too large for the pure second derivatives"
         ) from None

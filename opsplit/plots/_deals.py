@@ -24,7 +24,9 @@ def deal_report(deal: Deal, result: Price, title: str = "") -> Figure:
     for v, prices in sketch.prices.items():
         axes[0].plot(100 * sketch.rates, prices, label=f"V = {v:g}")
     axes[0].plot(100 * sketch.today, result.price_bp, "ko", label="today")
-    axes[0].set(xlabel="swap rate (%)", ylabel="price (bp)", title="price against rate and volatility")
+    axes[0].set(
+        xlabel="swap rate (%)", ylabel="price (bp)", title="price against rate and volatility"
+    )
     axes[0].legend()
     _convergence(axes[1], result)
     if sketch.boundaries:
@@ -43,7 +45,9 @@ def _convergence(ax: Any, result: Price) -> None:
         return
     work, values, errors = np.array(result._history).T
     ax.loglog(work, np.maximum(errors, 1e-16), "o-", label="error estimate")
-    ax.loglog(work[:-1], np.abs(values - values[-1])[:-1], "s--", label="distance to the last value")
+    ax.loglog(
+        work[:-1], np.abs(values - values[-1])[:-1], "s--", label="distance to the last value"
+    )
     ax.set(xlabel="work (point-steps)", ylabel="bp")
     ax.legend()
 

@@ -41,7 +41,7 @@ def stability_region(
 def convergence(
     steps: ArrayLike, errors: Mapping[str, Sequence[float]], *, label: str = "steps", ax: Any = None
 ) -> Any:
-    """Draw errors against resolution, each labelled with its last observed order. Return the axes."""
+    """Draw errors against resolution, with their observed orders. Return the axes."""
     ax, n = axes_for(ax), np.asarray(steps, float)
     for name, values in errors.items():
         order = np.log(values[-2] / values[-1]) / np.log(n[-1] / n[-2])

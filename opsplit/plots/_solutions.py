@@ -12,13 +12,13 @@ from ._canvas import axes_for
 def solution_slice(
     solution: Solution, *, t: float | None = None, ax: Any = None, **fixed: float
 ) -> Any:
-    """Draw a curve or contours over the one or two variables that are not fixed. Return the axes."""
+    """Draw a curve or contours over the one or two free variables. Return the axes."""
     free = [name for name in solution.names if name not in fixed]
     if fixed.keys() - set(solution.names) or len(free) not in (1, 2):
         raise ValueError(f"fix all but one or two of {solution.names} by name, such as x=0.5")
     nodes = dict(zip(solution.names, solution.grid.nodes, strict=True))
     lines = [nodes[name][:: max(1, (nodes[name].size - 1) // 256)] for name in free]
-    at = {**fixed, **dict(zip(free, np.meshgrid(*lines), strict=True))}
+    at: dict[str, Any] = {**fixed, **dict(zip(free, np.meshgrid(*lines), strict=True))}
     values = solution(*(at[name] for name in solution.names), t=t)
 
     ax = axes_for(ax)

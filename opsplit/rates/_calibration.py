@@ -61,14 +61,19 @@ def _fit(curve: Curve, model: Model, row: int) -> float:
     for _ in range(25 if target < ceiling else 0):
         alpha = min(alpha, _LARGEST_ALPHA)
         solver = Solver(tolerance=0.6 * _MATCH, budget=1e8)
-        found = value_aligned(replace(claim, alpha=np.array([alpha])), solver, False, Runner(1), Work())
+        found = value_aligned(
+            replace(claim, alpha=np.array([alpha])), solver, False, Runner(1), Work()
+        )
         if abs(found.value - target) <= 0.1 * _MATCH and found.converged:
             return alpha
         here = math.log(alpha), math.log(max(found.value, 1e-300) / target)
         if previous and here[0] == previous[0]:
             break
         slope = (here[1] - previous[1]) / (here[0] - previous[0]) if previous else 1.0
-        alpha, previous = alpha * math.exp(np.clip(-here[1] / np.clip(slope, 0.02, 1.5), -2, 2)), here
+        alpha, previous = (
+            alpha * math.exp(np.clip(-here[1] / np.clip(slope, 0.02, 1.5), -2, 2)),
+            here,
+        )
     raise InputError(
         f"{curve._rows[row]}: no alpha reprices the quote {quote:g}, which is {target:.6g} bp, to "
         f"{_MATCH} bp. No caplet on this rate is worth {ceiling:.6g} bp; check the quote's units, "

@@ -38,7 +38,9 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 def whole(name: str, value: Any, low: int, high: int) -> int:
     """Return a whole number within bounds."""
     if number(name, value) % 1 or not low <= value <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {shown(value)}")
+        raise InputError(
+            f"{name} must be a whole number from {low} to {high:,}, not {shown(value)}"
+        )
     return int(value)
 
 

@@ -36,12 +36,19 @@ def bachelier(
     return gain * normal_cdf(d) + deviation * math.exp(-d * d / 2) / math.sqrt(2 * math.pi)
 
 
-def quoted_price(claims: Sequence[Claim], formula: Callable[..., float]) -> Callable[[float], float]:
+def quoted_price(
+    claims: Sequence[Claim], formula: Callable[..., float]
+) -> Callable[[float], float]:
     """Return the price in bp of European claims as a function of one volatility for all."""
     legs = []
     for claim in claims:
         annuity, rate = map(float, claim.annuity_and_rate(claim.forward))
-        terms = (rate + claim.shift, claim.strike + claim.shift, claim.variance_time, claim.sign > 0)
+        terms = (
+            rate + claim.shift,
+            claim.strike + claim.shift,
+            claim.variance_time,
+            claim.sign > 0,
+        )
         legs.append((claim.discount * annuity / BP, *terms))
     return lambda vol: sum(a * formula(s, k, vol, time, call=call) for a, s, k, time, call in legs)
 

@@ -58,7 +58,9 @@ class Curve:
             column.flags.writeable = False
             settle(self, **{name: column})
         self._check_periods()
-        self._require(np.abs(self.forward) < 1, "the forward is 100% or more; write 1.18% as 0.0118")
+        self._require(
+            np.abs(self.forward) < 1, "the forward is 100% or more; write 1.18% as 0.0118"
+        )
         self._require(1 + self.accrual * self.forward > 0, "the forward gives no positive discount")
         volatility = getattr(self, given[0])
         self._require(volatility >= 0, f"{given[0]} is negative")
@@ -110,7 +112,9 @@ class Curve:
             return nearest
         if time > dates[-1]:
             raise InputError(f"{name} {time:g} is beyond the curve, which ends at {dates[-1]:g}")
-        raise InputError(f"{name} {time:g} is off the tenor grid; the nearest is {dates[nearest]:g}")
+        raise InputError(
+            f"{name} {time:g} is off the tenor grid; the nearest is {dates[nearest]:g}"
+        )
 
     def _require(self, holds: Any, complaint: str) -> None:
         if not holds.all():
@@ -120,7 +124,7 @@ class Curve:
         self._require(self.end <= 200, "times are years from today, and this looks like a date")
         self._require(self.accrual > 2 * SAME_DATE, "the period must end after it starts")
         reached = np.append(0.0, self.end[:-1])
-        for i in np.nonzero(np.abs(self.start - reached) > SAME_DATE)[0]:
+        for i in np.nonzero(np.abs(self.start - reached) > SAME_DATE)[0].tolist():
             if self.start[i] > reached[i]:
                 cause = f"there is a gap in the curve from {reached[i]:g} to {self.start[i]:g}"
             elif i == 0:
@@ -137,4 +141,6 @@ def _column(name: str, values: Any) -> Array:
             raise TypeError
         return np.array(values, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers, with times in years, not {shown(values)}") from None
+        raise InputError(
+            f"{name} must be numbers, with times in years, not {shown(values)}"
+        ) from None

@@ -45,7 +45,9 @@ class Model:
         if self.correlation_decay is not None:
             if self.correlation is not None:
                 raise InputError("give correlation_decay or correlation, but not both")
-            settle(self, correlation_decay=number("correlation_decay", self.correlation_decay, 0, 1e6))
+            settle(
+                self, correlation_decay=number("correlation_decay", self.correlation_decay, 0, 1e6)
+            )
         elif self.correlation is not None:
             settle(self, correlation=_matrix(self.correlation))
 
@@ -86,7 +88,9 @@ def _entries(name: str, count: int, curve: Curve, rates: range) -> range:
 
 def _matrix(given: Any) -> tuple[tuple[float, ...], ...]:
     if not isinstance(given, Iterable):
-        raise InputError("correlation must be a matrix, as a list of rows; or give correlation_decay")
+        raise InputError(
+            "correlation must be a matrix, as a list of rows; or give correlation_decay"
+        )
     rows = tuple(numbers("a row of correlation", row, -1 - 1e-12, 1 + 1e-12) for row in given)
     if not rows or any(len(row) != len(rows) for row in rows):
         raise InputError("correlation must be a square matrix")

@@ -42,7 +42,7 @@ class Outflow:
     """Whether the upper faces let the flow out, so that Dirichlet data would cause a layer.
 
     Attributes:
-        condition_holds: The paper's condition (2.10) on τ·F_max. It suffices only if no
+        condition_holds: The paper's condition (2.11) on τ·F_max. It suffices only if no
             correlation is negative.
         least: For each upper face, the least outward speed c_i on a sample of its points.
     """

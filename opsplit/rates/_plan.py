@@ -39,7 +39,9 @@ class Plan:
     lower_bound: bool
 
 
-def plan(deal: Deal | str | os.PathLike[str], *, runner: Runner | None = None, **settings: Any) -> Plan:
+def plan(
+    deal: Deal | str | os.PathLike[str], *, runner: Runner | None = None, **settings: Any
+) -> Plan:
     """Return the size of the run that `price` would make with these arguments."""
     deal = prepared(deal)
     solver, threads = Solver.of(deal.solver, settings), (runner or Runner()).threads
@@ -55,7 +57,11 @@ def plan(deal: Deal | str | os.PathLike[str], *, runner: Runner | None = None, *
         if adaptive:
             problem = aligned(claim, solver.tolerance / len(claims), claim.forward[None])
             origin, components = (0,) * claim.size, problem.components()
-            levels = [origin, moved(origin, 0, 2), *(moved(origin, i, 1) for i in range(claim.size))]
+            levels = [
+                origin,
+                moved(origin, 0, 2),
+                *(moved(origin, i, 1) for i in range(claim.size)),
+            ]
             points += sum(problem.domain.points(level) for level in levels)
             trial, scale = components, 1.0
         else:

@@ -65,7 +65,9 @@ def price(
     started, work = clock(), Work()
     deal = prepared(deal)
     claims = deal._claims(solver.convention)
-    share = replace(solver, tolerance=solver.tolerance / len(claims), budget=solver.budget / len(claims))
+    share = replace(
+        solver, tolerance=solver.tolerance / len(claims), budget=solver.budget / len(claims)
+    )
     values = [_value(claim, share, greeks, runner, work) for claim in claims]
     _warn_of_lost_mass(claims, solver.tolerance)
 
@@ -83,7 +85,9 @@ def price(
             extras[name] = implied(claims, formula, total, error or 0.0)
     if not converged:
         _log.warning(
-            "the tolerance of %g bp was not reached: the error is about %.2g bp", solver.tolerance, error
+            "the tolerance of %g bp was not reached: the error is about %.2g bp",
+            solver.tolerance,
+            error,
         )
     return Price(
         price_bp=total,

@@ -20,7 +20,7 @@ class Product:
         strike: The fixed rate, as a fraction.
         side: `payer` or `receiver`, for the last three types.
         exercise: A Bermudan's dates. The default is every tenor date from `expiry`.
-        backward_looking: Whether a caplet's rate is compounded over its period and known at its end.
+        backward_looking: Whether a caplet's rate compounds over its period, until the end.
     """
 
     type: str
@@ -48,7 +48,9 @@ class Product:
         if self.type in CAPS and self.side not in (None, "payer" if self._sign > 0 else "receiver"):
             raise InputError(f"a {self.type} cannot be a {self.side}; leave side out")
         if not isinstance(self.backward_looking, bool):
-            raise InputError(f"backward_looking is true or false, not {shown(self.backward_looking)}")
+            raise InputError(
+                f"backward_looking is true or false, not {shown(self.backward_looking)}"
+            )
         if self.backward_looking and self.type in SWAPS:
             raise InputError("backward_looking applies to caplets, floorlets, caps and floors")
         if self.exercise is not None:

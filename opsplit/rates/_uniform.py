@@ -74,7 +74,9 @@ class Uniform:
         if self.solver.v_max <= 1:
             raise InputError("the initial volatility V = 1 is outside the domain: raise v_max")
         if self.claim.size >= MAX_AXES:
-            raise InputError(f"{self.claim.size} rates are too many for uniform grids: use adaptive")
+            raise InputError(
+                f"{self.claim.size} rates are too many for uniform grids: use adaptive"
+            )
 
     @cached_property
     def f_max(self) -> float:
@@ -87,7 +89,7 @@ class Uniform:
     @cached_property
     def problem(self) -> Problem:
         """The PDE of a European claim, in the time that is left until its horizon."""
-        forwards, v = self._variables(0)
+        forwards, _ = self._variables(0)
         payoff = _swap(self.claim, forwards)
         fade = np.minimum(t / self.claim.accrual[0], 1) if self.claim.backward else None
         return self._problem(0, np.maximum(payoff, 0) if self.claim.optional else payoff, fade)
@@ -139,13 +141,24 @@ class Uniform:
         """Return the grids. Without a level, they have about a million points in all."""
         dimensions, level = self.claim.size + 1, self.solver.level
         if self.solver.method == "full":
-            return Scheme({(max(1, 18 // dimensions) if level is None else level,) * dimensions: 1.0})
+            return Scheme(
+                {(max(1, 18 // dimensions) if level is None else level,) * dimensions: 1.0}
+            )
         return Scheme.standard(dimensions, 10 if level is None else level, self.solver.psi)
 
     def components(self) -> Components:
         """Return this function with its costs and its key."""
         solver = self.solver
-        key = repr(("uniform", self.claim.key(), solver.steps, self.f_max, solver.v_max, solver.upper_faces))
+        key = repr(
+            (
+                "uniform",
+                self.claim.key(),
+                solver.steps,
+                self.f_max,
+                solver.v_max,
+                solver.upper_faces,
+            )
+        )
         return Components(
             self,
             lambda level: solver.steps * math.prod(2.0**n + 1 for n in level),

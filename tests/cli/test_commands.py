@@ -91,7 +91,7 @@ def test_a_users_text_stays_text(run, tmp_path):
 
 
 def test_a_dry_run_counts_what_a_run_does(run):
-    flags = "--method sparse --level 2 --psi 1 --steps 2 --json".split()
+    flags = ["--method=sparse", "--level=2", "--psi=1", "--steps=2", "--json"]
     plan, done = run(*flags, "--dry-run")[1], run(*flags)[1]
     assert (plan["grids"], plan["point_steps"]) == (done["grids"], done["point_steps"])
     assert "at least" in run("--dry-run")[1]
@@ -99,11 +99,26 @@ def test_a_dry_run_counts_what_a_run_does(run):
 
 def test_checkpoints_never_serve_another_run(run, deals):
     def reused(*flags):
-        grid = "--method sparse --level 2 --steps 2 --checkpoint store --json".split()
+        grid = [
+            "--method",
+            "sparse",
+            "--level",
+            "2",
+            "--steps",
+            "2",
+            "--checkpoint",
+            "store",
+            "--json",
+        ]
         return run(*grid, *flags)[1]["grids_reused"]
 
     assert [reused(), reused(), reused("--level", 3)] == [0, 28, 28]
-    others = ["--steps", 3], ["--convention", "paper"], ["--f-max", 0.05], ["--curve", deals / "desk.csv"]
+    others = (
+        ["--steps", 3],
+        ["--convention", "paper"],
+        ["--f-max", 0.05],
+        ["--curve", deals / "desk.csv"],
+    )
     assert [reused(*flags) for flags in others] == [0] * 4
     first, second = (run("--checkpoint", "store", "--json")[1] for _ in range(2))
     assert (second["price_bp"], second["grids_reused"]) == (first["price_bp"], first["grids"])

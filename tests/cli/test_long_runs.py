@@ -58,7 +58,10 @@ def wait_for_entries(folder, process, count):
 
 def test_a_local_cluster_and_threads_give_the_same_bits(start, swaption, expected):
     assert op.price(swaption, runner=op.Runner(2), **SETTINGS).price_bp == expected.price_bp
-    assert finish(start(*FLAGS, "--scheduler", "local", "--workers", 2))["price_bp"] == expected.price_bp
+    assert (
+        finish(start(*FLAGS, "--scheduler", "local", "--workers", 2))["price_bp"]
+        == expected.price_bp
+    )
 
 
 def test_a_cluster_survives_a_killed_worker(start, swaption, expected, tmp_path):

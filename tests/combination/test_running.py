@@ -102,7 +102,7 @@ def test_damaged_entries_are_reported_and_recomputed(tmp_path, caplog):
     entry = dict(np.load(flipped))
     np.savez(flipped, **{**entry, "result": entry["result"] + 1})
     mended = combine(RAGGED, SCHEME, runner)
-    assert (mended.value, mended.reused, caplog.text.count("damaged")) == (expected, 27, 4)
+    assert (mended.value, mended.reused, caplog.text.count("is damaged")) == (expected, 27, 4)
     assert combine(RAGGED, SCHEME, runner).reused == 31
 
 

@@ -18,11 +18,15 @@ def test_coefficients_sum_to_one_and_reproduce_multilinear_functions(dimensions,
 
     def interpolant(levels):
         grid = Grid([np.linspace(0, 1, 2**n + 1) for n in levels])
-        return interpolate(grid, math.prod(1 + a * x for a, x in zip(slopes, grid.coordinates, strict=True)), point)
+        return interpolate(
+            grid, math.prod(1 + a * x for a, x in zip(slopes, grid.coordinates, strict=True)), point
+        )
 
     assert sum(scheme.coefficients.values()) == 1
     assert len(scheme.coefficients) == count_grids(dimensions, level)
-    assert combine(interpolant, scheme, Runner(1)).value == pytest.approx(np.prod(1 + slopes * point))
+    assert combine(interpolant, scheme, Runner(1)).value == pytest.approx(
+        np.prod(1 + slopes * point)
+    )
 
 
 def test_the_standard_scheme_is_that_of_a_simplex():

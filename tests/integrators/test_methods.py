@@ -23,7 +23,8 @@ EXACT = expm(sum(PARTS)) @ Y0
 
 def observed_order(method, parts=PARTS):
     errors = [
-        np.abs(integrate(parts, Y0, (0, 1), method, steps=n).y[-1] - EXACT).max() for n in (100, 200)
+        np.abs(integrate(parts, Y0, (0, 1), method, steps=n).y[-1] - EXACT).max()
+        for n in (100, 200)
     ]
     return np.log2(errors[0] / errors[1])
 
@@ -133,15 +134,17 @@ def test_a_nu_below_the_bound_warns_and_grows():
         return max(np.abs(end).max() for end in ends)
 
     assert growth(AMFR_W2) <= 1
-    with pytest.warns(ints.StabilityWarning, match=r"below the bound 0\.8127"):
-        assert growth(WMethod(TWO_STAGE, AMFR(nu=0.9 * 0.8127))) > 1.1
+    with pytest.warns(ints.StabilityWarning, match=r"below the bound 0\.8125"):
+        assert growth(WMethod(TWO_STAGE, AMFR(nu=0.9 * 0.8125))) > 1.1
 
 
 def test_the_bound_is_sharp():
     kappas = [ints.kappa(n) for n in range(2, 7)]
     assert_allclose(kappas, [0.2929, 0.2679, 0.2576, 0.2518, 0.2482], atol=5e-5)
     for n in (2, 4, 6):
-        assert AMFR_W2.smallest_stable_nu(n) == pytest.approx(ints.stable_nu(TWO_STAGE.theta, n), 1e-3)
+        assert AMFR_W2.smallest_stable_nu(n) == pytest.approx(
+            ints.stable_nu(TWO_STAGE.theta, n), 1e-3
+        )
 
 
 @pytest.mark.parametrize("directions", [2, 3, 4, 6])

@@ -12,7 +12,12 @@ x, y = op.variables("x y")
 
 def manufactured(kinds, axis, *, a=2.0, b=1.5, upwind=False, moving=False, nonlinear=False):
     g, g_t = 1 + np.sin(2 * t), 2 * np.cos(2 * t)
-    sx, cx, sy, cy = np.sin(a * x + 0.3), np.cos(a * x + 0.3), np.sin(b * y + 0.2), np.cos(b * y + 0.2)
+    sx, cx, sy, cy = (
+        np.sin(a * x + 0.3),
+        np.cos(a * x + 0.3),
+        np.sin(b * y + 0.2),
+        np.cos(b * y + 0.2),
+    )
     exact, e_x, e_y = g * sx * cy, a * g * cx * cy, -b * g * sx * sy
     speed = (1 + np.sin(3 * t) / 2) if moving else 1
 
@@ -21,7 +26,9 @@ def manufactured(kinds, axis, *, a=2.0, b=1.5, upwind=False, moving=False, nonli
         total += np.cos(2 * np.pi * x) * v_x - 0.5 * v_y - v
         return total - v**3 + v * v_x * np.cos(t) if nonlinear else total
 
-    left = operator(u, u.d(x, upwind=upwind), u.d(y, upwind=upwind), u.d(x, x), u.d(x, y), u.d(y, y))
+    left = operator(
+        u, u.d(x, upwind=upwind), u.d(y, upwind=upwind), u.d(x, x), u.d(x, y), u.d(y, y)
+    )
     right = operator(exact, e_x, e_y, -a * a * exact, -a * b * g * cx * sy, -b * b * exact)
 
     def faces(kind, slope):
@@ -78,12 +85,17 @@ def test_order_two_in_space_up_to_the_corners(kinds, axis):
 @pytest.mark.parametrize("other", ["periodic", "neumann"])
 @pytest.mark.parametrize("upwind", [False, True])
 def test_periodic_and_upwind(other, upwind):
-    case = manufactured(("periodic", other), AXES["clustered"], a=2 * np.pi, b=2 * np.pi, upwind=upwind)
+    case = manufactured(
+        ("periodic", other), AXES["clustered"], a=2 * np.pi, b=2 * np.pi, upwind=upwind
+    )
     assert order_in_space(*case) > 1.85
 
 
 def test_nonlinear_terms_next_to_flux_faces():
-    assert order_in_space(*manufactured(("robin", "dirichlet"), AXES["uniform"], nonlinear=True)) > 1.85
+    assert (
+        order_in_space(*manufactured(("robin", "dirichlet"), AXES["uniform"], nonlinear=True))
+        > 1.85
+    )
 
 
 def test_degenerate_and_linear_faces():

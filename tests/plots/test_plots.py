@@ -25,7 +25,9 @@ def test_a_deals_curve_passes_through_its_price(deals, kind):
     result = op.price(deal)
     axes = plots.deal_report(deal, result).axes
     _, today, _, marker = axes[0].lines
-    assert np.interp(marker.get_xdata()[0], *today.get_data()) == pytest.approx(result.price_bp, 0.01)
+    assert np.interp(marker.get_xdata()[0], *today.get_data()) == pytest.approx(
+        result.price_bp, 0.01
+    )
     if kind == "bermudan":
         dates, rates = axes[2].lines[1].get_data()
         assert list(dates) == [0.5, 1, 1.5] and rates[0] > rates[1] > rates[2]

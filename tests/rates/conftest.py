@@ -11,10 +11,10 @@ def deal(deals):
 
     def make(name, **changes):
         found = op.Deal.read(deals / f"{name}.toml")
-        parts = [found.curve, found.model, found.product]
+        parts = [found.product, found.model, found.curve]
         chosen = [{k: changes.pop(k) for k in list(changes) if k in vars(part)} for part in parts]
         assert not changes
-        return op.Deal(*(replace(part, **own) for part, own in zip(parts, chosen, strict=True)))
+        return op.Deal(*[replace(p, **own) for p, own in zip(parts, chosen, strict=True)][::-1])
 
     return make
 
@@ -26,7 +26,9 @@ def swap_bp():
     def value(deal):
         curve, product = deal.curve, deal.product
         paid = (curve.end > product.expiry) & (curve.end <= product.end)
-        annuity = sum(map(lambda tau, end: tau * curve.discount(end), curve.accrual[paid], curve.end[paid]))
+        annuity = sum(
+            map(lambda tau, end: tau * curve.discount(end), curve.accrual[paid], curve.end[paid])
+        )
         floating = curve.discount(product.expiry) - curve.discount(product.end)
         return 1e4 * (floating - product.strike * annuity)
 

@@ -80,7 +80,9 @@ def test_caps_without_vol_of_vol_are_blacks(deal, kind, backward):
 def test_a_backward_looking_caplet_with_vol_of_vol(deal):
     caplet = deal("desk_1y_5y", type="caplet", end=1.5, strike=0.033, backward_looking=True)
     value = agrees_with_monte_carlo(caplet, 0.004).price_bp
-    assert op.price(caplet, method="full", level=8, steps=24).price_bp == pytest.approx(value, abs=0.02)
+    assert op.price(caplet, method="full", level=8, steps=24).price_bp == pytest.approx(
+        value, abs=0.02
+    )
 
 
 @pytest.mark.parametrize(
@@ -105,7 +107,14 @@ def test_edges_of_the_model(deal, changes):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"alpha": 0}, {"expiry": 0}, {"strike": -0.01}, {"strike": 0}, {"strike": 1e-4}, {"strike": 0.2}],
+    [
+        {"alpha": 0},
+        {"expiry": 0},
+        {"strike": -0.01},
+        {"strike": 0},
+        {"strike": 1e-4},
+        {"strike": 0.2},
+    ],
     ids=str,
 )
 @pytest.mark.parametrize("side", ["payer", "receiver"])
@@ -149,7 +158,9 @@ def test_greeks_against_bumped_prices(deal, name, product, accuracy):
 
     for i in range(4):
         step = np.eye(curve.forward.size)[i]
-        assert result.delta[i] == pytest.approx((moved(step) - moved(-step)) / 2, abs=5e-4 * accuracy)
+        assert result.delta[i] == pytest.approx(
+            (moved(step) - moved(-step)) / 2, abs=5e-4 * accuracy
+        )
     assert len(result.delta) == curve.forward.size and result.delta[-1] == 0
     assert result.gamma == pytest.approx(moved(1) + moved(-1) - 2 * moved(0), rel=0.03)
     vega = (bumped(alpha=curve.alpha * 1.02) - bumped(alpha=curve.alpha * 0.98)) / 4
@@ -175,7 +186,9 @@ def test_fitted_alphas_reprice_their_quotes(column, quote):
     model = op.Model(beta=0.5, shift=0.01, vol_of_vol=0.4, rate_vol_correlation=-0.2)
     fitted, formula = fit_alphas(curve, model), black if column == "black_vol" else bachelier
     for start, end, forward in [(1, 3, 0.02), (3, 4, 0.025)]:
-        market = 1e4 * (end - start) * curve.discount(end) * formula(*[forward + 0.01] * 2, quote, start)
+        market = (
+            1e4 * (end - start) * curve.discount(end) * formula(*[forward + 0.01] * 2, quote, start)
+        )
         caplet = op.Product("caplet", start, end, forward)
         assert bp(op.Deal(fitted, model, caplet), 2e-4) == pytest.approx(market, abs=1e-3)
     assert bp(op.Deal(curve, model, caplet), 2e-4) == pytest.approx(market, abs=1e-3)

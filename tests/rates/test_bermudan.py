@@ -10,7 +10,9 @@ def test_exercise_dates_only_add_value(deal, side):
         return op.price(bermudan, tolerance=0.005)
 
     europeans = [
-        op.price(deal("paper_3_rates", side=side, strike=0.012, expiry=date), tolerance=1e-3).price_bp
+        op.price(
+            deal("paper_3_rates", side=side, strike=0.012, expiry=date), tolerance=1e-3
+        ).price_bp
         for date in (0.5, 1, 1.5)
     ]
     one, two, three = value([0.5]), value([0.5, 1.5]), value(None)
@@ -30,7 +32,11 @@ def test_against_the_full_grid(deal, rates, level, allowed):
 
 @pytest.mark.parametrize(
     ("name", "side", "tolerance"),
-    [("paper_5_rates", "payer", 0.01), ("cev_1y_2y", "receiver", 0.03), ("desk_1y_5y", "payer", 0.1)],
+    [
+        ("paper_5_rates", "payer", 0.01),
+        ("cev_1y_2y", "receiver", 0.03),
+        ("desk_1y_5y", "payer", 0.1),
+    ],
 )
 def test_between_the_monte_carlo_bounds(deal, name, side, tolerance):
     bermudan = deal(name, type="bermudan", side=side)
@@ -44,13 +50,22 @@ def test_between_the_monte_carlo_bounds(deal, name, side, tolerance):
 def test_exercise_today(deal, swap_bp):
     deep = deal("paper_2_rates", type="bermudan", expiry=0, strike=0.002)
     assert op.price(deep).price_bp == pytest.approx(swap_bp(deep), abs=1e-9)
-    waiting, later = (deal("paper_2_rates", type="bermudan", strike=0.013, expiry=t) for t in (0, 0.5))
-    assert op.price(waiting, tolerance=1e-3).price_bp == pytest.approx(op.price(later, tolerance=1e-3).price_bp, abs=2e-3)
+    waiting, later = (
+        deal("paper_2_rates", type="bermudan", strike=0.013, expiry=t) for t in (0, 0.5)
+    )
+    assert op.price(waiting, tolerance=1e-3).price_bp == pytest.approx(
+        op.price(later, tolerance=1e-3).price_bp, abs=2e-3
+    )
 
 
 @pytest.mark.parametrize(
     ("dates", "message"),
-    [([0.75], "off the tenor grid"), ([0], "outside the swap"), ([2], "outside the swap"), ([], "no date")],
+    [
+        ([0.75], "off the tenor grid"),
+        ([0], "outside the swap"),
+        ([2], "outside the swap"),
+        ([], "no date"),
+    ],
 )
 def test_bad_exercise_dates(deal, dates, message):
     with pytest.raises(ValueError, match=message):

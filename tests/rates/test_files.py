@@ -35,9 +35,13 @@ def assert_clean(curve):
     columns=st.permutations([*CLEAN, "note"]),
     order=st.permutations(range(3)),
     case=st.sampled_from([str.lower, str.upper, lambda name: f" {name.title()} "]),
-    habits=st.sets(st.sampled_from(["comma", "percent", "minus", "tenor", "title", "gaps", "quote"])),
+    habits=st.sets(
+        st.sampled_from(["comma", "percent", "minus", "tenor", "title", "gaps", "quote"])
+    ),
 )
-def test_curves_as_people_save_them(tmp_path, encoding, delimiter, newline, columns, order, case, habits):
+def test_curves_as_people_save_them(
+    tmp_path, encoding, delimiter, newline, columns, order, case, habits
+):
     table = {**CLEAN, "note": ["é", "", "x"]}
     table |= (PERCENT if "percent" in habits else {}) | (TENORS if "tenor" in habits else {})
 
@@ -46,7 +50,9 @@ def test_curves_as_people_save_them(tmp_path, encoding, delimiter, newline, colu
         text = text.replace("-", "−" if "minus" in habits and encoding != "cp1252" else "-")
         return f'"{text}"' if "quote" in habits or delimiter in text else text
 
-    lines = ["Courbe à terme, 2026; v2"] * ("title" in habits) + [delimiter.join(map(case, columns))]
+    lines = ["Courbe à terme, 2026; v2"] * ("title" in habits) + [
+        delimiter.join(map(case, columns))
+    ]
     for i in order:
         lines += [delimiter.join(cell(table[name][i]) for name in columns)]
         lines += ["", delimiter * 4] * ("gaps" in habits)
@@ -57,7 +63,12 @@ def test_curves_as_people_save_them(tmp_path, encoding, delimiter, newline, colu
 def test_workbooks_frames_and_discounts(tmp_path):
     book = openpyxl.Workbook()
     sheet = book.create_sheet("curve")
-    for row in (["A title"], [], ["Start", "End", "Forward (%)", "Alpha"], *zip(*CLEAN.values(), strict=True)):
+    for row in (
+        ["A title"],
+        [],
+        ["Start", "End", "Forward (%)", "Alpha"],
+        *zip(*CLEAN.values(), strict=True),
+    ):
         sheet.append(row)
     for row in (4, 5, 6):
         sheet.cell(row, 3).number_format = "0.00%"
@@ -103,7 +114,10 @@ def test_deals_as_people_save_them(tmp_path, deals, encoding):
     text = (deals / "paper_2_rates.toml").read_text().upper()
     text = text.replace("0.011", '"1.1%"').replace("= 0.5", '= "6M"').replace("\n", "\r\n")
     (tmp_path / "deal.toml").write_bytes(text.encode(encoding))
-    clean, read = Deal.read(deals / "paper_2_rates.toml"), Deal.read(tmp_path / "deal.toml", deals / "paper.csv")
+    clean, read = (
+        Deal.read(deals / "paper_2_rates.toml"),
+        Deal.read(tmp_path / "deal.toml", deals / "paper.csv"),
+    )
     assert (read.model, read.product) == (clean.model, clean.product)
 
 
@@ -137,11 +151,15 @@ def test_bad_deals(tmp_path, deals, old, new, message):
         Deal.read(tmp_path / "deal.toml")
 
 
-SNIPPETS = st.sampled_from([b"PK\x03\x04", b"\xff\xfe", b"[", b'"', b"1e999", b"[[1]]", b"{}", b"\n", b"-"])
+SNIPPETS = st.sampled_from(
+    [b"PK\x03\x04", b"\xff\xfe", b"[", b'"', b"1e999", b"[[1]]", b"{}", b"\n", b"-"]
+)
 
 
 @given(st.binary(max_size=60) | SNIPPETS, st.integers(0, 220), st.integers(0, 8) | st.just(999))
-@pytest.mark.parametrize(("name", "read"), [("paper.csv", Curve.read), ("paper_2_rates.toml", Deal.read)])
+@pytest.mark.parametrize(
+    ("name", "read"), [("paper.csv", Curve.read), ("paper_2_rates.toml", Deal.read)]
+)
 def test_any_bytes_give_a_result_or_our_error(tmp_path, deals, name, read, noise, at, length):
     clean = (deals / name).read_bytes()
     (tmp_path / "paper.csv").write_bytes((deals / "paper.csv").read_bytes())

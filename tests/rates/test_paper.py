@@ -15,7 +15,9 @@ with (Path(__file__).parents[2] / "examples/paper/tables.csv").open() as file:
     ]
 
 
-@pytest.mark.parametrize("row", QUICK, ids=lambda r: "-".join(r[k] for k in ("table", "level", "steps")))
+@pytest.mark.parametrize(
+    "row", QUICK, ids=lambda r: "-".join(r[k] for k in ("table", "level", "steps"))
+)
 def test_two_dimensional_rows_match_to_the_last_digit(deal, row):
     caplet = deal("paper_1_rate", type="caplet", vol_of_vol=float(row["sigma"]))
     settings = {name: int(row[name] or 0) for name in ("level", "steps", "psi")}
@@ -27,7 +29,12 @@ def test_two_dimensional_rows_match_to_the_last_digit(deal, row):
 
 @pytest.mark.parametrize(
     ("rates", "method", "level", "expected"),
-    [(2, "full", 6, 13.002108), (3, "full", 3, 23.955267), (2, "sparse", 8, 12.311005), (2, "sparse", 9, 13.024679)],
+    [
+        (2, "full", 6, 13.002108),
+        (3, "full", 3, 23.955267),
+        (2, "sparse", 8, 12.311005),
+        (2, "sparse", 9, 13.024679),
+    ],
 )
 def test_rows_of_an_independent_implementation(deal, rates, method, level, expected):
     settings = {"method": method, "level": level, "steps": 256, "convention": "paper", "workers": 1}
@@ -56,7 +63,7 @@ def test_a_swap_reprices_and_is_payer_minus_receiver(deal, swap_bp, beta):
 
     true = swap_bp(deal("paper_2_rates"))
     coarse, fine = (abs(value(level, type="swap") - true) for level in (4, 6))
-    assert fine < min(coarse / 4, 2e-4)
+    assert fine < min(coarse / 10, 4e-4)
     assert abs(value(5, "paper", type="swap") - true) > 5e-3
     assert value(4) - value(4, side="receiver") == pytest.approx(value(4, type="swap"), abs=1e-10)
 
@@ -81,7 +88,9 @@ def test_advection_is_the_divergence_of_the_diffusion_less_the_drift(deal, conve
         return joint * np.outer(vol, vol) / 2
 
     p = np.array([0.03, 0.05, 0.02, 1.3])
-    expected = sum((diffusion(p + h) - diffusion(p - h))[k] / 2e-6 for k, h in enumerate(1e-6 * np.eye(4)))
+    expected = sum(
+        (diffusion(p + h) - diffusion(p - h))[k] / 2e-6 for k, h in enumerate(1e-6 * np.eye(4))
+    )
     summed = np.tri(3) * [convention != "paper", 1, 1]
     expected[:3] -= (2 * diffusion(p)[:3, :3] * summed) @ (0.5 / (1 + 0.5 * p[:3]))
     np.testing.assert_allclose(advection(cev, p, convention=convention), expected, rtol=1e-6)

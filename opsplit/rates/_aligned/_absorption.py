@@ -20,7 +20,7 @@ def survival(claim: Claim, rates: Array, v: Array, power: float) -> Array:
     """Return the factor on the volatility, on a grid of S and V."""
     moving = claim.alpha > 0
     exposure = claim.sensitivities(claim.forward)[0] * claim.volatility(claim.forward)
-    variance = max(exposure @ claim.rho @ exposure, 1e-300)
+    variance = max(float(exposure @ claim.rho @ exposure), 1e-300)
     along = (claim.rho @ exposure / np.sqrt(variance)).clip(0.05, 1)[moving]
     alpha, beta = claim.alpha[moving], min(claim.beta, 0.99)
 

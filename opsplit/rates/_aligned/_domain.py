@@ -11,7 +11,7 @@ from ._coordinates import Coordinates
 
 
 def straighten(shifted: Array | float, power: float) -> Array:
-    """Return ∫ dF / F^power: the scale in which a rate of that elasticity has constant volatility."""
+    """Return ∫ dF / F^power: a scale in which that elasticity gives constant volatility."""
     return np.asarray(np.log(shifted) if power == 1 else shifted ** (1 - power) / (1 - power))
 
 

@@ -89,13 +89,17 @@ class Generator:
             return np.asarray(np.einsum("...i,...i", left, right)[..., None])
 
         explicit, implicit = [], {}
-        for i, (loading, correlated) in enumerate(zip(self._loadings, self._correlated, strict=True)):
+        for i, (loading, correlated) in enumerate(
+            zip(self._loadings, self._correlated, strict=True)
+        ):
             diffusion, terms = dot(correlated, loading) / 2, []
             if i or not annuity:
                 drift = self._drifts[i][..., None] + dot(correlated, numeraire)
                 terms.append(Term({i: first[i]}, drift, v2))
                 # Where the drift dominates a cell, this much diffusion makes it upwind.
-                diffusion = np.maximum(diffusion, np.abs(drift) * self.grid.along(i, self._cells[i]))
+                diffusion = np.maximum(
+                    diffusion, np.abs(drift) * self.grid.along(i, self._cells[i])
+                )
             implicit[i] = [*terms, Term({i: second[i]}, diffusion, v2)]
             if self.grid.shape[y] > 1:
                 with_vol = (loading @ claim.phi)[..., None]

@@ -51,7 +51,9 @@ def rough_value(claim: Claim, runner: Runner, work: Work) -> float:
     return float(work.add(combine(components, scheme, runner), SET_UP)[0])
 
 
-def value_aligned(claim: Claim, solver: Solver, greeks: bool, runner: Runner, work: Work) -> Valuation:
+def value_aligned(
+    claim: Claim, solver: Solver, greeks: bool, runner: Runner, work: Work
+) -> Valuation:
     """Price a claim to the solver's tolerance."""
     bump = min(_BUMP, 0.01 * (claim.forward + claim.shift).min())
     moves = bump * np.vstack([np.ones(claim.size), np.eye(claim.size)])

@@ -93,7 +93,9 @@ def _curve(source: str, rows: Rows) -> Curve:
             try:
                 if not tidy(text):
                     raise InputError("the cell is empty; fill it in, or delete the row")
-                value, marked = (parse_years(text), False) if name in _TIMES else parse_number(text, unit)
+                value, marked = (
+                    (parse_years(text), False) if name in _TIMES else parse_number(text, unit)
+                )
                 if name == "forward":
                     _refuse_percentage(text, value, marked)
             except InputError as error:

@@ -64,7 +64,9 @@ def _parse(text: str) -> dict[str, Any]:
         depth = max(depth + (1 if bracket in "[{" else -1), 0)
         if depth > MAX_NESTING:
             raise InputError(f"brackets nest deeper than the limit of {MAX_NESTING}")
-    if any(line.partition("=")[0].count(".") > MAX_NESTING for line in code.split("\n") if _names(line)):
+    if any(
+        line.partition("=")[0].count(".") > MAX_NESTING for line in code.split("\n") if _names(line)
+    ):
         raise InputError(f"keys nest deeper than the limit of {MAX_NESTING}")
     text = re.sub(r"(?i)(= *)(true|false)\b", lambda match: match[0].lower(), text)
     try:
@@ -86,7 +88,9 @@ def _lowered(table: dict[str, Any], known: list[str], where: str) -> dict[str, A
     for key, value in table.items():
         if (name := keyword(key)) not in known:
             homes = [f"it belongs in [{home}]" for home, keys in _KEYS.items() if name in keys]
-            raise InputError(f"unknown key {shown(key)}{where}; {(homes or [suggestion(name, known)])[0]}")
+            raise InputError(
+                f"unknown key {shown(key)}{where}; {(homes or [suggestion(name, known)])[0]}"
+            )
         if name in result:
             raise InputError(f"the key {name} appears twice{where}")
         result[name] = value
@@ -112,7 +116,9 @@ def _value(key: str, value: Any) -> Any:
     if isinstance(value, datetime.date):
         raise InputError(f"{key} is a calendar date; give years from today, such as 0.5")
     if key == "strike" and isinstance(value, int | float) and _SUSPECT_STRIKE <= abs(value) < 1e9:
-        raise InputError(f'strike {value:g} may be a percentage; write "{value:g}%" or {value / 100:g}')
+        raise InputError(
+            f'strike {value:g} may be a percentage; write "{value:g}%" or {value / 100:g}'
+        )
     if not isinstance(value, str) or key not in _TIMES + _RATES:
         return value
     try:

@@ -82,7 +82,9 @@ def parse_years(text: str) -> float:
     if word and (tenor := _TENOR.fullmatch(word)):
         return float((tenor[1] or "0").replace(",", ".")) + int(tenor[2] or 0) / 12
     if _DATE.fullmatch(word):
-        raise InputError(f"{shown(text)} is a calendar date; give years from today, such as 0.5 or 6M")
+        raise InputError(
+            f"{shown(text)} is a calendar date; give years from today, such as 0.5 or 6M"
+        )
     if re.fullmatch(r"[0-9]+ *[dw]", word):
         if int(word[:-1]) == 0:
             return 0.0

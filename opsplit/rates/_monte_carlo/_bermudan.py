@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ...combination import Runner
@@ -31,7 +32,9 @@ class Policy:
         stream, seen = Stream(self.driver(0), seed, 1), []
         for _ in range(_TRAINING_CHUNKS):
             states = self.states(stream.draw(), 0)
-            seen.append([(swap_on_paths(claim, f, k)[0], self._basis(k, f, v), d) for k, f, v, d in states])
+            seen.append(
+                [(swap_on_paths(claim, f, k)[0], self._basis(k, f, v), d) for k, f, v, d in states]
+            )
         cash = np.zeros(_TRAINING_CHUNKS * CHUNK)
         for date, k in reversed(list(enumerate(claim.exercises))):
             swap, basis, discount = map(np.concatenate, zip(*(s[date] for s in seen), strict=True))
@@ -57,7 +60,7 @@ class Policy:
                 yield k, forward, paths.v.copy(), discount
             discount = discount / (1 + claim.accrual[k] * forward[:, k])
 
-    def exercise(self, k: int, forward: Array, v: Array) -> tuple[Array, Array]:
+    def exercise(self, k: int, forward: Array, v: Array) -> tuple[Array, NDArray[np.bool]]:
         """Return the value of the swap, and whether to take it."""
         swap = swap_on_paths(self._claim, forward, k)[0]
         return swap, (swap > 0) & (swap > self._basis(k, forward, v) @ self._weights[k])
@@ -102,7 +105,9 @@ def _duality_gap(claim: Claim, policy: Policy, seed: int, work: Work) -> tuple[f
             break
         driver = policy.driver(k + 1)
         stream, (swap, take) = Stream(driver, seed, 3, k), policy.exercise(k, forward, v)
-        for p in np.nonzero(swap[:_OUTER_PATHS] > 0)[0]:  # Out of the money, exercise is never best.
+        for p in np.nonzero(swap[:_OUTER_PATHS] > 0)[
+            0
+        ]:  # Out of the money, exercise is never best.
             inner = stream.draw()
             inner.restart(forward[p], v[p])
             waiting = policy.cash(inner, k + 1).mean() / (1 + claim.accrual[k] * forward[p, k])

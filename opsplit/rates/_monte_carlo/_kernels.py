@@ -11,7 +11,7 @@ from .._checks import Array
 
 @kernel
 def _exp(x: float) -> float:
-    """Return exp(x) by a series and squaring, which vectorises where the library's call does not."""
+    """Return exp(x) by a series and squaring, which vectorises where a library call does not."""
     r = min(max(x, -40.0), 40.0) / 256
     y = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
     for _ in range(8):
@@ -75,14 +75,14 @@ def advance(
             dt, fade = times[k + 1] - times[k], fades[k]
             before, after = brownian[k, 0], brownian[k + 1, 0]
             start_area, end_area = brownian[k, rates + 1], brownian[k + 1, rates + 1]
-            scale = math.sqrt(fade) / max(sigma, 1e-300)
+            root = math.sqrt(fade)
             for p in range(paths):
                 old, move = v[p], sigma * (after[p] - before[p]) - sigma * sigma * dt / 2
                 v[p] = new = old * _exp(move)
                 area = sigma * (end_area[p] - start_area[p]) / math.sqrt(3)
                 between = _exp(area + (move * move + sigma * sigma * dt) / 6)
                 variance[p] += fade * dt * old * new * between
-                along[p] += scale * (new - old)
+                along[p] += root * ((new - old) / sigma if sigma > 1e-5 else after[p] - before[p])
         for p in range(paths):
             across[p] = math.sqrt(variance[p] / (times[step + stride] - times[step]))
         for i in range(alive, rates):
@@ -105,7 +105,9 @@ def advance(
                     drift[p] += weight * other[p]
             before, after, lean = brownian[step, 1 + i], brownian[step + stride, 1 + i], phi[i]
             for p in range(paths):
-                drift[p] = drift[p] * variance[p] + lean * along[p] + across[p] * (after[p] - before[p])
+                drift[p] = (
+                    drift[p] * variance[p] + lean * along[p] + across[p] * (after[p] - before[p])
+                )
             if beta == 1.0:
                 for p in range(paths):
                     f[p] = min(f[p] * _exp(a * (drift[p] - a * variance[p] / 2)), 1e6)

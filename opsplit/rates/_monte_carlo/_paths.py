@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.stats import qmc
 
@@ -93,11 +94,13 @@ class Paths:
 def swap(claim: Claim, forward: Array, start: int) -> tuple[Array, Array]:
     """Return the holder's value and the annuity of the swap from a rate on, for each path."""
     sums = np.zeros((2, len(forward)))
-    _kernels.discount_back(np.ascontiguousarray(forward.T), claim.accrual, claim.strike, start, sums)
+    _kernels.discount_back(
+        np.ascontiguousarray(forward.T), claim.accrual, claim.strike, start, sums
+    )
     return claim.sign * sums[0], sums[1]
 
 
-def _bridge_plan(times: Array) -> tuple[Array, Array]:
+def _bridge_plan(times: Array) -> tuple[NDArray[np.int64], Array]:
     """Order the times by bisection, with the weights of both neighbours and of the new draw."""
     last = times.size - 1
     plan, weights = [(last, 0, 0)], [(0.0, 0.0, math.sqrt(times[last] - times[0]))]

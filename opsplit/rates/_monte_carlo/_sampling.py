@@ -27,7 +27,7 @@ class Estimate:
 def refinements(
     driver: Driver, payoffs: Callable[[Paths], Array], seed: int, budget: float, runner: Runner
 ) -> Iterator[Estimate]:
-    """Yield estimates of `payoffs(paths)[kind, path]`, doubling the paths while the budget lasts."""
+    """Yield estimates of `payoffs(paths)[kind, path]`, doubling the paths within the budget."""
     streams = [Stream(driver, seed, 0, i) for i in range(_SCRAMBLINGS)]
     sums, chunks, more = np.zeros(()), 0, 1
     per_round, over = float(_SCRAMBLINGS * CHUNK * driver.cost), threading.Event()
