@@ -8,18 +8,6 @@ from .._text import printable
 
 SETTINGS = ["method", "convention", "tolerance", "budget", "seed"]
 SETTINGS += ["level", "psi", "steps", "f_max", "v_max", "upper_faces"]
-    "method",
-    "convention",
-    "tolerance",
-    "budget",
-    "seed",
-    "level",
-    "psi",
-    "steps",
-    "f_max",
-    "v_max",
-    "upper_faces",
-]
 
 _EXAMPLES = """examples:
   opsplit price deal.toml --tolerance 0.001 --greeks
