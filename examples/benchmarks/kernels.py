@@ -74,14 +74,19 @@ def against_memory():
 
 
 def sparse_against_full():
-    for dimensions, full_level, level, psi, steps in ((4, 5, 7, 2, 8), (6, 3, 4, 1, 8)):
+    for dimensions, full_level, level, psi, steps in (
+        (4, 5, 7, 2, 8),
+        (6, 3, 3, 2, 8),
+        (6, 3, 4, 1, 8),
+    ):
         price = partial(op.price, swaption(dimensions), steps=steps, runner=ONE_THREAD)
         full = partial(price, method="full", level=full_level)
         sparse = partial(price, method="sparse", level=level, psi=psi)
         done = sparse()
         samples = ratios(sparse, full, full().point_steps / done.point_steps)
-        note = f"level {level}, ψ = {psi}, {steps} steps, {done.grids} grids"
-        work = f"sparse grid in {dimensions}-D, per point and step"
+        mean = done.point_steps / steps / done.grids
+        note = f"level {level}, {steps} steps, {done.grids} grids of {mean:,.0f} points on average"
+        work = f"sparse grid in {dimensions}-D with ψ = {psi}, per point and step"
         yield Figure(work, "a full grid", samples, at_most=2, note=note)
 
 

@@ -7,7 +7,6 @@ import platform
 import sys
 from dataclasses import asdict
 from importlib import import_module
-from importlib.metadata import version
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -52,7 +51,9 @@ def main():
         parser.error(f"no benchmark is called {', '.join(unknown)}")
     arguments.out.mkdir(parents=True, exist_ok=True)
     machine = {"platform": platform.platform(), "cores": os.cpu_count()}
-    machine |= {name: version(name) for name in ("opsplit", "numba", "numpy", "scipy")}
+    machine |= {
+        name: import_module(name).__version__ for name in ("opsplit", "numba", "numpy", "scipy")
+    }
 
     figures = []
     print("| work | against | ratio (range) | target | | note |\n|---|---|---|---|---|---|")

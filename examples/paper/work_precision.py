@@ -32,7 +32,7 @@ for name, method in methods.items():
 in_time.set(title="caplet at level 6, 4 to 256 steps", ylabel="error in time (bp)")
 
 deal = paper_deal(rates=2)
-limit = op.price(deal, tolerance=1e-4).price_bp
+limit = 12.99519  # From deals/reference.csv, with a standard error of 0.00006.
 grids = {
     "full": [{"method": "full", "level": n} for n in range(4, 8)],
     "sparse": [{"method": "sparse", "level": n} for n in range(7, 13)],

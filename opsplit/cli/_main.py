@@ -1,6 +1,8 @@
 """The commands, and how each kind of failure ends."""
 
 import argparse
+import atexit
+import gc
 import json
 import logging
 import os
@@ -30,6 +32,9 @@ def _say(message: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     arguments = build_parser().parse_args(argv)
+    if argv is None:  # The process is ours. Collecting while Numba loads, and at exit, is wasted.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     log, notes = logging.getLogger("opsplit"), _Notes()
     level = log.level
     log.addHandler(notes)

@@ -47,6 +47,8 @@ def convergence(
         order = np.log(values[-2] / values[-1]) / np.log(n[-1] / n[-2])
         ax.loglog(n, values, "o-", label=f"{plot_label(name)}: order {order:.1f}")
     ax.set(xlabel=plot_label(label), ylabel="error")
+    ax.set_xticks(n, [f"{value:g}" for value in n])
+    ax.set_xticks([], minor=True)
     ax.grid(alpha=0.3)
     ax.legend()
     return ax
