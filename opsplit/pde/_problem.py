@@ -77,7 +77,7 @@ class Problem:
         for node in self._nodes():
             if (
                 isinstance(node, Call)
-                and getattr(np, node.function.__name__, 0) is not node.function
+                and getattr(np, getattr(node.function, "__name__", ""), 0) is not node.function
             ):
                 return None
         terms = [

@@ -57,23 +57,21 @@ def _fit(curve: Curve, model: Model, row: int) -> float:
 
     target = quoted_price([claim], black if lognormal else bachelier)(quote)
     ceiling = curve.discount(curve.end[row]) * curve.accrual[row] * shifted / BP
-    previous = None
+    slope, previous, mismatch = 1.0, None, target / 10
     for _ in range(25 if target < ceiling else 0):
         alpha = min(alpha, _LARGEST_ALPHA)
-        solver = Solver(tolerance=0.6 * _MATCH, budget=1e8)
-        found = value_aligned(
-            replace(claim, alpha=np.array([alpha])), solver, False, Runner(1), Work()
-        )
-        if abs(found.value - target) <= 0.1 * _MATCH and found.converged:
+        solver = Solver(tolerance=max(mismatch / 50, 0.7 * _MATCH), budget=1e8)
+        trial = replace(claim, alpha=np.array([alpha]))
+        found = value_aligned(trial, solver, False, Runner(1), Work())
+        error, mismatch = found.error or 0.0, abs(found.value - target)
+        if mismatch <= 0.3 * _MATCH and error <= 0.7 * _MATCH:
             return alpha
-        here = math.log(alpha), math.log(max(found.value, 1e-300) / target)
-        if previous and here[0] == previous[0]:
+        x, y = math.log(alpha), math.log(max(found.value, 1e-300) / target)
+        if previous and x == previous[0]:
             break
-        slope = (here[1] - previous[1]) / (here[0] - previous[0]) if previous else 1.0
-        alpha, previous = (
-            alpha * math.exp(np.clip(-here[1] / np.clip(slope, 0.02, 1.5), -2, 2)),
-            here,
-        )
+        if previous and abs(x - previous[0]) > 1e-3:  # Over less, the grids' error would rule.
+            slope = min(max((y - previous[1]) / (x - previous[0]), 0.02), 1.5)
+        alpha, previous = alpha * math.exp(min(max(-y / slope, -2), 2)), (x, y)
     raise InputError(
         f"{curve._rows[row]}: no alpha reprices the quote {quote:g}, which is {target:.6g} bp, to "
         f"{_MATCH} bp. No caplet on this rate is worth {ceiling:.6g} bp; check the quote's units, "

@@ -89,6 +89,7 @@ def test_workbooks_frames_and_discounts(tmp_path):
     [
         (HEAD + "0.5,1,1.18,0.2", "row 3, forward: '1.18' may be a percentage"),
         (HEAD + "0.5,1,,0.2", "row 3, forward: the cell is empty"),
+        (HEAD + "# A note\n#N/A,1,0.01,0.2", "row 4, start: '#N/A' is not a number"),
         (HEAD + "0.5,1,nan,0.2", "row 3, forward: 'nan' is not a number"),
         (HEAD + "0.5,1,0.01,23.66", "row 3: alpha is implausibly large"),
         (HEAD + "0,0.5,0.01,0.2", "row 3: .* repeats .*row 2"),
@@ -114,10 +115,8 @@ def test_deals_as_people_save_them(tmp_path, deals, encoding):
     text = (deals / "paper_2_rates.toml").read_text().upper()
     text = text.replace("0.011", '"1.1%"').replace("= 0.5", '= "6M"').replace("\n", "\r\n")
     (tmp_path / "deal.toml").write_bytes(text.encode(encoding))
-    clean, read = (
-        Deal.read(deals / "paper_2_rates.toml"),
-        Deal.read(tmp_path / "deal.toml", deals / "paper.csv"),
-    )
+    (tmp_path / "paper.csv").write_bytes((deals / "paper.csv").read_bytes())
+    clean, read = Deal.read(deals / "paper_2_rates.toml"), Deal.read(tmp_path / "deal.toml")
     assert (read.model, read.product) == (clean.model, clean.product)
 
 

@@ -12,6 +12,7 @@ from ._text import keyword, parse_number, parse_years, read_bytes, tidy
 _TIMES = ("start", "end")
 _COLUMNS = (*_TIMES, "forward", *VOLATILITIES)
 _HEADER = re.compile(r"(.*?)(?:_?[(\[]?(?:in_)?(%|(?<![a-z])(?:bps?|years?|y))[)\]]?)?")
+_BLANK = re.compile(r"\s*(?:$|#(?!#|N/A|NV|[A-Z/0]+[!?]))")  # Empty, or a comment but no #REF!.
 _SUSPECT_FORWARD = 0.25
 
 
@@ -77,7 +78,7 @@ def _curve(source: str, rows: Rows) -> Curve:
     if len(kinds := [name for name in VOLATILITIES if name in places]) > 1:
         raise InputError(f"{source}, row {top}: keep only one of {' and '.join(kinds)}")
 
-    body = [(n, cells) for n, cells in body if "".join(cells).strip()[:1] not in ("", "#")]
+    body = [(n, cells) for n, cells in body if not _BLANK.match("".join(cells))]
     if not 1 <= len(body) <= MAX_PERIODS:
         raise InputError(f"{source}: a curve has 1 to {MAX_PERIODS:,} periods, not {len(body):,}")
     columns: dict[str, Any] = {name: [] for name in places}

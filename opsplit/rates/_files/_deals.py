@@ -1,5 +1,6 @@
 """From a TOML file to a deal."""
 
+import contextlib
 import datetime
 import os
 import re
@@ -27,7 +28,7 @@ _KEYS = {
     "solver": [field.name for field in fields(Solver)],
 }
 _TIMES = ("expiry", "end", "exercise")
-_RATES = ("strike", "shift", "vol_of_vol", "rate_vol_correlation", "f_max")
+_WORDS = ("curve", "type", "side", "backward_looking", "method", "convention", "upper_faces")
 _SUSPECT_STRIKE = 0.25
 
 
@@ -47,7 +48,7 @@ def read_deal(path: str | os.PathLike[str], curve: Curve | str | os.PathLike[str
             name = tables["market"].get("curve")
             if not isinstance(name, str):
                 raise InputError('[market] needs the name of a curve file: curve = "curve.csv"')
-            curve = Path(path).parent / name.replace("\\", "/")
+            curve = _in_any_case(Path(path).parent / name.replace("\\", "/"))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     curve = curve if isinstance(curve, Curve) else read_curve(curve)
@@ -55,6 +56,14 @@ def read_deal(path: str | os.PathLike[str], curve: Curve | str | os.PathLike[str
         return Deal(curve, model, product, tables["solver"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _in_any_case(path: Path) -> Path:
+    """Find a file as Windows would, if its name is in another letter case and that is unique."""
+    with contextlib.suppress(OSError, ValueError):
+        if not path.exists():
+            [path] = (one for one in path.parent.iterdir() if one.name.lower() == path.name.lower())
+    return path
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -119,7 +128,7 @@ def _value(key: str, value: Any) -> Any:
         raise InputError(
             f'strike {value:g} may be a percentage; write "{value:g}%" or {value / 100:g}'
         )
-    if not isinstance(value, str) or key not in _TIMES + _RATES:
+    if not isinstance(value, str) or key in _WORDS:
         return value
     try:
         if key in _TIMES:
