@@ -49,7 +49,7 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, event: Any) -> None:
-        if not self.said and event.data["dispatcher"].__module__.startswith("opsplit"):
+        if not self.said and str(event.data["dispatcher"].__module__).startswith("opsplit"):
             self.said = True
             _log.info("compiling kernels for this machine; later runs load them from a cache")
 

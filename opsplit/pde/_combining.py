@@ -1,6 +1,7 @@
 """Solving a problem by the combination technique."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,11 +57,13 @@ class _OnGrid:
     def components(self, key: str | None) -> Components:
         """Return the components, with a key if nothing in them is beyond description."""
         options = {name: np.asarray(value).tolist() for name, value in sorted(self.options.items())}
-        opaque = options.pop("hook", None) or " at 0x" in repr(self.method)
-        known = self.problem._key()
-        if key is not None or (known and not opaque):
+        known, method = (
+            self.problem._key(),
+            re.sub(r" at 0x\w+", " of the user's", repr(self.method)),
+        )
+        foreign = options.pop("hook", None) or "of the user's" in method
+        if key is not None or not (foreign or self.problem._calls_foreign_code()):
             points = None if self.points is None else self.points.tolist()
-            method = self.method if " at 0x" not in repr(self.method) else None
             key = repr(("pde 1", key, known, self.t_span, method, options, points, self.degree))
         return Components(self, self.cost, self.memory, key, 0 if self.points is None else None)
 

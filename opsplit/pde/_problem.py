@@ -72,14 +72,13 @@ class Problem:
             if piece.unknown is not None:
                 yield piece.unknown
 
-    def _key(self) -> str | None:
-        """Return a text that determines the problem, unless it calls a function of the user's."""
-        for node in self._nodes():
-            if (
-                isinstance(node, Call)
-                and getattr(np, getattr(node.function, "__name__", ""), 0) is not node.function
-            ):
-                return None
+    def _calls_foreign_code(self) -> bool:
+        """Return whether it calls a function other than NumPy's, which no key can describe."""
+        functions = (node.function for node in self._nodes() if isinstance(node, Call))
+        return any(getattr(np, getattr(f, "__name__", ""), None) is not f for f in functions)
+
+    def _key(self) -> str:
+        """Return a text that determines the problem, but for the code of its functions."""
         terms = [
             (
                 str(piece),

@@ -66,6 +66,7 @@ def test_checkpoints_tell_problems_apart(tmp_path):
     with pytest.raises(ValueError, match="needs a key"):
         reused(own)
     assert [reused(own, key="mine") for _ in range(2)] == [0, 3]
+    assert reused(own + 1, key="mine") == 0
 
 
 @pytest.mark.parametrize("sparse", [False, True])
