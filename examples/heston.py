@@ -66,8 +66,8 @@ def on_grid(m, intervals, steps):
 
 def extrapolated(m, n, coarse=None):
     """Richardson's value from the grids of n and 2n intervals in s, and the finer one's."""
-    coarse = on_grid(m, (n, n // 2), n // 6) if coarse is None else coarse
-    fine = on_grid(m, (2 * n, n), n // 3)
+    coarse = on_grid(m, (n, n // 2), n // 3) if coarse is None else coarse
+    fine = on_grid(m, (2 * n, n), 2 * (n // 3))
     return fine + (fine - coarse) / 3, fine
 
 

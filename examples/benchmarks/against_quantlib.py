@@ -76,7 +76,7 @@ def heston_to_an_error():
     error = cache(lambda setting: theirs(setting) - exact)
     for tolerance in (1e-3, 1e-4):
         best = (10**9, 1, 1)
-        for scheme, per_step, per_v in (("MCS", 8, 4), ("MCS", 4, 2), ("HV", 4, 4), ("MCS", 8, 8)):
+        for scheme, per_step, per_v in (("MCS", 8, 8), ("MCS", 8, 4), ("MCS", 4, 2), ("HV", 4, 4)):
             sizes = (round(64 * 1.25**k) for k in range(20))
             ladder = [(s // per_step, s, s // per_v, scheme) for s in sizes]
             cheaper = [one for one in ladder if np.prod(one[:3]) < min(np.prod(best[:3]), 6e7)]
