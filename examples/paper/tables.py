@@ -163,5 +163,5 @@ def reproduce(table, description):
         raise SystemExit("Interrupted. With --checkpoint DIR, the same command resumes.") from None
     for row, size in sizes.items():
         if row not in chosen:
-            cost = f"about {size.estimated_seconds:,.0f} s and {size.memory_bytes / 1e9:.2g} GB"
+            cost = f"about {size.estimated_seconds:,.0f} s and {size.memory_bytes / 1e6:,.0f} MB"
             print(f"Left out: {row}: {cost}")

@@ -59,12 +59,11 @@ class Mesh:
         nodes = [axis.nodes(level) for axis, level in zip(problem.axes, levels, strict=True)]
         self.grid = Grid.longest_last(nodes)
         self._coordinates = self.grid.coordinates
-        faces = [
+        self.faces = faces = [
             Face(axis, end, condition, problem.names[axis])
             for axis, pair in enumerate(problem._faces)
             for end, condition in enumerate(pair)
         ]
-        self.faces = faces
         self.fixed = [face for face in faces if isinstance(face.condition, Dirichlet)]
         self.fluxes = [f for f in faces if f not in self.fixed and f.condition._data is not None]
         self._steady: dict[Face | None, dict[Expression, Any]] = defaultdict(dict)

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -24,8 +23,7 @@ _LARGEST_ALPHA = 5.0
 
 def fit_alphas(curve: Curve, model: Model) -> Curve:
     """Return the curve with the α that reprices each of its quotes to 0.001 bp under a model."""
-    everything = range(curve.start.size)
-    return curve if curve.alpha is not None else _fitted(curve, model, everything, everything)
+    return curve if curve.alpha is not None else _fitted(curve, model, range(curve.start.size))
 
 
 def prepared(deal: Deal | str | os.PathLike[str]) -> Deal:
@@ -33,12 +31,12 @@ def prepared(deal: Deal | str | os.PathLike[str]) -> Deal:
     deal = deal if isinstance(deal, Deal) else Deal.read(deal)
     if deal.curve.alpha is not None:
         return deal
-    return replace(deal, curve=_fitted(deal.curve, deal.model, deal._rates, deal._rates))
+    return replace(deal, curve=_fitted(deal.curve, deal.model, deal._rates))
 
 
-def _fitted(curve: Curve, model: Model, rates: range, wanted: Iterable[int]) -> Curve:
+def _fitted(curve: Curve, model: Model, rates: range) -> Curve:
     alpha = np.zeros(curve.start.size)
-    for row in wanted:
+    for row in rates:
         phi = model._correlations(curve, rates, range(row, row + 1))[1][0]
         alpha[row] = _fit(curve, Model(model.beta, model.shift, model.vol_of_vol, phi), row)
     return replace(curve, alpha=alpha, black_vol=None, normal_vol=None)

@@ -1,7 +1,7 @@
 """What a price would cost, without computing it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._jit import clock
@@ -70,7 +70,7 @@ def plan(
             finest, dimensions = max(map(max, levels)), claim.size + 1
             sparse = count_points(dimensions, finest - solver.psi, solver.psi)
             points += sparse if solver.method == "sparse" else (2**finest + 1) ** dimensions
-            brief = Solver(**{**vars(solver), "steps": min(solver.steps, 8)})
+            brief = replace(solver, steps=min(solver.steps, 8))
             trial, scale = Uniform(claim, brief).components(), solver.steps / brief.steps
         assert components.memory is not None
         memories += map(components.memory, levels)

@@ -3,7 +3,7 @@
 import logging
 import math
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..grids import Axis
 from ..pde import Dirichlet, Expression, Neumann, Problem, explicit, solve, t, u, variables
 from ..pde._discretise import bytes_for
 from ..pde._problem import MAX_AXES
+from ._calibration import prepared
 from ._checks import BP, Array, InputError
 from ._claim import Claim
 from ._deal import Deal
@@ -179,14 +180,12 @@ def value_uniform(claim: Claim, solver: Solver, runner: Runner, work: Work) -> V
 
 def uniform_claim(deal: Deal | str | os.PathLike[str], settings: dict[str, Any]) -> Uniform:
     """Return the one European claim of a deal on the paper's domain."""
-    from ._calibration import prepared
-
     deal = prepared(deal)
     solver = Solver.of(deal.solver, {**settings, "method": "full"})
     claim, *others = deal._claims(solver.convention)
     if others or claim.bermudan:
         raise InputError(f"a {deal.product.type} is several PDEs; take one caplet or swaption")
-    return Uniform(claim, replace(solver, method="full"))
+    return Uniform(claim, solver)
 
 
 def uniform_problem(deal: Deal | str | os.PathLike[str], **settings: Any) -> Problem:
