@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..combination import Components, Runner, Scheme, combine
+from ..combination._memory import require
 from ..combination._pulse import portion
 from ..combination._scheme import Level
 from ..grids import Axis
@@ -58,6 +59,10 @@ def _swap(claim: Claim, forwards: list[Any]) -> Any:
         value = value + claim.sign * accrual * (forward - claim.strike)
         value = value if claim.caplet else value / (1 + accrual * forward)
     return value
+
+
+def _bytes(level: Level) -> float:
+    return bytes_for([2**n + 1 for n in level])
 
 
 @dataclass(frozen=True)
@@ -163,7 +168,7 @@ class Uniform:
         return Components(
             self,
             lambda level: solver.steps * math.prod(2.0**n + 1 for n in level),
-            lambda level: bytes_for([2**n + 1 for n in level]),
+            _bytes,
             key,
         )
 
@@ -171,6 +176,10 @@ class Uniform:
 def value_uniform(claim: Claim, solver: Solver, runner: Runner, work: Work) -> Valuation:
     """Price a claim on a full or a sparse grid."""
     uniform = Uniform(claim, solver, runner.threads if solver.method == "full" else 1)
+    if solver.method == "sparse" and solver.level and runner.executor is None:
+        # Listing the grids can take seconds, so look at the largest first.
+        largest = (solver.psi + solver.level, *[solver.psi] * claim.size)
+        require(_bytes(largest), f"the grid with levels {largest}")
     scheme = uniform.scheme()
     spread = claim.volatility(claim.forward) * math.sqrt(claim.variance_time)
     if np.any(claim.forward + 3 * spread > uniform.f_max):

@@ -57,7 +57,7 @@ def test_a_missed_tolerance_still_prints_the_price(run):
     ("flags", "message"),
     [
         ("--method sparse --level 40", "level must be"),
-        ("--method sparse --level 30", "component grids"),
+        ("--method sparse --level 30", "GB of memory"),
         ("--method full --level 9", "GB of memory"),
         ("--method full --f-max 0.01", "outside the domain"),
         ("--method full --v-max 0.9", "outside the domain"),
