@@ -37,7 +37,10 @@ def assembled(intervals):
 
 
 def with_py_pde(intervals):
-    """Its compiled Euler steps, at the largest step that is stable."""
+    """Euler steps of the largest stable size, on its compiled operators.
+
+    Its backend that compiles the whole step takes minutes to do so for these nested derivatives.
+    """
     import pde
 
     grid = pde.CartesianGrid([[-HALF_WIDTH, HALF_WIDTH]] * 3, intervals)
@@ -49,7 +52,9 @@ def with_py_pde(intervals):
     ]
     start = pde.ScalarField(grid, gaussian(x, 0))
     steps = int(np.ceil(END * 2.05 * np.trace(D) / grid.discretization[0] ** 2))
-    solver = pde.EulerSolver(pde.PDE({"u": " + ".join(terms)}, bc={"value": 0}), adaptive=False)
+    solver = pde.EulerSolver(
+        pde.PDE({"u": " + ".join(terms)}, bc={"value": 0}), adaptive=False, backend="numpy"
+    )
     stepper = solver.make_stepper(start, END / steps)
 
     def run():

@@ -27,7 +27,7 @@ def two_dask_workers():
     yield Figure("two Dask workers", "one worker", [one.seconds / two.seconds], 1.6, note=note)
 
 
-def simulate(level=19, steps=8, samples=24):
+def simulate(level=19, steps=8, samples=12):
     """Fit seconds to a grid's size on a sample, and deal all grids out, largest first."""
     problem = uniform_problem(bundled("paper_5_rates"), convention="paper")
     levels = np.array(list(Scheme.standard(6, level).coefficients))

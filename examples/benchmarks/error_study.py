@@ -14,7 +14,7 @@ import opsplit as op
 def compare(seed, known):
     deal, tolerance = random_deal(seed)
     one_thread = op.Runner(workers=1)
-    pde = op.price(deal, tolerance=tolerance, budget=3e7, runner=one_thread)
+    pde = op.price(deal, tolerance=tolerance, budget=1.5e7, runner=one_thread)
     if seed in known:
         reference, noise = known[seed]["monte_carlo_bp"], known[seed]["noise_bp"]
     else:

@@ -30,7 +30,7 @@ def against_monte_carlo():
         deal = replace(deal, product=replace(deal.product, type=kind))
         pde = partial(price, deal, tolerance=tolerance)
         assert pde().converged
-        paths = price(deal, method="monte-carlo", tolerance=tolerance, budget=4e8)
+        paths = price(deal, method="monte-carlo", tolerance=tolerance, budget=8e8)
         took = paths.seconds
         if kind == "bermudan":  # Only the lower bound is to count: take off what a loose run costs.
             took -= price(deal, method="monte-carlo", tolerance=1e3).seconds

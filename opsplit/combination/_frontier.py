@@ -15,7 +15,7 @@ from ._scheme import Level, Orders, moved
 
 _SAFETY = 2.0
 _UNTRIED = 0.5  # The share of its ceiling that is expected of a pattern never computed.
-_LUCK = 1 / 32  # A surplus below this share of its forecast is taken for a lucky cancellation.
+_LUCK = 1 / 64  # A surplus below this share of its forecast is taken for a lucky cancellation.
 
 
 @dataclass(frozen=True)

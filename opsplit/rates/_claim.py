@@ -1,6 +1,7 @@
 """One option on a swap: the form in which every pricing method sees a product."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -59,12 +60,12 @@ class Claim:
         """Whether the payoff is in units of the bond of its payment date."""
         return self.measure == 1 and not self.paper
 
-    @property
+    @cached_property
     def dates(self) -> Array:
         """The tenor dates T_a … T_b."""
         return self.expiry + np.append(0.0, self.accrual.cumsum())
 
-    @property
+    @cached_property
     def horizon(self) -> float:
         """The last time at which the state matters."""
         return float(self.dates[self.exercises[-1] + self.backward])

@@ -79,7 +79,9 @@ class Domain:
         gap = min(max(strike, lower, today - 3 * spread), upper, today + 3 * spread) - today
         early = math.sqrt(max(claim.expiry / claim.horizon, 0.25)) if claim.bermudan else 1.0
         width = math.hypot(early * spread / (1 + swing / 2), gap / 2)
-        self._rates = Stretched.between(lower, upper, today + gap / 2, width, 0.3)
+        self._rates = Stretched.between(
+            lower, upper, today + gap / 2, width, 0.3 if claim.bermudan else 0.25
+        )
 
         self._log_vols = None
         if swing > 1e-7:

@@ -36,7 +36,7 @@ def aligned(claim: Claim, tolerance: float, curves: Array, widening: int = 0) ->
     scale = coordinates.volatility * math.sqrt(claim.variance_time) * claim.accrual.sum() / BP
     # Whole numbers let runs at nearby tolerances share their checkpoints.
     needed = math.sqrt(2 * math.log(max(scale / tolerance, 1.0)))
-    deviations = max(4, math.ceil(needed)) + widening
+    deviations = max(4, math.ceil(needed + 0.6)) + widening
     domain = Domain(claim, coordinates, deviations)
     return Aligned(claim, coordinates, domain, curves, f"aligned {deviations}")
 
