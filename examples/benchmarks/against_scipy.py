@@ -39,27 +39,31 @@ def assembled(intervals):
 def with_py_pde(intervals):
     """Euler steps of the largest stable size, on its compiled operators.
 
-    Its backend that compiles the whole step takes minutes to do so for these nested derivatives.
+    Its `PDE` class needs minutes for these nested derivatives, so we call the operators ourselves.
     """
     import pde
 
     grid = pde.CartesianGrid([[-HALF_WIDTH, HALF_WIDTH]] * 3, intervals)
     x = np.moveaxis(grid.cell_coords, -1, 0)
-    terms = [f"{D[i, i]} * d2_d{a}2(u)" for i, a in enumerate("xyz")]
-    terms += [
-        f"d_dx({2 * D[0, 1]} * d_dy(u) + {2 * D[0, 2]} * d_dz(u))",
-        f"{2 * D[1, 2]} * d_dy(d_dz(u))",
-    ]
-    start = pde.ScalarField(grid, gaussian(x, 0))
+    names = ("d2_dx2", "d2_dy2", "d2_dz2", "d_dx", "d_dy", "d_dz")
+    dxx, dyy, dzz, dx, dy, dz = (grid.make_operator_no_bc(name, backend="numba") for name in names)
     steps = int(np.ceil(END * 2.05 * np.trace(D) / grid.discretization[0] ** 2))
-    solver = pde.EulerSolver(
-        pde.PDE({"u": " + ".join(terms)}, bc={"value": 0}), adaptive=False, backend="numpy"
-    )
-    stepper = solver.make_stepper(start, END / steps)
+    inner, start, end = (slice(1, -1),) * 3, gaussian(x, 0), gaussian(x, END)
 
     def run():
-        stepper(state := start.copy(), 0, END)
-        return np.abs(state.data - gaussian(x, END)).max()
+        v, v_y, v_z, mix = np.zeros((4, *[intervals + 2] * 3))  # The ghost cells stay zero.
+        v[inner], work = start, np.empty(start.shape)
+        for _ in range(steps):
+            dy(v, v_y[inner])
+            dz(v, v_z[inner])
+            np.add(D[0, 1] * v_y, D[0, 2] * v_z, out=mix)
+            rate = np.zeros(start.shape)
+            pure = zip((dxx, dyy, dzz), [v] * 3, D.diagonal(), strict=True)
+            for operator, field, weight in (*pure, (dx, mix, 2), (dy, v_z, 2 * D[1, 2])):
+                operator(field, work)
+                rate += weight * work
+            v[inner] += END / steps * rate
+        return np.abs(v[inner] - end).max()
 
     return run
 

@@ -77,10 +77,10 @@ class Domain:
 
         strike = float(straighten(max(claim.strike + claim.shift, 1e-300), power))
         gap = min(max(strike, lower, today - 3 * spread), upper, today + 3 * spread) - today
-        early = math.sqrt(max(claim.expiry / claim.horizon, 0.25)) if claim.bermudan else 1.0
+        early = math.sqrt(max(claim.expiry / claim.horizon, 0.5)) if claim.bermudan else 1.0
         width = math.hypot(early * spread / (1 + swing / 2), gap / 2)
         self._rates = Stretched.between(
-            lower, upper, today + gap / 2, width, 0.3 if claim.bermudan else 0.25
+            lower, upper, today + gap / 2, width, 0.17 if claim.bermudan else 0.25
         )
 
         self._log_vols = None
