@@ -49,7 +49,8 @@ def _client(address: str, workers: int) -> Iterator[Any]:
         raise ValueError(
             "--scheduler needs Dask: install opsplit[dask], or pip install 'dask[distributed]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # Dask sets a level on each.
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     connect: Any = Client
     if address == "local":
         client = connect(

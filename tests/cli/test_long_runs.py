@@ -38,7 +38,10 @@ def start(swaption):
         started.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stderr, text=True))
         return started[-1]
 
+    # A shell's background job ignores SIGINT, and would hand that down to the command.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield launch
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         process.kill()
         process.communicate()
