@@ -2,16 +2,15 @@
 
 from ._calibration import fit_alphas
 from ._checks import InputError
-from ._closed_forms import bachelier, black
-from ._curve import Curve
+from ._contracts import Product
 from ._deal import Deal
+from ._market import Curve
+from ._methods._closed_form import bachelier, black
 from ._model import Model
-from ._outflow import Outflow, advection, outflow
+from ._paper import Outflow, advection, outflow, uniform_problem
 from ._plan import Plan, plan
 from ._pricing import price
-from ._product import Product
 from ._result import Price
-from ._uniform import uniform_problem
 
 __all__ = [
     "Curve",

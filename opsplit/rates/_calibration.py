@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..combination import Runner
-from ._aligned import value_aligned
 from ._checks import BP, InputError
-from ._closed_forms import bachelier, black, quoted_price
-from ._curve import Curve
+from ._contracts import Product
 from ._deal import Deal
+from ._market import Curve
+from ._methods._aligned import value_aligned
+from ._methods._closed_form import bachelier, black, quoted_price
+from ._methods._estimate import Work
+from ._methods._settings import Solver
 from ._model import Model
-from ._product import Product
-from ._result import Work
-from ._solver import Solver
 
 _MATCH = 1e-3  # In bp, for the pricing error and the mismatch together.
 _LARGEST_ALPHA = 5.0

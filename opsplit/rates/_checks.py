@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 BP = 1e-4
+SUSPECT_RATE = 0.25  # From here on, a bare rate is more likely a percentage.
 SAME_DATE = 5e-5  # In years: under half an hour, and over the rounding of 1/12 to four places.
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ._checks import InputError
-from ._claim import Claim
-from ._curve import Curve
+from ._contracts import CAPS, Claim, Product
+from ._deal_file import read_parts
+from ._market import Curve
 from ._model import Model
-from ._product import CAPS, Product
 
 MAX_RATES = 240
 
@@ -47,9 +47,11 @@ class Deal:
         cls, path: str | os.PathLike[str], curve: Curve | str | os.PathLike[str] | None = None
     ) -> "Deal":
         """Read a deal file, with its own curve or the given one."""
-        from ._files import read_deal
-
-        return read_deal(path, curve)
+        parts = read_parts(path, curve)
+        try:
+            return cls(*parts)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
 
     @property
     def _rates(self) -> range:

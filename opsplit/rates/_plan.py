@@ -7,13 +7,13 @@ from typing import Any
 from .._jit import clock
 from ..combination import Components, Runner, count_points
 from ..combination._scheme import Level, moved
-from ._aligned._component import SET_UP
-from ._aligned._valuation import aligned, is_certain
 from ._calibration import prepared
 from ._checks import InputError
 from ._deal import Deal
-from ._solver import Solver
-from ._uniform import Uniform
+from ._methods._aligned._component import SET_UP
+from ._methods._aligned._valuation import aligned, is_certain
+from ._methods._settings import Solver
+from ._methods._uniform import Uniform
 
 _TRIAL_POINTS = 60_000
 

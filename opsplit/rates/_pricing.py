@@ -10,16 +10,17 @@ import numpy as np
 
 from .._jit import clock
 from ..combination import Runner
-from ._aligned import value_aligned
-from ._aligned._valuation import is_certain, rough_value
 from ._calibration import prepared
 from ._checks import BP, InputError
-from ._claim import Claim
-from ._closed_forms import bachelier, black, implied, normal_cdf
+from ._contracts import Claim
 from ._deal import Deal
-from ._result import Price, Valuation, Work
-from ._solver import Solver
-from ._uniform import value_uniform
+from ._methods._aligned import value_aligned
+from ._methods._aligned._valuation import is_certain, rough_value
+from ._methods._closed_form import bachelier, black, implied, normal_cdf
+from ._methods._estimate import Valuation, Work
+from ._methods._settings import Solver
+from ._methods._uniform import value_uniform
+from ._result import Price
 
 _log = logging.getLogger("opsplit")
 
@@ -60,7 +61,7 @@ def price(
     if solver.method == "monte-carlo":
         if runner.executor is not None or runner.checkpoint is not None:
             raise InputError("monte-carlo runs on local threads: drop the scheduler and checkpoint")
-        from . import _monte_carlo  # noqa: F401  It loads scipy.stats, which is not to be timed.
+        from ._methods import _monte_carlo  # noqa: F401  It loads scipy.stats, which is not to be timed.
 
     started, work = clock(), Work()
     deal = prepared(deal)
@@ -110,7 +111,7 @@ def _value(claim: Claim, solver: Solver, greeks: bool, runner: Runner, work: Wor
         return replace(value_aligned(claim, solver, greeks, runner, work), error=None)
     if solver.method == "adaptive" or (is_certain(claim) and claim.optional) or not claim.horizon:
         return value_aligned(claim, solver, greeks, runner, work)
-    from ._monte_carlo import value_bermudan, value_european
+    from ._methods._monte_carlo import value_bermudan, value_european
 
     return (value_bermudan if claim.bermudan else value_european)(claim, solver, runner, work)
 

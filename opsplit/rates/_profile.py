@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..grids import interpolate
-from ._aligned._operator import Generator
-from ._aligned._valuation import aligned, is_certain
 from ._calibration import prepared
 from ._checks import BP, Array
-from ._claim import Claim
+from ._contracts import Claim
 from ._deal import Deal
+from ._methods._aligned._operator import Generator
+from ._methods._aligned._valuation import aligned, is_certain
 
 _VOLATILITIES = (0.7, 1.0, 1.4)
 

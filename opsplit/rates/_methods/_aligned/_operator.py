@@ -9,10 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ...grids import Grid
-from ...operators import Band, SplitOperator, Term, difference
-from .._checks import Array
-from .._claim import Claim
+from ....grids import Grid
+from ....operators import Band, SplitOperator, Term, difference
+from ..._checks import Array
+from ..._contracts import Claim
 from ._coordinates import Coordinates
 
 

@@ -9,8 +9,8 @@ closely: a second, deeper layer gives the allowance for that.
 
 import numpy as np
 
-from .._checks import Array
-from .._claim import Claim
+from ..._checks import Array
+from ..._contracts import Claim
 from ._domain import straighten
 
 LAYERS = (0.0, 1.0, 2.0)  # None, the likely one and the deep one: the power of V in depth squared.

@@ -2,27 +2,24 @@
 
 import logging
 import math
-import os
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..combination import Components, Runner, Scheme, combine
-from ..combination._memory import require
-from ..combination._pulse import portion
-from ..combination._scheme import Level
-from ..grids import Axis
-from ..pde import Dirichlet, Expression, Neumann, Problem, explicit, solve, t, u, variables
-from ..pde._discretise import bytes_for
-from ..pde._problem import MAX_AXES
-from ._calibration import prepared
-from ._checks import BP, Array, InputError
-from ._claim import Claim
-from ._deal import Deal
-from ._result import Valuation, Work
-from ._solver import Solver
+from ...combination import Components, Runner, Scheme, combine
+from ...combination._memory import require
+from ...combination._pulse import portion
+from ...combination._scheme import Level
+from ...grids import Axis
+from ...pde import Dirichlet, Expression, Neumann, Problem, explicit, solve, t, u, variables
+from ...pde._discretise import bytes_for
+from ...pde._problem import MAX_AXES
+from .._checks import BP, Array, InputError
+from .._contracts import Claim
+from ._estimate import Valuation, Work
+from ._settings import Solver
 
 _log = logging.getLogger("opsplit")
 
@@ -185,24 +182,3 @@ def value_uniform(claim: Claim, solver: Solver, runner: Runner, work: Work) -> V
     if np.any(claim.forward + 3 * spread > uniform.f_max):
         _log.warning("f_max %g is within 3 standard deviations and biases the price", uniform.f_max)
     return Valuation(float(work.add(combine(uniform.components(), scheme, runner))), None)
-
-
-def uniform_claim(deal: Deal | str | os.PathLike[str], settings: dict[str, Any]) -> Uniform:
-    """Return the one European claim of a deal on the paper's domain."""
-    deal = prepared(deal)
-    solver = Solver.of(deal.solver, {**settings, "method": "full"})
-    claim, *others = deal._claims(solver.convention)
-    if others or claim.bermudan:
-        raise InputError(f"a {deal.product.type} is several PDEs; take one caplet or swaption")
-    return Uniform(claim, solver)
-
-
-def uniform_problem(deal: Deal | str | os.PathLike[str], **settings: Any) -> Problem:
-    """Return the paper's PDE for a caplet, swap or swaption, to solve over (0, expiry).
-
-    Its variables are the forwards F1, F2, … as numbered in the curve, and V. Level l has 2^l
-    intervals. Its solution is in units of the numeraire: the bond of the payment date for a
-    caplet, and else that of the expiry. `settings` are `convention`, `f_max`, `v_max` and
-    `upper_faces`, as for `price`.
-    """
-    return uniform_claim(deal, settings).problem

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.stats import qmc
 
-from .._checks import Array
-from .._claim import Claim
+from ..._checks import Array
+from ..._contracts import Claim
 from . import _kernels
 from ._normals import to_normals
 

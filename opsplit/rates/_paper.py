@@ -1,4 +1,4 @@
-"""The conservative form of the paper's PDE, and its case for Neumann conditions."""
+"""The paper's PDE for a deal, its conservative form, and its case for Neumann conditions."""
 
 import os
 from dataclasses import dataclass
@@ -7,10 +7,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..pde import Problem
+from ._calibration import prepared
 from ._checks import Array, InputError
-from ._claim import Claim
+from ._contracts import Claim
 from ._deal import Deal
-from ._uniform import uniform_claim
+from ._methods._settings import Solver
+from ._methods._uniform import Uniform
+
+
+def uniform_claim(deal: Deal | str | os.PathLike[str], settings: dict[str, Any]) -> Uniform:
+    """Return the one European claim of a deal on the paper's domain."""
+    deal = prepared(deal)
+    solver = Solver.of(deal.solver, {**settings, "method": "full"})
+    claim, *others = deal._claims(solver.convention)
+    if others or claim.bermudan:
+        raise InputError(f"a {deal.product.type} is several PDEs; take one caplet or swaption")
+    return Uniform(claim, solver)
+
+
+def uniform_problem(deal: Deal | str | os.PathLike[str], **settings: Any) -> Problem:
+    """Return the paper's PDE for a caplet, swap or swaption, to solve over (0, expiry).
+
+    Its variables are the forwards F1, F2, … as numbered in the curve, and V. Level l has 2^l
+    intervals. Its solution is in units of the numeraire: the bond of the payment date for a
+    caplet, and else that of the expiry. `settings` are `convention`, `f_max`, `v_max` and
+    `upper_faces`, as for `price`.
+    """
+    return uniform_claim(deal, settings).problem
 
 
 def _advection(claim: Claim, points: Array) -> Array:

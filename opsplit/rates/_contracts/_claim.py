@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ._checks import Array
+from .._checks import Array
 
 _NUMERICS = 1  # Raise this with any change that moves a component's value: it voids checkpoints.
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ...combination import Runner
-from .._checks import BP, Array
-from .._claim import Claim
-from .._result import Valuation, Work
-from .._solver import Solver
+from ....combination import Runner
+from ..._checks import BP, Array
+from ..._contracts import Claim
+from .._estimate import Valuation, Work
+from .._settings import Solver
 from ._paths import CHUNK, Driver, Paths, Stream
 from ._paths import swap as swap_on_paths
 from ._sampling import refinements

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Array, InputError, number, numbers, settle
-from ._curve import Curve
+from .._checks import Array, InputError, number, numbers, settle
+from .._market import Curve
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..._jit import kernel
-from .._checks import Array
-from .._claim import Claim
+from ...._jit import kernel
+from ..._checks import Array
+from ..._contracts import Claim
 
 
 class Coordinates:

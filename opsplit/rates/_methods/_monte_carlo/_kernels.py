@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import kernel
-from .._checks import Array
+from ...._jit import kernel
+from ..._checks import Array
 
 
 @kernel

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...combination import Runner, Scheme, adapt, combine
-from .._checks import BP, Array
-from .._claim import Claim
-from .._result import Valuation, Work
-from .._solver import Solver
+from ....combination import Runner, Scheme, adapt, combine
+from ..._checks import BP, Array
+from ..._contracts import Claim
+from .._estimate import Valuation, Work
+from .._settings import Solver
 from ._absorption import LAYERS, correction
 from ._component import SET_UP, Aligned
 from ._coordinates import Coordinates

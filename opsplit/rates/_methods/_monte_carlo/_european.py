@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ...combination import Runner
-from .._checks import BP, Array
-from .._claim import Claim
-from .._result import Valuation, Work
-from .._solver import Solver
+from ....combination import Runner
+from ..._checks import BP, Array
+from ..._contracts import Claim
+from .._estimate import Valuation, Work
+from .._settings import Solver
 from ._paths import Driver, Paths, swap
 from ._sampling import refinements
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...combination import Components, pulse
-from ...combination._scheme import Level
-from ...grids import Grid, lagrange_weights, positive_part
-from ...integrators import AMFR, TWO_STAGE, SplitODE, WMethod, integrate
-from .._checks import BP, Array
-from .._claim import Claim
+from ....combination import Components, pulse
+from ....combination._scheme import Level
+from ....grids import Grid, lagrange_weights, positive_part
+from ....integrators import AMFR, TWO_STAGE, SplitODE, WMethod, integrate
+from ..._checks import BP, Array
+from ..._contracts import Claim
 from ._absorption import survival
 from ._coordinates import Coordinates
 from ._domain import Domain

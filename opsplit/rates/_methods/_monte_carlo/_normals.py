@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from ..._jit import kernel
-from .._checks import Array
+from ...._jit import kernel
+from ..._checks import Array
 
 _CELLS, _ZOOM, _DEPTHS = 1024, 32, 7
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ..combination._counting import MAX_LEVEL
-from ..integrators._loop import MAX_STEPS
-from ._checks import InputError, choice, number, settle, shown, suggestion, whole
+from ...combination._counting import MAX_LEVEL
+from ...integrators._loop import MAX_STEPS
+from .._checks import InputError, choice, number, settle, shown, suggestion, whole
 
 _GRID_SETTINGS = ("level", "steps", "f_max", "v_max", "upper_faces")
 _OWN_SETTINGS = {

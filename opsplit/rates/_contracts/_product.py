@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ._checks import SAME_DATE, InputError, choice, number, numbers, settle, shown
+from .._checks import SAME_DATE, InputError, choice, number, numbers, settle, shown
 
 CAPS = ("caplet", "floorlet", "cap", "floor")
 SWAPS = ("swap", "swaption", "bermudan")

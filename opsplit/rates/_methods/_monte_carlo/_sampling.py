@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...combination import Runner
-from .._checks import Array
+from ....combination import Runner
+from ..._checks import Array
 from ._paths import CHUNK, Driver, Paths, Stream
 
 _SCRAMBLINGS = 24

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array
-from .._claim import Claim
+from ..._checks import Array
+from ..._contracts import Claim
 from ._coordinates import Coordinates
 
 

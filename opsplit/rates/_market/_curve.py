@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import SAME_DATE, Array, InputError, settle, shown
+from .._checks import SAME_DATE, SUSPECT_RATE, Array, InputError, settle, shown
+from .._files import Layout, Table, frame_table, read_table
 
 MAX_PERIODS = 2000
 VOLATILITIES = ("alpha", "black_vol", "normal_vol")
+
+_LAYOUT = Layout(
+    "curve",
+    columns=(("start",), ("end",), ("forward",), VOLATILITIES),
+    times=("start", "end"),
+    suspect={"forward": SUSPECT_RATE},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +78,20 @@ class Curve:
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Curve":
         """Read a delimited text file or an .xlsx workbook."""
-        from ._files import read_curve
-
-        return read_curve(path)
+        return cls._from_table(read_table(path, _LAYOUT))
 
     @classmethod
     def from_frame(cls, frame: Any) -> "Curve":
         """Build a curve from a data frame, or any mapping from column names to columns."""
-        from ._files import frame_curve
+        return cls._from_table(frame_table(frame, _LAYOUT))
 
-        return frame_curve(frame)
+    @classmethod
+    def _from_table(cls, table: Table) -> "Curve":
+        if not 1 <= (count := len(table.labels)) <= MAX_PERIODS:
+            raise InputError(
+                f"{table.source}: a curve has 1 to {MAX_PERIODS:,} periods, not {count:,}"
+            )
+        return cls(**table.columns, _rows=table.labels)
 
     @classmethod
     def from_discounts(

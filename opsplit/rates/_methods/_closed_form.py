@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
-from ._checks import BP, number
-from ._claim import Claim
+from .._checks import BP, number
+from .._contracts import Claim
 
 
 def normal_cdf(x: float) -> float:

@@ -1,0 +1,5 @@
+"""Curves and their quotes."""
+
+from ._curve import Curve
+
+__all__ = ["Curve"]

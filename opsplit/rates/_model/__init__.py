@@ -1,0 +1,5 @@
+"""The dynamics of the rates and their volatility."""
+
+from ._parameters import Model
+
+__all__ = ["Model"]
