@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -60,6 +61,16 @@ class _Announcer(event.Listener):
 _stopwatch = _Stopwatch()
 event.register("numba:compiler_lock", _stopwatch)
 event.register("numba:compile", _Announcer())
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Stop the clock for a slow import that only some runs need."""
+    _stopwatch.on_start(None)
+    try:
+        yield
+    finally:
+        _stopwatch.on_end(None)
 
 
 def clock() -> float:

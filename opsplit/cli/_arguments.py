@@ -57,12 +57,15 @@ def build_parser() -> argparse.ArgumentParser:
     add("--method", metavar="NAME", help="adaptive (default), full, sparse or monte-carlo")
     add("--convention", metavar="NAME", help="consistent (default), or paper for its tables")
     add(
-        "--tolerance", type=float, metavar="BP", help="adaptive, monte-carlo: error to reach (0.01)"
+        "--tolerance",
+        type=float,
+        metavar="BP",
+        help="adaptive, monte-carlo: error to reach (0.01, or more where that is slow)",
     )
     add(
         "--budget", type=float, metavar="N", help="adaptive, monte-carlo: point-steps allowed (1e9)"
     )
-    add("--seed", type=int, metavar="N", help="monte-carlo: seed of the scrambling (0)")
+    add("--seed", type=int, metavar="N", help="adaptive, monte-carlo: seed of the paths (0)")
     add("--level", type=int, metavar="N", help="full, sparse: level N has 2^N intervals")
     add("--psi", type=int, metavar="N", help="sparse: least level of any axis (0)")
     add("--steps", type=int, metavar="N", help="full, sparse: time steps (32)")

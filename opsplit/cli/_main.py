@@ -7,6 +7,7 @@ import json
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.util import find_spec
@@ -40,7 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(notes)
     log.setLevel(logging.INFO)
     try:
-        return _init(Path(arguments.folder)) if arguments.command == "init" else _price(arguments)
+        if arguments.command == "init":
+            return _init(Path(arguments.folder))
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
+            return _price(arguments)
     except KeyboardInterrupt:
         if getattr(arguments, "checkpoint", None):
             _say("interrupted. The finished grids are kept: run the same command to resume")

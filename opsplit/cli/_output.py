@@ -27,6 +27,8 @@ def describe_price(deal: "Deal", result: "Price") -> str:
     ]
     if result.error_bp is None:
         rows.append(("error", "not estimated on fixed grids"))
+    else:
+        rows.append(("tolerance", f"{result.tolerance_bp:g} bp"))
     if result.upper_bp is not None:
         rows.append(("bounds", f"{result.lower_bp:.4f} to {result.upper_bp:.4f} bp"))
     if result.premium_bp is not None:

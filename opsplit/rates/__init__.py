@@ -5,7 +5,7 @@ from ._checks import InputError
 from ._contracts import Product
 from ._deal import Deal
 from ._market import Curve
-from ._methods._closed_form import bachelier, black
+from ._methods import bachelier, black
 from ._model import Model
 from ._paper import Outflow, advection, outflow, uniform_problem
 from ._plan import Plan, plan

@@ -3,22 +3,21 @@
 import math
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..combination import Runner
 from ._checks import BP, InputError
-from ._contracts import Product
+from ._contracts import Contract, Product
 from ._deal import Deal
 from ._market import Curve
-from ._methods._aligned import value_aligned
-from ._methods._closed_form import bachelier, black, quoted_price
-from ._methods._estimate import Work
-from ._methods._settings import Solver
-from ._model import Model
+from ._methods import Adaptive, Goal, Ledger, bachelier, black, quoted_price
+from ._model import Dynamics, Model
 
+_BUDGET = 1e8
 _MATCH = 1e-3  # In bp, for the pricing error and the mismatch together.
 _LARGEST_ALPHA = 5.0
+_ONE_RATE: dict[str, Any] = {"correlation": None, "factors": None}
 
 
 def fit_alphas(curve: Curve, model: Model) -> Curve:
@@ -38,29 +37,37 @@ def _fitted(curve: Curve, model: Model, rates: range) -> Curve:
     alpha = np.zeros(curve.start.size)
     for row in rates:
         phi = model._correlations(curve, rates, range(row, row + 1))[1][0]
-        alpha[row] = _fit(curve, Model(model.beta, model.shift, model.vol_of_vol, phi), row)
+        alpha[row] = _fit(curve, replace(model, rate_vol_correlation=phi, **_ONE_RATE), row)
     return replace(curve, alpha=alpha, black_vol=None, normal_vol=None)
 
 
 def _fit(curve: Curve, model: Model, row: int) -> float:
     """Solve for α by the secant method on logarithms, in which the price is nearly linear."""
     caplet = Product("caplet", curve.start[row], curve.end[row], curve.forward[row])
-    blank = replace(curve, alpha=0.0, black_vol=None, normal_vol=None)
-    [claim] = Deal(blank, model, caplet)._claims()
     shifted, lognormal = curve.forward[row] + model.shift, curve.black_vol is not None
     quote = float((curve.black_vol if lognormal else curve.normal_vol)[row])
+    if lognormal and shifted <= 0:
+        raise InputError(
+            f"{curve._rows[row]}: a Black quote needs a forward above −shift; raise the shift"
+        )
+
+    def parts(alpha: float) -> list[tuple[Dynamics, Contract]]:
+        trial = replace(curve, alpha=alpha, black_vol=None, normal_vol=None)
+        return Deal(trial, model, caplet)._parts()
+
+    quoted = quoted_price(parts(0.0), black if lognormal else bachelier, model.shift)
     alpha = float(quote * shifted ** (lognormal - model.beta))
-    if not quote or not claim.expiry:  # A rate that fixes today has no option to fit.
+    if not quote or not row:  # A rate that fixes today has no option to fit.
         return min(alpha, _LARGEST_ALPHA)
 
-    target = quoted_price([claim], black if lognormal else bachelier)(quote)
+    target = quoted(quote)
     ceiling = curve.discount(curve.end[row]) * curve.accrual[row] * shifted / BP
+    ceiling = ceiling if model.absorbing else math.inf
     slope, previous, mismatch = 1.0, None, target / 10
     for _ in range(25 if target < ceiling else 0):
         alpha = min(alpha, _LARGEST_ALPHA)
-        solver = Solver(tolerance=max(mismatch / 50, 0.7 * _MATCH), budget=1e8)
-        trial = replace(claim, alpha=np.array([alpha]))
-        found = value_aligned(trial, solver, False, Runner(1), Work())
+        goal = Goal(max(mismatch / 50, 0.7 * _MATCH), _BUDGET, firm=False)
+        found = Adaptive(*parts(alpha)[0], Ledger(1), seed=0).estimate(goal)
         error, mismatch = found.error or 0.0, abs(found.value - target)
         if mismatch <= 0.3 * _MATCH and error <= 0.7 * _MATCH:
             return alpha

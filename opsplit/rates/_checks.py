@@ -27,13 +27,14 @@ def shown(value: Any) -> str:
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """Return a finite number within bounds."""
+    """Return a finite number within bounds, which the rounding of a sum may have passed."""
     real = isinstance(value, Real) and not isinstance(value, bool)
     if not real or not abs(value) < 1e300:
         raise InputError(f"{name} must be a finite number, not {shown(value)}")
-    if not low <= float(value) <= high:
+    within = min(max(float(value), low), high)
+    if not math.isclose(within, float(value), rel_tol=1e-12, abs_tol=1e-16):
         raise InputError(f"{name} must lie between {low:g} and {high:g}, not {shown(value)}")
-    return float(value)
+    return float(within)
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
@@ -50,6 +51,13 @@ def numbers(name: str, values: Any, low: float, high: float) -> tuple[float, ...
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise InputError(f"{name} must be a list of numbers, not {shown(values)}")
     return tuple(number(f"each entry of {name}", value, low, high) for value in values)
+
+
+def truth(name: str, value: Any) -> bool:
+    """Return true or false."""
+    if not isinstance(value, bool | np.bool):
+        raise InputError(f"{name} is true or false, not {shown(value)}")
+    return bool(value)
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:

@@ -1,17 +1,18 @@
-"""A product in its market and model, and the claims that it consists of."""
+"""A product in its market and model."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ._checks import InputError
-from ._contracts import CAPS, Claim, Product
+from ._contracts import Contract, Product
 from ._deal_file import read_parts
 from ._market import Curve
-from ._model import Model
+from ._model import Dynamics, Model
 
-MAX_RATES = 240
+# Without absorption, a rate that discounts must still stop before 1 + τF does at zero.
+_LOWEST_INTEREST = -0.5
 
 
 @dataclass(frozen=True)
@@ -24,23 +25,16 @@ class Deal:
     solver: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        rates, product, shift = self._rates, self.product, self.model.shift
-        if product.type in ("caplet", "floorlet") and len(rates) > 1:
-            raise InputError(
-                f"a {product.type} covers one period, but {product.expiry:g} to {product.end:g} "
-                f"is {len(rates)}; use type {product.type[:-3]!r}"
-            )
-        if len(rates) > MAX_RATES:
-            raise InputError(f"the product has {len(rates)} rates; the limit is {MAX_RATES}")
+        rates, shift = self._rates, max(model.shift for model, _ in self._parts())
         lowest = rates[int(self.curve.forward[rates].argmin())]
         if (forward := self.curve.forward[lowest]) <= -shift:
-            raise InputError(
-                f"{self.curve._rows[lowest]}: the forward {forward:g} is at or below −shift; the "
-                f"shift is {shift:g} and must exceed {abs(forward):g}, so try {0.02 - forward:.2f}"
-            )
-        self._exercises()
-        for strip in self._strips():
-            self.model._correlations(self.curve, rates, strip)
+            cause = f"takes away over {-_LOWEST_INTEREST:.0%} in one period; check its units"
+            if self.model.absorbing:
+                cause = (
+                    f"is at or below −shift; the shift is {shift:g} and must exceed "
+                    f"{abs(forward):g}, so try {0.02 - forward:.2f}"
+                ) + ", or set absorbing = false" * (self.model.beta == 0)
+            raise InputError(f"{self.curve._rows[lowest]}: the forward {forward:g} {cause}")
 
     @classmethod
     def read(
@@ -55,47 +49,16 @@ class Deal:
 
     @property
     def _rates(self) -> range:
-        index = self.curve._index
-        return range(index("expiry", self.product.expiry), index("end", self.product.end))
+        return self.product._rates(self.curve)
 
-    def _strips(self) -> list[range]:
-        """Return the rates of each claim: a cap is a sum of claims on one rate each."""
-        rates = self._rates
-        return [range(i, i + 1) for i in rates] if self.product.type in CAPS else [rates]
-
-    def _exercises(self) -> tuple[int, ...]:
-        if self.product.exercise is None:
-            return tuple(range(len(self._rates))) if self.product.type == "bermudan" else (0,)
-        dates = {self.curve._index("exercise date", date) for date in self.product.exercise}
-        return tuple(sorted(date - self._rates[0] for date in dates))
-
-    def _claims(self, convention: str = "consistent") -> list[Claim]:
-        curve, model, product = self.curve, self.model, self.product
-        paper = convention == "paper" and product.type not in CAPS
-        if paper and product.type == "bermudan":
-            raise InputError("the paper has no Bermudans; leave convention out")
-        claims = []
-        for strip in self._strips():
-            rho, phi = model._correlations(curve, self._rates, strip)
-            claim = Claim(
-                first=strip[0],
-                expiry=float(curve.start[strip[0]]) if strip[0] else 0.0,
-                discount=curve.discount(curve.start[strip[0]]),
-                forward=curve.forward[strip],
-                accrual=curve.accrual[strip],
-                alpha=curve.alpha[strip],
-                rho=rho,
-                phi=phi,
-                beta=model.beta,
-                shift=model.shift,
-                vol_of_vol=model.vol_of_vol,
-                strike=product.strike,
-                sign=product._sign,
-                optional=product.type != "swap",
-                exercises=self._exercises(),
-                measure=int(paper or product.type in CAPS),
-                paper=paper,
-                backward=product.backward_looking,
-            )
-            claims.append(claim)
-        return claims
+    def _parts(self, convention: str = "consistent") -> list[tuple[Dynamics, Contract]]:
+        """Return the contracts that the product is the sum of, each with the model of its rates."""
+        parts, rates = [], self._rates
+        for contract in self.product._contracts(self.curve, convention):
+            model = self.model._dynamics(self.curve, rates, contract.rates, contract.horizon)
+            if not self.model.absorbing and (lag := contract.lags.max()):
+                model = replace(model, shift=min(model.shift, float(-_LOWEST_INTEREST / lag)))
+            if contract.observation:
+                model = replace(model, fading=(contract.expiry, contract.horizon))
+            parts.append((model, contract))
+        return parts

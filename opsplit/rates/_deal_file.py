@@ -22,7 +22,8 @@ _KEYS = {
     "solver": [field.name for field in fields(Solver)],
 }
 _TIMES = ("expiry", "end", "exercise")
-_WORDS = ("curve", "type", "side", "backward_looking", "method", "convention", "upper_faces")
+_WORDS = ("curve", "type", "side", "method", "convention", "upper_faces")
+_TRUTHS = ("backward_looking", "absorbing")
 
 
 def read_parts(
@@ -86,7 +87,7 @@ def _value(key: str, value: Any) -> Any:
         raise InputError(
             f'strike {value:g} may be a percentage; write "{value:g}%" or {value / 100:g}'
         )
-    if not isinstance(value, str) or key in _WORDS:
+    if not isinstance(value, str) or key in _WORDS + _TRUTHS:
         return value
     try:
         if key in _TIMES:

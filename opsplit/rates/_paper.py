@@ -10,20 +10,18 @@ from numpy.typing import ArrayLike
 from ..pde import Problem
 from ._calibration import prepared
 from ._checks import Array, InputError
-from ._contracts import Claim
 from ._deal import Deal
-from ._methods._settings import Solver
-from ._methods._uniform import Uniform
+from ._methods import Solver, Uniform
 
 
-def uniform_claim(deal: Deal | str | os.PathLike[str], settings: dict[str, Any]) -> Uniform:
-    """Return the one European claim of a deal on the paper's domain."""
+def _uniform(deal: Deal | str | os.PathLike[str], settings: dict[str, Any]) -> Uniform:
+    """Return the one European contract of a deal on the paper's domain."""
     deal = prepared(deal)
     solver = Solver.of(deal.solver, {**settings, "method": "full"})
-    claim, *others = deal._claims(solver.convention)
-    if others or claim.bermudan:
+    (model, contract), *others = deal._parts(solver.convention)
+    if others or contract.bermudan:
         raise InputError(f"a {deal.product.type} is several PDEs; take one caplet or swaption")
-    return Uniform(claim, solver)
+    return Uniform(model, contract, solver)
 
 
 def uniform_problem(deal: Deal | str | os.PathLike[str], **settings: Any) -> Problem:
@@ -34,18 +32,19 @@ def uniform_problem(deal: Deal | str | os.PathLike[str], **settings: Any) -> Pro
     caplet, and else that of the expiry. `settings` are `convention`, `f_max`, `v_max` and
     `upper_faces`, as for `price`.
     """
-    return uniform_claim(deal, settings).problem
+    return _uniform(deal, settings).problem
 
 
-def _advection(claim: Claim, points: Array) -> Array:
+def _advection(uniform: Uniform, points: Array) -> Array:
+    model, contract = uniform.model, uniform.contract
     forward, v = points[..., :-1], points[..., -1:]
-    vol, sigma = claim.volatility(forward), claim.vol_of_vol
-    slope = claim.beta * vol / (forward + claim.shift)
-    summed = np.tri(claim.size) * (np.arange(claim.size) >= claim.measure)
-    plus = slope @ (claim.rho + np.eye(claim.size)) / 2
-    minus = (vol * claim.accrual / (1 + claim.accrual * forward)) @ (claim.rho * summed).T
-    rates = (plus - minus) * vol * v**2 + claim.phi * vol * sigma * v
-    volatility = (slope @ claim.phi / 2)[..., None] * sigma * v**2 + sigma**2 * v
+    vol, sigma = model.volatility(forward + model.shift), model.vol_of_vol
+    slope = model.beta * vol / (forward + model.shift)
+    summed = np.tri(model.size) * (np.arange(model.size) >= contract.numeraire)
+    plus = slope @ (model.rho + np.eye(model.size)) / 2
+    minus = (vol * contract.accrual / (1 + contract.accrual * forward)) @ (model.rho * summed).T
+    rates = (plus - minus) * vol * v**2 + model.phi * vol * sigma * v
+    volatility = (slope @ model.phi / 2)[..., None] * sigma * v**2 + sigma**2 * v
     return np.concatenate([rates, volatility], axis=-1)
 
 
@@ -55,10 +54,11 @@ def advection(deal: Deal | str | os.PathLike[str], points: ArrayLike, **settings
     The last axis of `points` holds the deal's forwards and V. `settings` are those of
     `uniform_problem`.
     """
-    claim, where = uniform_claim(deal, settings).claim, np.asarray(points, float)
-    if where.shape[-1:] != (claim.size + 1,) or not np.all(where[..., :-1] > -claim.shift):
-        raise InputError(f"a point is {claim.size} forwards above −shift, and then V")
-    return _advection(claim, where)
+    uniform, where = _uniform(deal, settings), np.asarray(points, float)
+    model = uniform.model
+    if where.shape[-1:] != (model.size + 1,) or not np.all(where[..., :-1] > -model.shift):
+        raise InputError(f"a point is {model.size} forwards above −shift, and then V")
+    return _advection(uniform, where)
 
 
 @dataclass(frozen=True)
@@ -82,17 +82,17 @@ class Outflow:
 
 def outflow(deal: Deal | str | os.PathLike[str], **settings: Any) -> Outflow:
     """Check the outflow condition for a deal on the domain that `settings` give."""
-    uniform = uniform_claim(deal, settings)
-    claim, beta = uniform.claim, uniform.claim.beta
-    reach = claim.accrual[claim.measure :] * uniform.f_max
+    uniform = _uniform(deal, settings)
+    model, contract, beta = uniform.model, uniform.contract, uniform.model.beta
+    reach = contract.accrual[contract.numeraire :] * uniform.f_max
     holds = np.all(reach[:-1] * (2 - beta) <= beta) and np.all(reach[-1:] * (1 - beta) <= beta)
 
-    lower = np.append(np.full(claim.size, -claim.shift), 0.0)
-    upper = np.append(np.full(claim.size, uniform.f_max), uniform.solver.v_max)
-    shares = np.random.default_rng(0).uniform(-0.2, 1.2, (2000, claim.size + 1)).clip(1e-3, 1)
+    lower = np.append(np.full(model.size, -model.shift), 0.0)
+    upper = np.append(np.full(model.size, uniform.f_max), uniform.solver.v_max)
+    shares = np.random.default_rng(0).uniform(-0.2, 1.2, (2000, model.size + 1)).clip(1e-3, 1)
     least = []
-    for axis in range(claim.size + 1):
+    for axis in range(model.size + 1):
         points = lower + shares * (upper - lower)
         points[:, axis] = upper[axis]
-        least.append(_advection(claim, points)[:, axis].min())
+        least.append(_advection(uniform, points)[:, axis].min())
     return Outflow(bool(holds), np.array(least))

@@ -10,10 +10,7 @@ from ..combination._scheme import Level, moved
 from ._calibration import prepared
 from ._checks import InputError
 from ._deal import Deal
-from ._methods._aligned._component import SET_UP
-from ._methods._aligned._valuation import aligned, is_certain
-from ._methods._settings import Solver
-from ._methods._uniform import Uniform
+from ._methods import AIM, Adaptive, Ledger, Solver, Uniform
 
 _TRIAL_POINTS = 60_000
 
@@ -48,34 +45,34 @@ def plan(
     if solver.method == "monte-carlo":
         raise InputError("monte-carlo has no grids to plan; its budget bounds its work")
     adaptive = solver.method == "adaptive"
-    claims, points, seconds = deal._claims(solver.convention), 0, 0.0
+    parts, points, seconds = deal._parts(solver.convention), 0, 0.0
+    tolerance = (solver.tolerance or AIM) / len(parts)
     costs: list[float] = []
     memories: list[float] = []
-    for claim in claims:
-        if is_certain(claim) if adaptive else not claim.horizon:
+    for model, contract in parts:
+        method = Adaptive(model, contract, Ledger(), solver.seed)
+        if method.certain if adaptive else not contract.horizon:
             continue
+        set_up = 0.0
         if adaptive:
-            problem = aligned(claim, solver.tolerance / len(claims), claim.forward[None])
-            origin, components = (0,) * claim.size, problem.components()
-            levels = [
-                origin,
-                moved(origin, 0, 2),
-                *(moved(origin, i, 1) for i in range(claim.size)),
-            ]
-            points += sum(problem.domain.points(level) for level in levels)
-            trial, scale = components, 1.0
+            problem = method.first(tolerance)
+            origin, components = (0,) * len(problem.orders), problem.components()
+            levels = [origin, moved(origin, 0, 2)]
+            levels += [moved(origin, axis, 1) for axis in range(len(origin))]
+            points += sum(map(problem.points, levels))
+            trial, scale, set_up = components, 1.0, problem.set_up
         else:
-            uniform = Uniform(claim, solver)
+            uniform = Uniform(model, contract, solver)
             components, levels = uniform.components(), list(uniform.scheme().coefficients)
-            finest, dimensions = max(map(max, levels)), claim.size + 1
+            finest, dimensions = max(map(max, levels)), model.size + 1
             sparse = count_points(dimensions, finest - solver.psi, solver.psi)
             points += sparse if solver.method == "sparse" else (2**finest + 1) ** dimensions
             brief = replace(solver, steps=min(solver.steps, 8))
-            trial, scale = Uniform(claim, brief).components(), solver.steps / brief.steps
+            trial, scale = Uniform(model, contract, brief).components(), solver.steps / brief.steps
         assert components.memory is not None
         memories += map(components.memory, levels)
         own = [components.cost(level) for level in levels]
-        costs += [cost - SET_UP * adaptive for cost in own]
+        costs += [cost - set_up for cost in own]
         per_grid, per_cost = _speed(trial, levels[len(levels) // 2], scale)
         seconds += per_grid * len(levels) + per_cost * sum(own) / (1 if adaptive else threads)
     peak = sum(sorted(memories)[-threads:])

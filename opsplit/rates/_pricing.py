@@ -3,7 +3,7 @@
 import logging
 import math
 import os
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,36 @@ import numpy as np
 from .._jit import clock
 from ..combination import Runner
 from ._calibration import prepared
+from ._caveats import warn_of_absorption, warn_of_lost_mass
 from ._checks import BP, InputError
-from ._contracts import Claim
+from ._contracts import Contract
 from ._deal import Deal
-from ._methods._aligned import value_aligned
-from ._methods._aligned._valuation import is_certain, rough_value
-from ._methods._closed_form import bachelier, black, implied, normal_cdf
-from ._methods._estimate import Valuation, Work
-from ._methods._settings import Solver
-from ._methods._uniform import value_uniform
+from ._methods import (
+    AIM,
+    PATIENCE,
+    Adaptive,
+    Estimate,
+    Goal,
+    Ledger,
+    Parts,
+    Solver,
+    Valuation,
+    bachelier,
+    black,
+    implied,
+    quoted_price,
+    valuation,
+)
+from ._model import Dynamics
 from ._result import Price
 
 _log = logging.getLogger("opsplit")
+
+# The shares of a price that do for a tolerance where none is given and the aim is too dear.
+_EUROPEAN_SHARE, _BERMUDAN_SHARE, _LONG_BERMUDAN_SHARE = 2e-4, 2e-3, 5e-3
+_LONG = 20  # Rates.
+_BRACKET_PATIENCE = 8  # Times the usual, for a bracket whose whole width is within that share.
+_RANKING = 0.005  # How far the errors of the rough values of co-terminal swaptions may differ.
 
 
 def price(
@@ -40,9 +58,9 @@ def price(
     |---|---|---|
     | `method` | | `adaptive` (the default), `full`, `sparse` or `monte-carlo` |
     | `convention` | all | `consistent` (the default), or `paper` for its drift and discounting |
-    | `tolerance` | adaptive, monte-carlo | in bp, 0.01 unless given |
+    | `tolerance` | adaptive, monte-carlo | in bp; unless given, 0.01, or more where that is slow |
     | `budget` | adaptive, monte-carlo | the point-steps after which to give up, 1e9 unless given |
-    | `seed` | monte-carlo | of the scrambling |
+    | `seed` | adaptive, monte-carlo | of the paths |
     | `level`, `psi` | full, sparse | level l has 2^l intervals; ψ is the least level of an axis |
     | `steps` | full, sparse | 32 unless given; for a Bermudan, per period |
     | `f_max`, `v_max` | full, sparse | the upper faces: about three times the curve, and 3.5 |
@@ -58,113 +76,139 @@ def price(
     solver, runner = Solver.of(deal.solver, settings), runner or Runner()
     if greeks and solver.method != "adaptive":
         raise InputError(f"Greeks need method adaptive, not {solver.method}")
-    if solver.method == "monte-carlo":
-        if runner.executor is not None or runner.checkpoint is not None:
-            raise InputError("monte-carlo runs on local threads: drop the scheduler and checkpoint")
-        from ._methods import _monte_carlo  # noqa: F401  It loads scipy.stats, which is not to be timed.
 
-    started, work = clock(), Work()
+    started, ledger = clock(), Ledger.of(runner)
     deal = prepared(deal)
-    claims = deal._claims(solver.convention)
-    share = replace(
-        solver, tolerance=solver.tolerance / len(claims), budget=solver.budget / len(claims)
-    )
-    values = [_value(claim, share, greeks, runner, work) for claim in claims]
-    _warn_of_lost_mass(claims, solver.tolerance)
+    parts = deal._parts(solver.convention)
+    warn_of_absorption(parts, solver.tolerance or AIM)
+    methods = [valuation(*part, solver, ledger, greeks) for part in parts]
+    estimates, tolerance = _settle(methods, solver, parts[0][1])
+    warn_of_lost_mass(parts, tolerance)
 
-    total = math.fsum(one.value for one in values)
-    error = None if values[0].error is None else math.fsum(one.error or 0.0 for one in values)
-    converged = all(one.converged for one in values) or (error or 0.0) <= solver.tolerance
-    extras = _greeks(deal, claims, values) if greeks else {}
+    total, converged = _total(estimates), _error(estimates) <= tolerance
+    fixed = estimates[0].error is None
+    error = None if fixed else math.fsum(one.error or 0.0 for one in estimates)
+    extras = _greeks(deal, parts, estimates, methods) if greeks else {}
     if deal.product.type == "bermudan":
-        dearest = _dearest_european(claims[0], solver, runner, work)
+        enough = max(tolerance, error or _EUROPEAN_SHARE * total * fixed)
+        dearest = _dearest_european(*parts[0], Goal(enough, solver.budget), solver.seed, ledger)
         extras |= {"european_bp": dearest, "premium_bp": total - dearest}
-        if solver.method == "monte-carlo":
-            extras |= {"lower_bp": total, "upper_bp": values[0].upper or total}
+        if not fixed:
+            bounds = estimates[0].bounds or (total - (error or 0.0), total + (error or 0.0))
+            extras |= {"lower_bp": bounds[0], "upper_bp": bounds[1]}
     elif deal.product.type != "swap":
         for name, formula in (("black_vol", black), ("normal_vol", bachelier)):
-            extras[name] = implied(claims, formula, total, error or 0.0)
+            extras[name] = _implied(deal, parts, formula, total, error or 0.0)
     if not converged:
         _log.warning(
-            "the tolerance of %g bp was not reached: the error is about %.2g bp",
-            solver.tolerance,
-            error,
+            "the tolerance of %g bp was not reached: the error is about %.2g bp", tolerance, error
         )
     return Price(
         price_bp=total,
         error_bp=error,
         converged=converged,
+        tolerance_bp=None if fixed else tolerance,
         method=solver.method,
-        grids=work.grids,
-        grids_reused=work.reused,
-        point_steps=round(work.point_steps),
+        grids=ledger.work.grids,
+        grids_reused=ledger.work.reused,
+        point_steps=round(ledger.work.point_steps),
         seconds=clock() - started,
-        _history=max((one.history for one in values), key=len),
+        _history=max((one.history for one in estimates), key=len),
         **extras,
     )
 
 
-def _value(claim: Claim, solver: Solver, greeks: bool, runner: Runner, work: Work) -> Valuation:
-    if solver.method in ("full", "sparse"):
-        if claim.horizon:
-            return value_uniform(claim, solver, runner, work)
-        return replace(value_aligned(claim, solver, greeks, runner, work), error=None)
-    if solver.method == "adaptive" or (is_certain(claim) and claim.optional) or not claim.horizon:
-        return value_aligned(claim, solver, greeks, runner, work)
-    from ._methods._monte_carlo import value_bermudan, value_european
-
-    return (value_bermudan if claim.bermudan else value_european)(claim, solver, runner, work)
+def _total(estimates: Sequence[Estimate]) -> float:
+    return math.fsum(one.value for one in estimates)
 
 
-def _dearest_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> float:
-    """Rank the co-terminal swaptions roughly, and price to the tolerance those that could win."""
-    europeans = [claim.european(k) for k in claim.exercises]
-    rough = [rough_value(one, runner, work) for one in europeans]
-    adaptive = Solver(tolerance=solver.tolerance, budget=solver.budget)
-    best = 0.0
-    for estimate, one in sorted(zip(rough, europeans, strict=True), key=lambda pair: -pair[0]):
-        if estimate * 1.02 > best + solver.tolerance / 2:
-            best = max(best, value_aligned(one, adaptive, False, runner, work).value)
-    return best
+def _error(estimates: Sequence[Estimate]) -> float:
+    """Return the error that the tolerance applies to."""
+    return math.fsum((one.error or 0.0) - one.settled for one in estimates)
 
 
-def _greeks(deal: Deal, claims: list[Claim], values: list[Valuation]) -> dict[str, Any]:
-    """Add the effect of the discount P(0, T_a) to each claim's own sensitivities."""
+def _settle(
+    methods: Sequence[Valuation], solver: Solver, contract: Contract
+) -> tuple[list[Estimate], float]:
+    """Return the estimates and their tolerance: the user's, the aim, or a share of the price."""
+
+    def attempt(tolerance: float, patience: float = math.inf) -> list[Estimate]:
+        count, budget = len(methods), min(solver.budget, patience * PATIENCE)
+        goal = Goal(tolerance / count, budget / count, patience == math.inf, count)
+        return [method.estimate(goal) for method in methods]
+
+    if solver.tolerance is not None:
+        return attempt(solver.tolerance), solver.tolerance
+    if _error(estimates := attempt(AIM, patience=1)) <= AIM:
+        return estimates, AIM
+    share = _EUROPEAN_SHARE
+    if contract.bermudan:
+        share = _LONG_BERMUDAN_SHARE if contract.size > _LONG else _BERMUDAN_SHARE
+    tolerance = _two_digits(share * (abs(_total(estimates)) - _error(estimates)))
+    if tolerance <= AIM:
+        return attempt(AIM), AIM
+    _log.info(
+        "%g bp would take long here, so this settles for %g bp, which is %g%% of the price; "
+        "give a tolerance to choose another",
+        *(AIM, tolerance, 100 * share),
+    )
+    if contract.bermudan and solver.method == "adaptive":
+        attempt(tolerance / 2, _BRACKET_PATIENCE)
+    return attempt(tolerance), tolerance
+
+
+def _two_digits(x: float) -> float:
+    """Round down to two significant digits."""
+    unit = 10.0 ** (math.floor(math.log10(max(x, 1e-300))) - 1)
+    return float(f"{math.floor(max(x, 0.0) / unit) * unit:.2g}")
+
+
+def _implied(
+    deal: Deal, parts: Parts, formula: Callable[..., float], total: float, error: float
+) -> float | None:
+    shift = deal.model.shift
+    if formula is black and min(c.annuity_and_rate(m.forward)[1] for m, c in parts) <= -shift:
+        return None
+    return implied(quoted_price(parts, formula, shift), total, error)
+
+
+def _dearest_european(
+    model: Dynamics, contract: Contract, goal: Goal, seed: int, ledger: Ledger
+) -> float:
+    """Rank the co-terminal swaptions roughly, and price to the goal those that could win."""
+    methods = [
+        Adaptive(model.later(k), contract.european(k, model.forward), ledger, seed)
+        for k in contract.exercises
+    ]
+    best, correction = Estimate(0.0, 0.0), math.inf
+    for rough, method in sorted(((one.rough(), one) for one in methods), key=lambda x: -x[0]):
+        if rough * (1 + _RANKING) + correction > best.value + goal.tolerance / 2:
+            found = method.estimate(goal)
+            best, correction = max(best, found, key=lambda one: one.value), found.value - rough
+    if (best.error or 0.0) > goal.tolerance:
+        _log.warning("the dearest European is known only to %.2g bp", best.error)
+    return best.value
+
+
+def _greeks(
+    deal: Deal, parts: Parts, estimates: Sequence[Estimate], methods: Sequence[Valuation]
+) -> dict[str, Any]:
+    """Add the effect of the discount P(0, T_a) to each contract's own sensitivities."""
     curve = deal.curve
     durations = curve.accrual / (1 + curve.accrual * curve.forward)
-    delta, gamma, theta = np.zeros(durations.size), 0.0, 0.0
-    for claim, one in zip(claims, values, strict=True):
-        assert one.slopes is not None
-        before = durations[: claim.first]
-        delta[: claim.first] -= before * one.value
-        delta[claim.first : claim.first + claim.size] += one.slopes
-        gamma += one.curvature - 2 * before.sum() * one.slopes.sum()
-        gamma += (before.sum() ** 2 + before @ before) * one.value
-        theta += one.ageing + one.value * curve.forward[0] * durations[0] / curve.accrual[0]
+    delta, gamma, vega, theta = np.zeros(durations.size), 0.0, 0.0, 0.0
+    for (_, contract), estimate, method in zip(parts, estimates, methods, strict=True):
+        assert isinstance(method, Adaptive)
+        own, value, before = method.sensitivities(), estimate.value, durations[: contract.first]
+        delta[: contract.first] -= before * value
+        delta[contract.rates] += own.slopes
+        gamma += own.curvature - 2 * before.sum() * own.slopes.sum()
+        gamma += (before.sum() ** 2 + before @ before) * value
+        vega += own.vega / 100
+        theta += own.ageing + value * curve.forward[0] * durations[0] / curve.accrual[0]
     return {
         "delta": (delta * BP).tolist(),
         "gamma": float(gamma * BP**2),
-        "vega": sum(one.vega for one in values),
+        "vega": vega,
         "theta": float(theta),
     }
-
-
-def _warn_of_lost_mass(claims: list[Claim], tolerance: float) -> None:
-    """Warn if a lognormal rate falls short of a martingale by more than the tolerance.
-
-    The shortfall is the forward times the chance that φσα·∫V dt passes 1, here with ∫V dt taken
-    as lognormal.
-    """
-    shortfall = 0.0
-    for claim in claims:
-        push = claim.phi[0] * claim.vol_of_vol * claim.alpha[0] * claim.horizon
-        if claim.caplet and claim.sign > 0 and claim.beta == 1 and push > 0:
-            spread = claim.vol_of_vol * math.sqrt(claim.horizon / 3)
-            chance = normal_cdf(math.log(push) / spread - spread / 2)
-            shortfall += chance * (claim.forward[0] + claim.shift) * claim.accrual[0] / BP
-    if shortfall > tolerance:
-        _log.warning(
-            "with beta = 1 and a positive rate_vol_correlation a rate is only a local martingale. "
-            "This price keeps put-call parity; the expected payoff is roughly %.2g bp lower",
-            shortfall,
-        )

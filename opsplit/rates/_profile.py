@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..grids import interpolate
+from ..grids import Grid, interpolate
 from ._calibration import prepared
 from ._checks import BP, Array
-from ._contracts import Claim
+from ._contracts import Contract
 from ._deal import Deal
-from ._methods._aligned._operator import Generator
-from ._methods._aligned._valuation import aligned, is_certain
+from ._methods import Adaptive, Ledger
+from ._model import Dynamics
 
 _VOLATILITIES = (0.7, 1.0, 1.4)
 
@@ -28,49 +28,48 @@ class Profile:
 
 def profile(deal: Deal) -> Profile:
     """Solve once per V on a grid with at most the first minor axis. A cap's rates move together."""
-    claims = prepared(deal)._claims()
-    last = claims[-1]
-    weights = np.concatenate([claim.discount * claim.accrual for claim in claims])
-    rates = [float(claim.annuity_and_rate(claim.forward)[1]) for claim in claims]
-    today = rates[0] if len(claims) == 1 else float(np.average(rates, weights=weights))
-    spread = float(last.volatility(last.forward).mean()) * math.sqrt(last.horizon)
+    parts = prepared(deal)._parts()
+    model, last = parts[-1]
+    weights = [contract.annuity_bp(own.forward) for own, contract in parts]
+    rates = [float(contract.annuity_and_rate(own.forward)[1]) for own, contract in parts]
+    today = float(np.average(rates, weights=weights))
+    spread = float(model.volatility(model.shifted).mean()) * math.sqrt(last.horizon)
     reach = max(2 * spread, 1.5 * abs(last.strike - today), 10 * BP)
-    moves = np.linspace(max(-reach, -0.9 * (min(rates) + last.shift)), reach, 81)
+    moves = np.linspace(max(-reach, -0.9 * (min(rates) + model.shift)), reach, 81)
 
     prices, boundaries = {}, {}
     for v in _VOLATILITIES:
-        scaled = [replace(claim, alpha=v * claim.alpha) for claim in claims]
-        prices[v] = np.sum([_along_rate(claim, moves) for claim in scaled], axis=0)
-        if last.bermudan and not is_certain(last):
-            boundaries[v] = _boundary(scaled[0])
+        scaled = [(replace(own, alpha=v * own.alpha), contract) for own, contract in parts]
+        prices[v] = np.sum([_along_rate(*part, moves) for part in scaled], axis=0)
+        if last.bermudan and (boundary := _boundary(*scaled[0])):
+            boundaries[v] = boundary
     return Profile(today, today + moves, prices, boundaries)
 
 
-def _along_rate(claim: Claim, moves: Array) -> Array:
-    intrinsic = claim.intrinsic(claim.forward + moves[:, None]) * claim.discount / BP
-    if is_certain(claim):
+def _along_rate(model: Dynamics, contract: Contract, moves: Array) -> Array:
+    intrinsic = contract.intrinsic_bp(model.forward + moves[:, None])
+    if (method := Adaptive(model, contract, Ledger(), seed=0)).certain:
         return intrinsic
-    problem = aligned(claim, math.inf, claim.forward[None])
-    generator, values = problem.field((2, *[0] * (claim.size - 1)))
-    nodes = generator.grid.nodes[0]
-    wanted = problem.coordinates.rate + moves
-    inside = wanted.clip(nodes[0], nodes[-1])
-    prices = interpolate(generator.grid, values, np.column_stack([inside, 0 * inside]), degree=3)
-    prices *= problem.units(problem.coordinates.forwards(inside, {}))
+    problem = method.aligned(math.inf)
+    grid, values = problem.field((2, *[0] * (model.size - 1)))
+    wanted = problem.line.rate + moves
+    inside = wanted.clip(grid.nodes[0][0], grid.nodes[0][-1])
+    prices = interpolate(grid, values, np.column_stack([inside, 0 * inside]), degree=3)
+    prices *= problem.units(problem.line.curves(inside, np.zeros((1, model.size))) - model.shift)
     return np.where(wanted == inside, prices, intrinsic)
 
 
-def _boundary(claim: Claim) -> dict[float, float]:
+def _boundary(model: Dynamics, contract: Contract) -> dict[float, float]:
     """Return, by date, the rate of the remaining swap at which exercise begins to pay."""
-    found = {}
+    found, side = {}, slice(None, None, contract.sign)
 
-    def record(k: int, generator: Generator, gain: Array) -> None:
-        grid = generator.grid
+    def record(k: int, grid: Grid, forward: Array, gain: Array) -> None:
         line = interpolate(grid, gain, np.outer(grid.nodes[0], np.eye(grid.ndim)[0]), degree=3)
-        forward = generator.forward[:, generator.forward.shape[1] // 2]
-        rates, line = claim.annuity_and_rate(forward, k)[1][:: claim.sign], line[:: claim.sign]
+        rates = contract.annuity_and_rate(forward[:, forward.shape[1] // 2], k)[1]
+        rates, line = rates[side], line[side]
         for i in np.nonzero((line[:-1] <= 0) & (line[1:] > 0))[0][-1:]:
-            found[float(claim.dates[k])] = float(np.interp(0, line[i : i + 2], rates[i : i + 2]))
+            found[float(contract.dates[k])] = float(np.interp(0, line[i : i + 2], rates[i : i + 2]))
 
-    aligned(claim, math.inf, claim.forward[None]).field((2, 2, *[0] * (claim.size - 2)), record)
+    if not (method := Adaptive(model, contract, Ledger(), seed=0)).certain:
+        method.aligned(math.inf).field((2, 2, *[0] * (model.size - 2)), record)
     return dict(sorted(found.items()))

@@ -13,11 +13,13 @@ class Price:
     Attributes:
         price_bp: The price in basis points of the notional.
         error_bp: An estimate of its error, or None on the paper's uniform grids.
-        converged: False if a tolerance was asked for and not reached.
+        converged: False if the tolerance was not reached.
+        tolerance_bp: The tolerance that applied: the user's, or else the one settled for.
         method: The method that was used.
         grids: The number of component grids.
         grids_reused: How many of them came from a checkpoint.
-        point_steps: Points times steps over all grids; for Monte Carlo, rates × paths × steps.
+        point_steps: Points times steps over all grids, and the work of any paths in those units.
+            For Monte Carlo, rates × paths × steps.
         seconds: The time of the solve and its set-up, without loading or compiling kernels.
         black_vol: The implied volatility of the shifted rate, if the price determines one.
         normal_vol: Likewise in Bachelier's model.
@@ -27,13 +29,14 @@ class Price:
         theta: The change in bp per year as all dates draw nearer and the forwards stay.
         european_bp: A Bermudan's dearest co-terminal European swaption.
         premium_bp: The price less that.
-        lower_bp: Monte Carlo's Longstaff-Schwartz bound for a Bermudan.
-        upper_bp: Its dual upper bound.
+        lower_bp: A Bermudan's lower bound, from a rule for exercise.
+        upper_bp: Its upper bound, by duality. `error_bp` reaches both.
     """
 
     price_bp: float
     error_bp: float | None
     converged: bool
+    tolerance_bp: float | None = None
     method: str
     grids: int
     grids_reused: int

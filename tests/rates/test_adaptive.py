@@ -40,11 +40,9 @@ def test_cases_of_the_study(seed):
     agrees_with_monte_carlo(swaption, 4 * tolerance)
 
 
-def test_rates_absorbed_one_by_one_widen_the_error(caplog):
-    swaption, tolerance = random_deal(41)
-    result = op.price(swaption, tolerance=tolerance)
-    assert not result.converged and "monte-carlo" in caplog.text
-    assert abs(result.price_bp - 192.6) < min(result.error_bp, 5)  # By Monte Carlo, to 1 bp.
+def test_rates_absorbed_one_by_one():
+    result = op.price(random_deal(41)[0], tolerance=2)
+    assert result.converged and abs(result.price_bp - 192.6) < 3  # By Monte Carlo, to 1 bp.
 
 
 @pytest.mark.parametrize(("k", "expected"), [(-1, 0.2213832), (0, 0.1938367), (1, 0.1662408)])

@@ -1,6 +1,6 @@
 """Products, and the contracts that they reduce to."""
 
-from ._claim import Claim
-from ._product import CAPS, Product
+from ._contract import Contract
+from ._product import Product
 
-__all__ = ["CAPS", "Claim", "Product"]
+__all__ = ["Contract", "Product"]

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import SAME_DATE, InputError, choice, number, numbers, settle, shown
+from .._checks import SAME_DATE, InputError, choice, number, numbers, settle, truth
+from .._market import Curve
+from ._contract import Contract
 
+MAX_RATES = 240
 CAPS = ("caplet", "floorlet", "cap", "floor")
 SWAPS = ("swap", "swaption", "bermudan")
 
@@ -47,10 +50,7 @@ class Product:
             raise InputError(f"a {self.type} needs a side: payer or receiver")
         if self.type in CAPS and self.side not in (None, "payer" if self._sign > 0 else "receiver"):
             raise InputError(f"a {self.type} cannot be a {self.side}; leave side out")
-        if not isinstance(self.backward_looking, bool):
-            raise InputError(
-                f"backward_looking is true or false, not {shown(self.backward_looking)}"
-            )
+        settle(self, backward_looking=truth("backward_looking", self.backward_looking))
         if self.backward_looking and self.type in SWAPS:
             raise InputError("backward_looking applies to caplets, floorlets, caps and floors")
         if self.exercise is not None:
@@ -61,6 +61,44 @@ class Product:
         if self.type in CAPS:
             return 1 if self.type.startswith("cap") else -1
         return 1 if self.side == "payer" else -1
+
+    def _rates(self, curve: Curve) -> range:
+        """Return the periods of the curve that the product covers."""
+        rates = range(curve._index("expiry", self.expiry), curve._index("end", self.end))
+        if self.type in ("caplet", "floorlet") and len(rates) > 1:
+            raise InputError(
+                f"a {self.type} covers one period, but {self.expiry:g} to {self.end:g} "
+                f"is {len(rates)}; use type {self.type[:-3]!r}"
+            )
+        if len(rates) > MAX_RATES:
+            raise InputError(f"the product has {len(rates)} rates; the limit is {MAX_RATES}")
+        return rates
+
+    def _contracts(self, curve: Curve, convention: str) -> list[Contract]:
+        """Return the contracts that the product is the sum of: for a cap, one per rate."""
+        rates, cap = self._rates(curve), self.type in CAPS
+        if convention == "paper" and self.type == "bermudan":
+            raise InputError("the paper has no Bermudans; leave convention out")
+        exercises = tuple(range(len(rates))) if self.type == "bermudan" else (0,)
+        if self.exercise is not None:
+            dates = {curve._index("exercise date", date) for date in self.exercise}
+            exercises = tuple(sorted(date - rates[0] for date in dates))
+        return [
+            Contract(
+                first=strip[0],
+                expiry=float(curve.start[strip[0]]) if strip[0] else 0.0,
+                discount=curve.discount(curve.start[strip[0]]),
+                accrual=curve.accrual[strip],
+                strike=self.strike,
+                sign=self._sign,
+                optional=self.type != "swap",
+                exercises=exercises,
+                numeraire=int(cap or convention == "paper"),
+                settlement=int(cap),
+                observation=int(self.backward_looking),
+            )
+            for strip in ([range(i, i + 1) for i in rates] if cap else [rates])
+        ]
 
     def _check_exercise(self) -> None:
         if self.type != "bermudan":

@@ -1,5 +1,5 @@
 """Curves and their quotes."""
 
-from ._curve import Curve
+from ._curve import MAX_PERIODS, Curve
 
-__all__ = ["Curve"]
+__all__ = ["MAX_PERIODS", "Curve"]

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 
-from .._checks import BP, number
-from .._contracts import Claim
+from .._checks import number
+from .._contracts import Contract
+from .._model import Dynamics
+
+Parts = Sequence[tuple[Dynamics, Contract]]
 
 
 def normal_cdf(x: float) -> float:
@@ -37,27 +40,20 @@ def bachelier(
 
 
 def quoted_price(
-    claims: Sequence[Claim], formula: Callable[..., float]
+    parts: Parts, formula: Callable[..., float], shift: float
 ) -> Callable[[float], float]:
-    """Return the price in bp of European claims as a function of one volatility for all."""
+    """Return the price in bp of European contracts as a function of one volatility for all."""
     legs = []
-    for claim in claims:
-        annuity, rate = map(float, claim.annuity_and_rate(claim.forward))
-        terms = (
-            rate + claim.shift,
-            claim.strike + claim.shift,
-            claim.variance_time,
-            claim.sign > 0,
-        )
-        legs.append((claim.discount * annuity / BP, *terms))
+    for model, contract in parts:
+        rate = float(contract.annuity_and_rate(model.forward)[1])
+        terms = rate + shift, contract.strike + shift, model.variance_time(contract.horizon)
+        legs.append((float(contract.annuity_bp(model.forward)), *terms, contract.sign > 0))
     return lambda vol: sum(a * formula(s, k, vol, time, call=call) for a, s, k, time, call in legs)
 
 
-def implied(
-    claims: Sequence[Claim], formula: Callable[..., float], price_bp: float, noise_bp: float
-) -> float | None:
+def implied(value: Callable[[float], float], price_bp: float, noise_bp: float) -> float | None:
     """Return the volatility that gives a price, or None if the price does not determine one."""
-    value, low, high = quoted_price(claims, formula), 0.0, 16.0
+    low, high = 0.0, 16.0
     if not value(low) + noise_bp + 1e-10 < price_bp < value(high):
         return None
     for _ in range(44):  # Bisection: scipy.optimize would take longer to load than a price takes.

@@ -8,9 +8,11 @@ from ...combination._counting import MAX_LEVEL
 from ...integrators._loop import MAX_STEPS
 from .._checks import InputError, choice, number, settle, shown, suggestion, whole
 
+AIM = 0.01  # In bp: the tolerance that is tried first if none is given.
+
 _GRID_SETTINGS = ("level", "steps", "f_max", "v_max", "upper_faces")
 _OWN_SETTINGS = {
-    "adaptive": ("tolerance", "budget"),
+    "adaptive": ("tolerance", "budget", "seed"),
     "full": _GRID_SETTINGS,
     "sparse": (*_GRID_SETTINGS, "psi"),
     "monte-carlo": ("tolerance", "budget", "seed"),
@@ -23,7 +25,7 @@ class Solver:
 
     method: str = "adaptive"
     convention: str = "consistent"
-    tolerance: float = 0.01
+    tolerance: float | None = None
     budget: float = 1e9
     seed: int = 0
     level: int | None = None
@@ -39,7 +41,6 @@ class Solver:
             method=choice("method", self.method, _OWN_SETTINGS),
             convention=choice("convention", self.convention, ("consistent", "paper")),
             upper_faces=choice("upper_faces", self.upper_faces, ("neumann", "dirichlet")),
-            tolerance=number("tolerance", self.tolerance, 1e-15, 1e6),
             budget=number("budget", self.budget, 1, 1e15),
             seed=whole("seed", self.seed, 0, 2**32),
             level=None if self.level is None else whole("level", self.level, 0, MAX_LEVEL),
@@ -48,6 +49,8 @@ class Solver:
             f_max=None if self.f_max is None else number("f_max", self.f_max, -1, 1000),
             v_max=number("v_max", self.v_max, 0, 1000),
         )
+        if self.tolerance is not None:
+            settle(self, tolerance=number("tolerance", self.tolerance, 1e-15, 1e6))
 
     @classmethod
     def of(cls, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> "Solver":
@@ -60,7 +63,8 @@ class Solver:
         solver = cls(**{**defaults, **chosen})
         for key in chosen if "method" in chosen else {**defaults, **chosen}:
             takers = [method for method, keys in _OWN_SETTINGS.items() if key in keys]
-            if takers and solver.method not in takers and getattr(solver, key) != getattr(cls, key):
+            usual = (getattr(cls, key), AIM) if key == "tolerance" else (getattr(cls, key),)
+            if takers and solver.method not in takers and getattr(solver, key) not in usual:
                 raise InputError(
                     f"{key} has no effect on method {solver.method}; "
                     f"leave it out, or choose method {' or '.join(takers)}"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...combination import Components, Runner, Scheme, combine
+from ...combination import Components, Scheme, combine
 from ...combination._memory import require
 from ...combination._pulse import portion
 from ...combination._scheme import Level
@@ -16,32 +16,38 @@ from ...grids import Axis
 from ...pde import Dirichlet, Expression, Neumann, Problem, explicit, solve, t, u, variables
 from ...pde._discretise import bytes_for
 from ...pde._problem import MAX_AXES
-from .._checks import BP, Array, InputError
-from .._contracts import Claim
-from ._estimate import Valuation, Work
+from .._checks import Array, InputError
+from .._contracts import Contract
+from .._model import Dynamics
+from ._estimate import Estimate, Goal
+from ._ledger import Ledger
 from ._settings import Solver
 
 _log = logging.getLogger("opsplit")
 
+_NUMERICS = 1  # Raise this with any change that moves a grid's value: it voids checkpoints.
 
-def equation(claim: Claim, forwards: list[Any], v: Any, summed_from: int, fade: Any = None) -> Any:
-    """Return the paper's equation (2.2), for the last so many rates of a claim.
 
-    Its drift sums over the rates from `summed_from`. `fade` scales their volatility.
+def equation(
+    model: Dynamics, accrual: Array, forwards: list[Any], v: Any, summed_from: int, shape: Any
+) -> Any:
+    """Return the paper's equation (2.2), for the last so many rates of a model.
+
+    Its drift sums over the rates from `summed_from`. `shape`, if any, scales their volatility.
     """
-    rates = range(claim.size - len(forwards), claim.size)
+    rates = range(model.size - len(forwards), model.size)
     f = dict(zip(rates, forwards, strict=True))
-    local = {i: claim.alpha[i] * (f[i] + claim.shift) ** claim.beta for i in rates}
-    vol = {i: local[i] * v if fade is None else fade * local[i] * v for i in rates}
-    bond = {i: claim.accrual[i] / (1 + claim.accrual[i] * f[i]) for i in rates}
-    vol_v = claim.vol_of_vol * v
+    local = {i: model.alpha[i] * (f[i] + model.shift) ** model.beta for i in rates}
+    vol = {i: local[i] * v if shape is None else shape * local[i] * v for i in rates}
+    bond = {i: accrual[i] / (1 + accrual[i] * f[i]) for i in rates}
+    vol_v = model.vol_of_vol * v
 
     terms = [0.5 * vol_v**2 * u.d(v, v)]
     for i in rates:
         terms.append(0.5 * vol[i] ** 2 * u.d(f[i], f[i]))
-        terms.append(claim.phi[i] * vol[i] * vol_v * u.d(f[i], v))
+        terms.append(model.phi[i] * vol[i] * vol_v * u.d(f[i], v))
         for j in rates:
-            covariance = claim.rho[i, j] * vol[i] * vol[j]
+            covariance = model.rho[i, j] * vol[i] * vol[j]
             if j < i:
                 terms.append(covariance * u.d(f[i], f[j]))
             if summed_from <= j <= i:
@@ -49,12 +55,14 @@ def equation(claim: Claim, forwards: list[Any], v: Any, summed_from: int, fade: 
     return sum(terms[1:], terms[0])
 
 
-def _swap(claim: Claim, forwards: list[Any]) -> Any:
-    """Return the value of the swap on the last so many rates, when it starts."""
+def _swap(contract: Contract, forwards: list[Any]) -> Any:
+    """Return the value of the swap on the last so many rates, when it settles."""
     value: Any = 0.0
-    for accrual, forward in zip(claim.accrual[::-1], forwards[::-1], strict=False):
-        value = value + claim.sign * accrual * (forward - claim.strike)
-        value = value if claim.caplet else value / (1 + accrual * forward)
+    for accrual, lag, forward in zip(
+        contract.accrual[::-1], contract.lags[::-1], forwards[::-1], strict=False
+    ):
+        value = value + contract.sign * accrual * (forward - contract.strike)
+        value = value / (1 + lag * forward) if lag else value
     return value
 
 
@@ -64,21 +72,27 @@ def _bytes(level: Level) -> float:
 
 @dataclass(frozen=True)
 class Uniform:
-    """A claim on the paper's domain. Calling it with levels gives its price in bp on that grid."""
+    """A contract on the paper's domain. Calling it with levels gives its value in bp."""
 
-    claim: Claim
+    model: Dynamics
+    contract: Contract
     solver: Solver
     threads: int = 1
 
     def __post_init__(self) -> None:
-        highest = self.claim.forward.max()
+        if not self.model.absorbing:
+            raise InputError(
+                "uniform grids end at −shift, where they absorb: use method adaptive or "
+                "monte-carlo, or leave absorbing out and give a large shift"
+            )
+        highest = self.model.forward.max()
         if not highest < self.f_max:
             raise InputError(f"the forward {highest:g} is outside the domain: raise f_max above it")
         if self.solver.v_max <= 1:
             raise InputError("the initial volatility V = 1 is outside the domain: raise v_max")
-        if self.claim.size >= MAX_AXES:
+        if self.model.size >= MAX_AXES:
             raise InputError(
-                f"{self.claim.size} rates are too many for uniform grids: use adaptive"
+                f"{self.model.size} rates are too many for uniform grids: use adaptive"
             )
 
     @cached_property
@@ -86,28 +100,29 @@ class Uniform:
         """The given upper face, or the paper's 0.04, doubled until it is well above the curve."""
         if self.solver.f_max is not None:
             return self.solver.f_max
-        highest = self.claim.forward.max() + self.claim.shift
-        return 0.04 * 2.0 ** max(0, math.ceil(math.log2(2.9 * highest / 0.04))) - self.claim.shift
+        highest = self.model.forward.max() + self.model.shift
+        return 0.04 * 2.0 ** max(0, math.ceil(math.log2(2.9 * highest / 0.04))) - self.model.shift
 
     @cached_property
     def problem(self) -> Problem:
-        """The PDE of a European claim, in the time that is left until its horizon."""
+        """The PDE of a European contract, in the time that is left until its horizon."""
         forwards, _ = self._variables(0)
-        payoff = _swap(self.claim, forwards)
-        fade = np.minimum(t / self.claim.accrual[0], 1) if self.claim.backward else None
-        return self._problem(0, np.maximum(payoff, 0) if self.claim.optional else payoff, fade)
+        payoff = _swap(self.contract, forwards)
+        shape = np.minimum(t / self.contract.accrual[0], 1) if self.model.fading else None
+        return self._problem(0, np.maximum(payoff, 0) if self.contract.optional else payoff, shape)
 
     def _variables(self, start: int) -> tuple[list[Expression], Expression]:
-        names = [f"F{self.claim.first + i}" for i in range(start, self.claim.size)]
+        names = [f"F{self.contract.first + i}" for i in range(start, self.model.size)]
         *forwards, v = variables(" ".join([*names, "V"]))
         return forwards, v
 
-    def _problem(self, start: int, initial: Any, fade: Any = None) -> Problem:
+    def _problem(self, start: int, initial: Any, shape: Any = None) -> Problem:
         forwards, v = self._variables(start)
         upper = Neumann() if self.solver.upper_faces == "neumann" else Dirichlet()
-        rate_axis = Axis.uniform(-self.claim.shift, self.f_max)
+        rate_axis = Axis.uniform(-self.model.shift, self.f_max)
+        summed_from = start + self.contract.numeraire
         problem = Problem(
-            equation(self.claim, forwards, v, start + self.claim.measure, fade),
+            equation(self.model, self.contract.accrual, forwards, v, summed_from, shape),
             {**dict.fromkeys(forwards, rate_axis), v: Axis.uniform(0, self.solver.v_max)},
             initial,
             {**dict.fromkeys(forwards, (Dirichlet(), upper)), v: (Dirichlet(), Neumann())},
@@ -116,25 +131,24 @@ class Uniform:
         return problem
 
     def __call__(self, level: Level) -> float:
-        claim = self.claim
+        contract, forward = self.contract, self.model.forward
         run = partial(solve, steps=self.solver.steps, workers=self.threads)
-        if claim.bermudan:
+        if contract.bermudan:
             solution = self._roll_back(level, run)
         else:
-            solution = run(self.problem, (0, claim.horizon), level=level)
-        bond = 1 / (1 + claim.accrual[0] * claim.forward[0]) if claim.caplet else 1.0
-        return float(claim.discount * bond * solution(*claim.forward, 1.0, degree=1) / BP)
+            solution = run(self.problem, (0, contract.horizon), level=level)
+        return float(contract.bond_bp(forward) * solution(*forward, 1.0, degree=1))
 
     def _roll_back(self, level: Level, run: Any) -> Any:
         """Go back from date to date. The grid gains an axis at each, as its rate comes alive."""
-        claim, last = self.claim, self.claim.exercises[-1]
-        spans = np.diff(claim.dates, prepend=0.0)
+        contract, last = self.contract, self.contract.exercises[-1]
+        spans = np.diff(contract.dates, prepend=0.0)
         held: Array = np.zeros(())
         for k in range(last, -1, -1):
             forwards, _ = self._variables(k)
-            value = held / (1 + claim.accrual[k] * forwards[0])
-            if k in claim.exercises:
-                value = np.maximum(value, _swap(claim, forwards))
+            value = held / (1 + contract.accrual[k] * forwards[0])
+            if k in contract.exercises:
+                value = np.maximum(value, _swap(contract, forwards))
             with portion(0.0, 1.0 if k == 0 else 0.0):  # The last grid is by far the largest.
                 solution = run(self._problem(k, value), (0, spans[k]), level=level[k:])
             held = solution.values
@@ -142,7 +156,7 @@ class Uniform:
 
     def scheme(self) -> Scheme:
         """Return the grids. Without a level, they have about a million points in all."""
-        dimensions, level = self.claim.size + 1, self.solver.level
+        dimensions, level = self.model.size + 1, self.solver.level
         if self.solver.method == "full":
             return Scheme(
                 {(max(1, 18 // dimensions) if level is None else level,) * dimensions: 1.0}
@@ -151,34 +165,43 @@ class Uniform:
 
     def components(self) -> Components:
         """Return this function with its costs and its key."""
-        solver = self.solver
-        key = repr(
-            (
-                "uniform",
-                self.claim.key(),
-                solver.steps,
-                self.f_max,
-                solver.v_max,
-                solver.upper_faces,
-            )
+        m, c, solver = self.model, self.contract, self.solver
+        # Stored checkpoints are found by this very text.
+        terms = (
+            *(_NUMERICS, c.first, c.expiry, c.discount, m.forward, c.accrual, m.alpha, m.rho),
+            *(m.phi, m.beta, m.shift, m.vol_of_vol, c.strike, c.sign, c.optional, c.exercises),
+            *(c.numeraire, not c.fair, bool(c.observation)),
         )
+        deal = repr(tuple(np.asarray(term).tolist() for term in terms))
         return Components(
             self,
             lambda level: solver.steps * math.prod(2.0**n + 1 for n in level),
             _bytes,
-            key,
+            repr(("uniform", deal, solver.steps, self.f_max, solver.v_max, solver.upper_faces)),
         )
 
 
-def value_uniform(claim: Claim, solver: Solver, runner: Runner, work: Work) -> Valuation:
-    """Price a claim on a full or a sparse grid."""
-    uniform = Uniform(claim, solver, runner.threads if solver.method == "full" else 1)
-    if solver.method == "sparse" and solver.level and runner.executor is None:
-        # Listing the grids can take seconds, so look at the largest first.
-        largest = (solver.psi + solver.level, *[solver.psi] * claim.size)
-        require(_bytes(largest), f"the grid with levels {largest}")
-    scheme = uniform.scheme()
-    spread = claim.volatility(claim.forward) * math.sqrt(claim.variance_time)
-    if np.any(claim.forward + 3 * spread > uniform.f_max):
-        _log.warning("f_max %g is within 3 standard deviations and biases the price", uniform.f_max)
-    return Valuation(float(work.add(combine(uniform.components(), scheme, runner))), None)
+@dataclass(frozen=True)
+class Fixed:
+    """A full or a sparse grid at work on one contract."""
+
+    model: Dynamics
+    contract: Contract
+    solver: Solver
+    ledger: Ledger
+
+    def estimate(self, goal: Goal) -> Estimate:
+        """Return the value on the settings' grids, whatever the goal."""
+        model, contract, solver, ledger = self.model, self.contract, self.solver, self.ledger
+        if not contract.horizon:
+            return Estimate(float(contract.intrinsic_bp(model.forward)), None)
+        uniform = Uniform(model, contract, solver, ledger.threads if solver.method == "full" else 1)
+        if solver.method == "sparse" and solver.level and ledger.executor is None:
+            # Listing the grids can take seconds, so look at the largest first.
+            largest = (solver.psi + solver.level, *[solver.psi] * model.size)
+            require(_bytes(largest), f"the grid with levels {largest}")
+        scheme, top = uniform.scheme(), uniform.f_max
+        spread = model.volatility(model.shifted) * math.sqrt(model.variance_time(contract.horizon))
+        if np.any(model.forward + 3 * spread > top):
+            _log.warning("f_max %g is within 3 standard deviations and biases the price", top)
+        return Estimate(float(combine(uniform.components(), scheme, ledger).value), None)

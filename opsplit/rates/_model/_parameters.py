@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, InputError, number, numbers, settle
-from .._market import Curve
+from .._checks import Array, InputError, number, numbers, settle, truth, whole
+from .._market import MAX_PERIODS, Curve
+from ._correlation import checked_matrix, leading_factors, with_volatility
+from ._dynamics import Dynamics
+
+_OUT_OF_REACH = 1e4  # In standard deviations. A farther floor would only cost digits.
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Model:
         rate_vol_correlation: The correlation φ_i of W_i with Z: one number or a list.
         correlation_decay: λ in ρ_ij = exp(−λ·|T_i − T_j|).
         correlation: The full matrix ρ, in place of the decay.
+        absorbing: False gives the plain normal model for β = 0, in which rates can be negative.
+        factors: How many leading principal components of ρ to keep, if not all.
     """
 
     beta: float = 1.0
@@ -32,6 +38,8 @@ class Model:
     rate_vol_correlation: Any = 0.0
     correlation_decay: float | None = None
     correlation: Any = None
+    absorbing: bool = True
+    factors: int | None = None
 
     def __post_init__(self) -> None:
         check = numbers if isinstance(self.rate_vol_correlation, Iterable) else number
@@ -49,7 +57,26 @@ class Model:
                 self, correlation_decay=number("correlation_decay", self.correlation_decay, 0, 1e6)
             )
         elif self.correlation is not None:
-            settle(self, correlation=_matrix(self.correlation))
+            settle(self, correlation=checked_matrix(self.correlation))
+        if self.factors is not None:
+            settle(self, factors=whole("factors", self.factors, 1, MAX_PERIODS))
+        settle(self, absorbing=truth("absorbing", self.absorbing))
+        if not self.absorbing and self.beta:
+            raise InputError(
+                f"absorbing = false needs beta = 0, not {self.beta:g}: only a normal rate can "
+                "pass through −shift"
+            )
+
+    def _dynamics(self, curve: Curve, rates: range, strip: range, horizon: float) -> Dynamics:
+        """Return the model for a strip among the rates of a product."""
+        forward = curve.forward[strip]
+        alpha = np.zeros(len(strip)) if curve.alpha is None else curve.alpha[strip]
+        rho, phi = self._correlations(curve, rates, strip)
+        shift = self.shift
+        if not self.absorbing:
+            shift = _OUT_OF_REACH * (alpha.max() * horizon**0.5 + 1e-6) + np.abs(forward).max()
+        scalars = self.beta, float(shift), self.vol_of_vol
+        return Dynamics(forward, alpha, rho, phi, *scalars, self.absorbing)
 
     def _correlations(self, curve: Curve, rates: range, strip: range) -> tuple[Array, Array]:
         """Return ρ and φ for a strip among the rates of a product."""
@@ -60,19 +87,15 @@ class Model:
         if self.correlation is not None:
             entries = _entries("correlation", len(self.correlation), curve, rates)[within]
             rho = np.array(self.correlation)[np.ix_(entries, entries)]
-        elif self.correlation_decay is not None or len(strip) == 1:
+        elif self.correlation_decay is not None or len(strip) == 1 or self.factors == 1:
             starts = curve.start[strip]
             rho = np.exp(-(self.correlation_decay or 0) * np.abs(starts - starts[:, None]))
         else:
             raise InputError("several rates need correlation_decay, or a correlation matrix")
         phi = np.full(len(strip), phi if self.vol_of_vol else 0.0)
-        joint = np.block([[rho, phi[:, None]], [phi, 1.0]])
-        _require_semi_definite(
-            joint,
-            "the correlation matrix of the rates and the volatility",
-            "bring rate_vol_correlation nearer to 0, or correlate the rates more strongly",
-        )
-        return rho, phi
+        if self.factors is not None:
+            rho, phi = leading_factors(rho, phi, self.factors)
+        return rho, with_volatility(rho, phi)
 
 
 def _entries(name: str, count: int, curve: Curve, rates: range) -> range:
@@ -84,23 +107,3 @@ def _entries(name: str, count: int, curve: Curve, rates: range) -> range:
         f"{name} has {count} entries; give one per period of the curve ({curve.start.size}) "
         f"or one per rate of the product ({len(rates)})"
     )
-
-
-def _matrix(given: Any) -> tuple[tuple[float, ...], ...]:
-    if not isinstance(given, Iterable):
-        raise InputError(
-            "correlation must be a matrix, as a list of rows; or give correlation_decay"
-        )
-    rows = tuple(numbers("a row of correlation", row, -1 - 1e-12, 1 + 1e-12) for row in given)
-    if not rows or any(len(row) != len(rows) for row in rows):
-        raise InputError("correlation must be a square matrix")
-    matrix = np.array(rows)
-    if np.abs(matrix - matrix.T).max() > 1e-9 or np.abs(matrix.diagonal() - 1).max() > 1e-9:
-        raise InputError("correlation must be symmetric, with ones on its diagonal")
-    _require_semi_definite(matrix, "the correlation matrix", "repair it, or give more digits")
-    return rows
-
-
-def _require_semi_definite(matrix: Array, what: str, cure: str) -> None:
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-10:
-        raise InputError(f"{what} is not positive semi-definite (eigenvalue {least:.2g}); {cure}")

@@ -1,5 +1,5 @@
 """Pricing to a tolerance, in coordinates aligned with the swap rate."""
 
-from ._valuation import value_aligned
+from ._valuation import Adaptive
 
-__all__ = ["value_aligned"]
+__all__ = ["Adaptive"]

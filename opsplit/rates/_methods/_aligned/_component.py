@@ -1,132 +1,217 @@
-"""A claim's value on one grid of the aligned formulation."""
+"""A contract's value on one grid of the swap rate, some minor axes and y = log V."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from ....combination import Components, pulse
-from ....combination._scheme import Level
+from ....combination._scheme import Level, Orders
 from ....grids import Grid, lagrange_weights, positive_part
 from ....integrators import AMFR, TWO_STAGE, SplitODE, WMethod, integrate
-from ..._checks import BP, Array
-from ..._contracts import Claim
-from ._absorption import survival
-from ._coordinates import Coordinates
+from ..._checks import Array
+from ..._contracts import Contract
+from ..._model import Dynamics, swap_loadings
+from .._ledger import key
 from ._domain import Domain
-from ._operator import Generator
+from ._line import Line
+from ._minors import Minors
+from ._operator import Coefficients, generator, grid_of
 
 SET_UP = 4e4  # What setting up a grid costs, in point-steps.
 
 # Only S and y are strongly coupled. One ν on all grids also keeps its effect out of the surpluses.
 _METHOD = WMethod(TWO_STAGE, AMFR(coupled=2))
 _STENCIL = 6
+# For β < 1 the volatility of a logarithm is unbounded near zero, where no minor axis can follow
+# it. It is capped at its value for this share of today's rate.
+CAPPED_FROM = 1 / 3
 
 
 @dataclass(frozen=True)
 class Aligned:
-    """The function from a level vector to the claim's value in bp at some curves near today's.
+    """The function from a level vector to the value in bp at some curves near today's.
 
-    A European claim is solved in units of the annuity, where S is a martingale on every grid, so
-    payer minus receiver is the swap exactly. A Bermudan is solved in units of the next bond.
-    `trimmed` and `layer` make the trials of the domain's cut and of absorption.
+    The first level belongs to the domain and the others to the minor axes, of which one at level
+    0 is frozen at today's value. A European is solved in units of the annuity, where S is a
+    martingale on every grid, so payer minus receiver is the swap exactly. A Bermudan is solved
+    in units of the next bond.
+
+    Attributes:
+        curves: The forwards to give the value at.
+        layout: A text that determines the line, the minor axes and the domain.
+        trimmed: Whether the domain is cut shorter, as a test of the cut.
     """
 
-    claim: Claim
-    coordinates: Coordinates
-    domain: Domain
+    model: Dynamics
+    contract: Contract
     curves: Array
-    key: str
+    line: Line
+    minors: Minors
+    domain: Domain
+    layout: str
     trimmed: bool = False
-    layer: float | None = None
+
+    @classmethod
+    def of(cls, model: Dynamics, contract: Contract, curves: Array, deviations: int) -> "Aligned":
+        """Return the formulation on a domain of so many standard deviations."""
+        line = Line(model, contract)
+        minors, domain = Minors(model, contract, line), Domain(model, contract, line, deviations)
+        return cls(model, contract, curves, line, minors, domain, key(model, contract, deviations))
+
+    @property
+    def orders(self) -> Orders:
+        """The powers of h to extrapolate away, per entry of a level vector."""
+        return [(2,)] + [(math.inf, 2)] * (self.model.size - 1)
+
+    @property
+    def set_up(self) -> float:
+        """The charge for setting up a component."""
+        return SET_UP
 
     def components(self) -> Components:
         """Return this function with its costs and its key."""
-        key = repr((self.key, self.claim.key(), self.curves.tolist(), self.trimmed, self.layer))
-        return Components(self, self.cost, self.memory, key)
+        name = key("aligned", self.layout, self.model, self.contract, self.curves, self.trimmed)
+        return Components(self, self.cost, self.memory, name)
+
+    def shape(self, level: Level) -> list[int]:
+        """Return the shape of a grid, less its frozen minor axes."""
+        rates, vols = self.domain.shape(level[0])
+        return [rates, *(2 ** (entry + 1) - 1 for entry in level[1:] if entry), vols]
+
+    def points(self, level: Level) -> int:
+        """Return the points of a grid."""
+        return math.prod(self.shape(level))
 
     def cost(self, level: Level) -> float:
         """Return the point-steps of a grid, and the charge for its set-up."""
-        steps = sum(self.domain.steps(span, level[0]) for span in self._spans() if span)
-        return float(self.domain.points(level)) * steps + SET_UP
+        steps = sum(self.domain.steps(span, level[0]) for span in self.contract.spans if span)
+        return self.points(level) * steps + self.set_up
 
     def memory(self, level: Level) -> float:
         """Return the bytes of a grid, most of which hold coefficients that do not separate."""
-        shape = self.domain.shape(level)
-        per_point = 60 + 12 * len(shape) + 16 * self.claim.size / shape[-1]
+        shape = self.shape(level)
+        per_point = 60 + 12 * len(shape) + 16 * self.model.size / shape[-1]
         return 8.0 * per_point * math.prod(shape)
 
     def __call__(self, level: Level) -> Array:
-        generator, values = self.field(level)
-        states = self.coordinates.of(self.curves)
-        used = [0, *(axis for axis in range(1, len(level)) if level[axis])]
-        points = np.column_stack([states[:, used], np.zeros(len(states))])
-        return _near(generator.grid, values, points) * self.units(self.curves)
+        grid, values = self.field(level)
+        contract, curves, shift = self.contract, self.curves, self.model.shift
+        used = self.minors.of(curves + shift)[:, np.flatnonzero(level[1:])]
+        rate = contract.annuity_and_rate(curves)[1] + shift
+        points = np.column_stack([rate, used, np.zeros(len(curves))])
+        return near(grid, values, points) * self.units(curves)
 
     def units(self, forward: Array) -> Array:
         """Return what one unit of the solution is worth today, in bp."""
-        claim = self.claim
-        units = np.ones(()) if claim.bermudan else claim.annuity_and_rate(forward)[0]
-        if claim.paper:
-            units = units * (1 + claim.accrual[0] * forward[..., 0])
-        return units * claim.discount / BP
+        if self.contract.bermudan:
+            return self.contract.bond_bp(forward)
+        return self.contract.annuity_bp(forward) * self.contract.mismatch(forward)
 
     def field(
-        self, level: Level, on_exercise: Callable[[int, Generator, Array], None] | None = None
-    ) -> tuple[Generator, Array]:
-        """Return the solution today on the whole grid."""
-        claim, domain = self.claim, self.domain
-        rates = domain.rates(level[0], self.trimmed, graded=self.layer is not None)
-        log_vols = domain.log_vols(level[0], self.trimmed)
-        minors = {axis: domain.minor(axis, entry) for axis, entry in enumerate(level[1:]) if entry}
-        generator = Generator(claim, self.coordinates, rates, minors, log_vols)
-        fade: Any = 1.0
-        if self.layer:
-            s, *_, y = generator.grid.coordinates
-            fade = survival(claim, s, np.exp(y), self.layer)
-        forward, spans = generator.forward, self._spans()
+        self, level: Level, on_exercise: Callable[[int, Grid, Array, Array], None] | None = None
+    ) -> tuple[Grid, Array]:
+        """Return the solution today on the whole grid.
+
+        `on_exercise` gets each date of a Bermudan, the grid, its forwards and the gain.
+        """
+        model, contract, domain, spans = self.model, self.contract, self.domain, self.contract.spans
+        rates = domain.rates(level[0], self.trimmed)
+        minors = {i: self.minors.nodes(i, entry) for i, entry in enumerate(level[1:]) if entry}
+        grid = grid_of([rates, *minors.values(), domain.log_vols(level[0], self.trimmed)])
+        shifted = self.line.curves(rates, self.minors.offsets(minors)[None])
+        ito, forward = _Ito(self, grid, shifted, list(minors)), shifted - model.shift
 
         def back(values: Array, operator: Any, k: int, damping: int = 1) -> Array:
             def hook(t: float, y: Array) -> None:
-                pulse((sum(spans[k + 1 :]) + t) / claim.horizon)
+                pulse((sum(spans[k + 1 :]) + t) / contract.horizon)
 
             if not spans[k]:
                 return values
-            y, steps = generator.grid.flatten(values), domain.steps(spans[k], level[0])
+            y, steps = grid.flatten(values), domain.steps(spans[k], level[0])
             span = (0, spans[k])
             path = integrate(operator, y, span, _METHOD, steps=steps, damping=damping, hook=hook)
-            return generator.grid.unflatten(path.y[-1])
+            return grid.unflatten(path.y[-1])
 
-        if claim.bermudan:
-            values = np.zeros(generator.grid.shape)
+        if contract.bermudan:
+            values = np.zeros(grid.shape)
             for k in reversed(range(len(spans))):
-                values = values / (1 + claim.accrual[k] * forward[..., k, None])
-                if exercisable := k in claim.exercises and (k > 0 or claim.expiry > 0):
-                    gain = claim.swap(forward, k)[..., None] - values
+                values = values / contract.growth(forward, k, k + 1)[..., None]
+                if exercisable := k in contract.exercises and spans[k] > 0:
+                    gain = contract.swap(forward, k)[..., None] - values
                     values = values + positive_part(gain, rates)
                     if on_exercise:
-                        on_exercise(k, generator, gain)
-                values = back(values, generator.operator(k, False, fade), k, int(exercisable))
-            return generator, values
+                        on_exercise(k, grid, forward, gain)
+                operator = generator(grid, ito.coefficients(k, False), model.vol_of_vol)
+                values = back(values, operator, k, int(exercisable))
+            return grid, values
 
-        gain = claim.sign * (rates - claim.strike)
-        values = generator.grid.along(0, positive_part(gain, rates) if claim.optional else gain)
-        if claim.paper:
-            values = values / (1 + claim.accrual[0] * forward[..., :1])
-        if claim.backward:
-            fading = SplitODE(lambda t: generator.operator(1, True, fade=t / spans[1]))
-            values = back(values, fading, 1)
-        return generator, back(values, generator.operator(claim.measure, True, fade), 0)
+        gain = contract.sign * (rates - model.shift - contract.strike)
+        values = grid.along(0, positive_part(gain, rates) if contract.optional else gain)
+        values = values / contract.mismatch(forward)[..., None]
+        local = ito.coefficients(contract.numeraire, True)
+        if contract.observation:
 
-    def _spans(self) -> list[float]:
-        """Return the lengths of the periods of time in which the operator keeps its form."""
-        claim = self.claim
-        return [claim.expiry, *claim.accrual[: claim.exercises[-1] + claim.backward].tolist()]
+            def fading(t: float) -> Any:
+                shape = float(model.shape(contract.horizon - t))
+                return generator(grid, local, model.vol_of_vol, shape)
+
+            values = back(values, SplitODE(fading), 1)
+        return grid, back(values, generator(grid, local, model.vol_of_vol), 0)
 
 
-def _near(grid: Grid, values: Array, points: Array) -> Array:
+class _Ito:
+    """The local moments of S and of some minor axes at given curves, by Itô's formula."""
+
+    def __init__(self, problem: Aligned, grid: Grid, shifted: Array, axes: list[int]) -> None:
+        self._model = model = problem.model
+        self._grid, contract, vol = grid, problem.contract, model.volatility(shifted)
+        cap = problem.line.relative * CAPPED_FROM ** (model.beta - 1)
+        relative = np.minimum(vol / np.maximum(shifted, 1e-150), cap)
+        terms = contract.accrual, contract.lags, model.shift
+        of_rate, self._of_annuity, self._of_bonds = swap_loadings(shifted, vol, *terms)
+        minor = problem.minors.matrix[axes]
+        self._loadings = [of_rate, *(row * relative for row in minor)]
+        self._correlated = [loading @ model.rho for loading in self._loadings]
+
+        # The drifts of w under the bond of T_a. That of S vanishes under the annuity.
+        pull = self._of_bonds @ (model.rho * np.tri(model.size)).T
+        self._drifts = [
+            -_dot(self._correlated[0], self._of_annuity),
+            *((relative * (pull - relative / 2)) @ row for row in minor),
+        ]
+
+    def coefficients(self, bond: int, by_annuity: bool) -> Coefficients:
+        """Return those of the model in which V has no drift under the bond of T_{a + bond}.
+
+        They act on values in units of that bond, or of the annuity.
+        """
+        phi, axes = self._model.phi, range(len(self._loadings))
+        own = -self._of_bonds * (np.arange(phi.size) < bond)
+        numeraire = self._of_annuity if by_annuity else own  # Its loadings, over the bond of T_a.
+        covariances = {
+            (i, j): _dot(self._correlated[i], self._loadings[j])
+            for i, j in combinations_with_replacement(axes, 2)
+        }
+        drifts = {i: self._drifts[i] + _dot(self._correlated[i], numeraire) for i in axes}
+        if by_annuity:
+            del drifts[0]
+        for i, drift in drifts.items():  # Where the drift dominates a cell, this makes it upwind.
+            cells = self._grid.along(i, np.gradient(self._grid.nodes[i]))[..., 0]
+            covariances[i, i] = np.maximum(covariances[i, i], np.abs(drift) * cells)
+        tilt = (numeraire - own) @ phi
+        with_vol = [loading @ phi for loading in self._loadings]
+        return Coefficients(covariances, with_vol, drifts, tilt if tilt.any() else None)
+
+
+def _dot(left: Array, right: Array) -> Array:
+    return np.asarray(np.einsum("...i,...i", left, right))
+
+
+def near(grid: Grid, values: Array, points: Array) -> Array:
     """Evaluate the polynomial around the first point, so that differences of it are smooth."""
     block = values[None]
     for nodes, at in zip(grid.nodes, points.T, strict=True):

@@ -1,4 +1,4 @@
-"""The nodes and time steps of each level."""
+"""The nodes of the swap rate and of y = log V, and the time steps, at each level."""
 
 import math
 from dataclasses import dataclass
@@ -6,13 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import Array
-from ..._contracts import Claim
-from ._coordinates import Coordinates
+from ..._contracts import Contract
+from ..._model import Dynamics
+from ._line import Line
+
+# The spacing of level 0, in widths of the dense region. A Bermudan's kinks are smoothed over
+# one period only, and wander.
+_RATE_SPACING, _BERMUDAN_SPACING, _VOL_SPACING = 0.25, 0.17, 0.35
+_LEAST_INTERVALS = 8  # The kink's blend and the interpolation take six nodes.
+_LOGARITHMIC = 0.9  # From this β on, nodes that are even in f^(1 − β) would crowd at zero.
+_STRIKE_REACH = 3  # In standard deviations. The nodes do not follow a strike beyond it.
+_HIGHEST_RATE = 1e4
+_SATURATION = 60  # With a volatility so many times σ, a rate has done all before V can fall.
+_LEAST_STEPS, _USUAL_STEPS, _MOST_STEPS = 4, 6, 32  # At level 0: per period, and in all.
 
 
-def straighten(shifted: Array | float, power: float) -> Array:
+def _straighten(shifted: float, power: float) -> float:
     """Return ∫ dF / F^power: a scale in which that elasticity gives constant volatility."""
-    return np.asarray(np.log(shifted) if power == 1 else shifted ** (1 - power) / (1 - power))
+    return math.log(shifted) if power == 1 else shifted ** (1 - power) / (1 - power)
 
 
 def _bend(x: Array, power: float) -> Array:
@@ -33,83 +44,81 @@ class Stretched:
     def between(
         cls, lower: float, upper: float, centre: float, width: float, spacing: float
     ) -> "Stretched":
+        """Return nodes whose η lie at most a spacing apart at level 0."""
         first, last = math.asinh((lower - centre) / width), math.asinh((upper - centre) / width)
-        return cls(centre, width, first, last, max(8, math.ceil((last - first) / spacing)))
+        intervals = max(_LEAST_INTERVALS, math.ceil((last - first) / spacing))
+        return cls(centre, width, first, last, intervals)
+
+    def size(self, level: int) -> int:
+        """Return the number of nodes."""
+        return int(self.intervals * 2**level + 1)
 
     def nodes(self, level: int) -> Array:
-        count = self.intervals * 2**level
-        eta = self.first + np.arange(count + 1) * ((self.last - self.first) / count)
-        return self.centre + self.width * np.sinh(eta)
+        """Return the nodes."""
+        return self.centre + self.width * np.sinh(
+            np.linspace(self.first, self.last, self.size(level))
+        )
 
 
 class Domain:
     """A box that reaches `deviations` standard deviations from today's state.
 
-    The first entry of a level vector refines S, y = log V and the time steps together. The others
-    belong to the minor axes.
+    One level refines S, y and the time steps together. Trimming drops the outer intervals of
+    level 0, to test the cut.
     """
 
-    def __init__(self, claim: Claim, coordinates: Coordinates, deviations: float) -> None:
-        self._claim, self._spreads = claim, coordinates.spreads
-        self._power = power = 1.0 if claim.beta > 0.9 else claim.beta
-        shifted = coordinates.rate + claim.shift
-        today = float(straighten(shifted, power))
-        vol = coordinates.volatility / shifted**power
-        if claim.bermudan:
-            vol = max(vol, float(np.mean(claim.volatility(claim.forward))) / shifted**power)
-        spread = vol * math.sqrt(claim.variance_time)
-        self._swing = swing = claim.vol_of_vol * math.sqrt(claim.horizon)
+    def __init__(self, model: Dynamics, contract: Contract, line: Line, deviations: float) -> None:
+        self._power = 1.0 if model.beta > _LOGARITHMIC else model.beta
+        swing = model.swing(contract.horizon)
+        self._rates, self._absorbing = self._rate_axis(model, contract, line, deviations)
+        self._log_vols = None
+        if swing > 1e-7:
+            saturated = _SATURATION * model.vol_of_vol * line.rate / line.volatility
+            top = min(deviations * swing - min(swing**2 / 2, swing), math.log(max(saturated, 8)))
+            bottom = max(-deviations * swing - swing**2 / 2, -1.5 - deviations)
+            self._log_vols = Stretched.between(bottom, top, 0.0, 2 * min(swing, 1), _VOL_SPACING)
+        relative = line.volatility / line.rate * math.sqrt(contract.horizon)
+        self._dt = contract.horizon / min(_USUAL_STEPS * max(1.0, swing**2, relative), _MOST_STEPS)
+
+    def _rate_axis(
+        self, model: Dynamics, contract: Contract, line: Line, deviations: float
+    ) -> tuple[Stretched, bool]:
+        """Return the axis in the straightened scale, and whether it ends where rates die."""
+        power, shifted, swing = self._power, line.rate, model.swing(contract.horizon)
+        today, vol = _straighten(shifted, power), line.volatility
+        if contract.bermudan:
+            vol = max(vol, float(np.mean(model.volatility(model.shifted))))
+        spread = vol / shifted**power * math.sqrt(model.variance_time(contract.horizon))
 
         # In the plane of S and V, the points at one distance form a hyperbolic circle.
         turn = min(max(swing * deviations, 1e-9), 20)
         reach = spread * deviations * math.sinh(turn) / turn
-        lean = spread * deviations * coordinates.correlation * (math.cosh(turn) - 1) / turn
-        # A positive martingale grows by a ratio at most once in so many times. A Bermudan is worth
-        # about 0 or 1 once a period's interest equals the notional.
+        lean = spread * deviations * line.correlation * (math.cosh(turn) - 1) / turn
+        # A positive martingale grows by a ratio at most once in so many times. In units of a
+        # bond, a Bermudan is worth about 0 or 1 once a period's interest equals the notional.
         ratio = math.exp(min(0.4 * deviations**2, 18))
-        ceiling = max(1 / claim.accrual.max(), 8 * shifted) if claim.bermudan else 1e4
-        farthest = float(straighten(min(shifted * ratio, ceiling), power))
+        ceiling = 1 / contract.accrual.max() if contract.bermudan else _HIGHEST_RATE
+        farthest = _straighten(min(shifted * ratio, max(ceiling, 8 * shifted)), power)
         upper = min(today + max(reach + lean, deviations * spread / 2), farthest)
         lower = today - max(reach - lean, deviations * spread / 2) - power * spread**2 / 2
-        nearest = float(straighten(shifted / ratio, power)) if power == 1 else 0.0
+        nearest = _straighten(shifted / ratio, power) if power == 1 else 0.0
         lower = max(lower, nearest)
-        self.absorbing = claim.beta < 1 and lower == nearest
 
-        strike = float(straighten(max(claim.strike + claim.shift, 1e-300), power))
-        gap = min(max(strike, lower, today - 3 * spread), upper, today + 3 * spread) - today
-        early = math.sqrt(max(claim.expiry / claim.horizon, 0.5)) if claim.bermudan else 1.0
+        strike = _straighten(max(contract.strike + model.shift, 1e-300), power)
+        near = _STRIKE_REACH * spread
+        gap = min(max(strike, lower, today - near), upper, today + near) - today
+        early = math.sqrt(max(contract.expiry / contract.horizon, 0.5)) if contract.bermudan else 1
         width = math.hypot(early * spread / (1 + swing / 2), gap / 2)
-        self._rates = Stretched.between(
-            lower, upper, today + gap / 2, width, 0.17 if claim.bermudan else 0.25
-        )
+        spacing = _BERMUDAN_SPACING if contract.bermudan else _RATE_SPACING
+        axis = Stretched.between(lower, upper, today + gap / 2, width, spacing)
+        return axis, power < 1 and lower == nearest
 
-        self._log_vols = None
-        if swing > 1e-7:
-            # Far above the vol of vol, a rate has done all that it will before V can fall.
-            saturated = math.log(max(60 * claim.vol_of_vol * shifted / coordinates.volatility, 8))
-            top = min(deviations * swing - min(swing**2 / 2, swing), saturated)
-            bottom = max(-deviations * swing - swing**2 / 2, -1.5 - deviations)
-            self._log_vols = Stretched.between(bottom, top, 0.0, 2 * min(swing, 1), 0.35)
-
-        pace = 6 * max(1.0, swing**2, coordinates.volatility / shifted * math.sqrt(claim.horizon))
-        self._dt = claim.horizon / min(pace, 32)
-
-    def rates(self, level: int, trimmed: bool, graded: bool = False) -> Array:
-        """Return the nodes of S.
-
-        Trimming drops the outer intervals of level 0, to test the cut. Grading puts many nodes
-        into the lowest four intervals, to resolve a thin layer.
-        """
-        straight = self._rates.nodes(level)
-        if graded:
-            near = straight[0] + (straight[4] - straight[0]) * (np.arange(16) / 16) ** 2
-            straight = np.concatenate([near, straight[4:]])
-        shifted = _bend(straight, self._power)
-        if self.absorbing:
+    def rates(self, level: int, trimmed: bool) -> Array:
+        """Return the nodes of S plus the shift. Without it, those next to zero would coincide."""
+        shifted = _bend(self._rates.nodes(level), self._power)
+        if self._absorbing:
             shifted[0] = 0.0
-        if trimmed:
-            shifted = shifted[0 if self.absorbing else 2**level : -(2**level)]
-        return shifted - self._claim.shift
+        return shifted[0 if self._absorbing else 2**level : -(2**level)] if trimmed else shifted
 
     def log_vols(self, level: int, trimmed: bool) -> Array:
         """Return the nodes of y."""
@@ -118,24 +127,10 @@ class Domain:
         nodes = self._log_vols.nodes(level)
         return nodes[2**level : -(2**level)] if trimmed else nodes
 
-    def minor(self, axis: int, level: int) -> Array:
-        """Return the nodes of a minor axis, which both widens and refines with the level."""
-        spread = self._spreads[axis] * math.exp(min(self._swing, 1.0) ** 2 / 4)
-        if level == 1:
-            return spread * np.array([-3.0, 0.0, 3.0])
-        end = math.asinh((2 + level) * (1 + min(self._swing, 1.5) * (level - 1) / 4) / 2)
-        return 2 * spread * np.sinh(np.linspace(-end, end, 2 ** (level + 1) - 1))
-
     def steps(self, span: float, level: int) -> int:
         """Return the number of steps for a span of time."""
-        return int(max(4, math.ceil(span / self._dt - 1e-9)) * 2**level)
+        return int(max(_LEAST_STEPS, math.ceil(span / self._dt - 1e-9)) * 2**level)
 
-    def shape(self, level: tuple[int, ...]) -> list[int]:
-        """Return the shape of a grid, less its frozen minor axes."""
-        vols = 1 if self._log_vols is None else self._log_vols.intervals * 2 ** level[0] + 1
-        minors = (2 ** (entry + 1) - 1 for entry in level[1:] if entry)
-        return [self._rates.intervals * 2 ** level[0] + 1, *minors, vols]
-
-    def points(self, level: tuple[int, ...]) -> int:
-        """Return the number of points of a grid."""
-        return math.prod(self.shape(level))
+    def shape(self, level: int) -> tuple[int, int]:
+        """Return the numbers of nodes of S and y."""
+        return self._rates.size(level), self._log_vols.size(level) if self._log_vols else 1

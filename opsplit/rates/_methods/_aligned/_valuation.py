@@ -1,138 +1,227 @@
-"""From a tolerance to a domain, an index set, a value, its error and its Greeks."""
+"""The default method: grids alone where they converge quickly, or else a PDE and its defect."""
 
 import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from ....combination import Runner, Scheme, adapt, combine
-from ..._checks import BP, Array
-from ..._contracts import Claim
-from .._estimate import Valuation, Work
-from .._settings import Solver
-from ._absorption import LAYERS, correction
-from ._component import SET_UP, Aligned
-from ._coordinates import Coordinates
-from ._domain import Domain
+from ....combination import Scheme
+from ..._checks import Array
+from ..._contracts import Contract
+from ..._model import Dynamics
+from .._estimate import PATIENCE, Estimate, Goal, Sensitivities
+from .._ledger import Ledger
+from .._simulation import RATE_STEP, Multilevel
+from . import _greeks
+from ._combining import Solved, deviations, scale_bp, tail, values_on
+from ._component import CAPPED_FROM, Aligned
+from ._defect import Defect
+from ._reduced import Reduced
 
 _log = logging.getLogger("opsplit")
 
-_BUMP = 1e-5
-_CUT_SHARE = 0.15  # Of the tolerance, for the cut of the domain.
+# The forecast of surpluses holds where the minor axes act one by one. They cease to once V or the
+# rates have a large variance in their logarithms, or once exercise couples many of them.
+_MILD_SWING, _MILD_SPREAD, _FEW_RATES = 0.5, 0.5, 6
+_MINOR_SHARE = 0.01  # About what the minor axes are worth, as a share of a price.
+_QUICK = 5e6  # The work after which the defect would have served as well.
+_PDE_SHARE = 0.2  # Of the tolerance, for the reduced PDE. Its error is cheaper than noise.
+_GAP_SHARE = 0.4  # Of the tolerance. A wider half of a bracket calls for the slope.
+_MIDDLE = np.array([0.5, 0.5])
 
 
-def is_certain(claim: Claim) -> bool:
-    """Return whether the value is the intrinsic one."""
-    lowest = (claim.forward + claim.shift).min()
-    still = claim.volatility(claim.forward).max() * math.sqrt(claim.horizon) < 1e-10 * lowest
-    decided = not claim.optional or claim.strike <= -claim.shift
-    return bool(still or (decided and not claim.paper))
+@dataclass(frozen=True)
+class _Attempt:
+    """An estimate, where it came from, and the work in all that its goal would take."""
+
+    estimate: Estimate
+    needed: float
+    solved: Solved
+    defect: Defect | None = None
+    sampled: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return self.estimate.error or 0.0
 
 
-def aligned(claim: Claim, tolerance: float, curves: Array, widening: int = 0) -> Aligned:
-    """Return the formulation on a domain whose cut should cost well under the tolerance."""
-    coordinates = Coordinates(claim)
-    scale = coordinates.volatility * math.sqrt(claim.variance_time) * claim.accrual.sum() / BP
-    # Whole numbers let runs at nearby tolerances share their checkpoints.
-    needed = math.sqrt(2 * math.log(max(scale / tolerance, 1.0)))
-    deviations = max(4, math.ceil(needed + 0.6)) + widening
-    domain = Domain(claim, coordinates, deviations)
-    return Aligned(claim, coordinates, domain, curves, f"aligned {deviations}")
+class Adaptive:
+    """The default method at work on one contract.
 
+    Args:
+        model: The rates.
+        contract: What to price.
+        ledger: Where the work is done.
+        seed: Of the paths, if any are needed.
+        greeks: Whether `sensitivities` will be called.
+    """
 
-def rough_value(claim: Claim, runner: Runner, work: Work) -> float:
-    """Return the value with all minor axes frozen, which is good to a percent or so."""
-    if is_certain(claim):
-        return float(claim.intrinsic(claim.forward)) * claim.discount / BP
-    frozen = (0,) * (claim.size - 1)
-    scheme = Scheme({(0, *frozen): -1 / 3, (1, *frozen): 4 / 3})
-    components = aligned(claim, math.inf, claim.forward[None]).components()
-    return float(work.add(combine(components, scheme, runner), SET_UP)[0])
+    def __init__(
+        self, model: Dynamics, contract: Contract, ledger: Ledger, seed: int, greeks: bool = False
+    ) -> None:
+        self._model, self._contract, self._ledger, self._seed = model, contract, ledger, seed
+        self._curves = _greeks.curves(model) if greeks else model.forward[None]
+        self._intrinsic = contract.intrinsic_bp(self._curves)
+        self._best: _Attempt | None = None
+        self._means: dict[str, tuple[Defect, Multilevel]] = {}
 
+    @cached_property
+    def certain(self) -> bool:
+        """Whether the value is the intrinsic one."""
+        model, contract = self._model, self._contract
+        spread = model.volatility(model.shifted).max() * math.sqrt(contract.horizon)
+        decided = not contract.optional or contract.strike <= -model.shift
+        return bool(spread < 1e-10 * model.shifted.min() or (decided and contract.fair))
 
-def value_aligned(
-    claim: Claim, solver: Solver, greeks: bool, runner: Runner, work: Work
-) -> Valuation:
-    """Price a claim to the solver's tolerance."""
-    bump = min(_BUMP, 0.01 * (claim.forward + claim.shift).min())
-    moves = bump * np.vstack([np.ones(claim.size), np.eye(claim.size)])
-    curves = claim.forward + np.vstack([0 * moves[:1], moves, -moves])[: None if greeks else 1]
-    if is_certain(claim):
-        values = claim.intrinsic(curves) * claim.discount / BP
-        result = Valuation(float(values[0]), 0.0)
-        return _with_slopes(result, values, bump) if greeks else result
+    def estimate(self, goal: Goal) -> Estimate:
+        """Return the value, to the goal's tolerance if its budget allows."""
+        intrinsic, bermudan = float(self._intrinsic[0]), self._contract.bermudan
+        if self.certain:
+            return Estimate(intrinsic, 0.0, (intrinsic, intrinsic) if bermudan else None)
+        if self._best is None or self._best.error > goal.tolerance:
+            self._choose(goal)
+        assert self._best is not None
+        found, error = self._best.estimate, self._best.error
+        if bermudan:
+            lower, upper = (max(found.value + side * error, intrinsic) for side in (-1, 1))
+            middle, half = (lower + upper) / 2, (upper - lower) / 2
+            return replace(found, value=middle, error=min(half, error), bounds=(lower, upper))
+        return replace(found, value=intrinsic) if self._floored else found
 
-    problem, cut = _fit_domain(claim, solver.tolerance, curves, runner, work)
-    absorbed, doubt = _absorption(problem, runner, work)
-    allowance = cut + doubt
-    combined = adapt(
-        problem.components(),
-        claim.size,
-        solver.tolerance - allowance if allowance < 0.8 * solver.tolerance else allowance / 4,
-        orders=[(2,)] + [(math.inf, 2)] * (claim.size - 1),
-        budget=solver.budget,
-        watched=1,
-        runner=runner,
-    )
-    values = work.add(combined, SET_UP) + absorbed
-    assert combined.error is not None
-    error = combined.error + allowance
-    result = Valuation(float(values[0]), error, error <= solver.tolerance, combined.history)
+    def sensitivities(self) -> Sensitivities:
+        """Return those of the last estimate."""
+        if self._best is None or self._floored:
+            return _greeks.of_values(self._model, self._intrinsic)
+        best = self._best
+        own = _greeks.of_grids(best.solved, self._ledger)
+        if best.defect is None:
+            return own
+        return _greeks.with_defect(own, best.defect, best.sampled, self._ledger)
 
-    if doubt > solver.tolerance / 2 and not result.converged:
-        _log.warning(
-            "rates reach −shift one by one here, which the grids model only to about %.2g bp; "
-            "method monte-carlo follows each rate",
-            doubt,
+    def rough(self) -> float:
+        """Return the value with all minor axes frozen, which is good to a percent or so."""
+        if self.certain:
+            return float(self._intrinsic[0])
+        frozen = (0,) * (self._model.size - 1)
+        scheme = Scheme({(0, *frozen): -1 / 3, (1, *frozen): 4 / 3})
+        return float(values_on(self.aligned(math.inf), scheme, self._ledger)[0])
+
+    def aligned(self, tolerance: float) -> Aligned:
+        """Return the formulation with minor axes, on a domain that should serve a tolerance."""
+        reach = deviations(self._scale, tolerance)
+        return Aligned.of(self._model, self._contract, self._curves, reach)
+
+    def first(self, tolerance: float) -> Aligned | Reduced:
+        """Return the formulation that a run to a tolerance begins with."""
+        if self._mild(tolerance):
+            return self.aligned(tolerance)
+        return self._reduced(deviations(self._scale, _PDE_SHARE * tolerance), sloped=False)
+
+    def _mild(self, tolerance: float) -> bool:
+        """Return whether grids alone can be trusted to know their error."""
+        model, contract = self._model, self._contract
+        if model.size == 1:
+            return True
+        horizon = contract.horizon
+        spread = (model.volatility(model.shifted) / model.shifted).max() * math.sqrt(horizon)
+        if model.swing(horizon) > _MILD_SWING or spread > _MILD_SPREAD:
+            return False
+        if contract.bermudan and model.size > _FEW_RATES:
+            return False
+        # No minor axis follows a rate close to zero, and the grids absorb all rates at once.
+        reaches = {0.0: self._scale, CAPPED_FROM: _MINOR_SHARE * self._scale}
+        return model.beta == 1 or all(
+            model.deviations_to(share, horizon) >= tail(worth, tolerance)
+            for share, worth in reaches.items()
         )
-    if claim.optional and not claim.paper:
-        # The intrinsic value is a lower bound, and is the value if exercise today is best.
-        floor = claim.intrinsic(curves) * claim.discount / BP
-        if floor[0] > values[0]:
-            result = replace(result, value=float(floor[0]))
-            return _with_slopes(result, floor, bump) if greeks else result
-    if not greeks:
-        return result
 
-    def change(**bumped: object) -> float:
-        """Reprice on the same grids, so that their error cancels."""
-        other = replace(problem, claim=replace(claim, **bumped), curves=curves[:1])  # type: ignore[arg-type]
-        again = work.add(combine(other.components(), combined.scheme, runner), SET_UP)
-        return float((again + _absorption(other, runner, work)[0])[0] - values[0])
+    @cached_property
+    def _scale(self) -> float:
+        return scale_bp(self._model, self._contract)
 
-    vega = change(alpha=claim.alpha * (1 + _BUMP)) / _BUMP / 100
-    moment = _BUMP * claim.expiry
-    ageing = change(expiry=claim.expiry - moment) / moment if moment else 0.0
-    return replace(_with_slopes(result, values, bump), vega=vega, ageing=ageing)
+    @property
+    def _floored(self) -> bool:
+        """Whether the intrinsic value, which is a lower bound, lies above the best estimate."""
+        bounded = self._contract.optional and self._contract.fair
+        return bool(bounded and self._best and self._intrinsic[0] > self._best.estimate.value)
 
+    def _choose(self, goal: Goal) -> None:
+        """Try what is quick, and spend the rest of the budget where the forecast is better."""
+        if not self._mild(goal.tolerance):
+            self._best = self._best if self._best and self._best.defect else None
+            self._by_defect(goal)
+            return
+        alone = self._model.size == 1
+        grids = self._by_grids(goal.tolerance, min(goal.budget, PATIENCE if alone else _QUICK))
+        if grids.error <= goal.tolerance:
+            return
+        if not alone and min(grids.needed, goal.budget) > 2 * _QUICK:
+            trial = Goal(goal.tolerance, min(goal.budget, grids.needed), firm=False)
+            paths = self._by_defect(trial)
+            if paths.error <= goal.tolerance:
+                return
+            if paths.needed < grids.needed:
+                self._by_defect(goal)
+                return
+        if goal.firm or grids.needed <= 2 * goal.budget:
+            goal.announce(grids.needed, self._ledger.pace)
+            self._by_grids(goal.tolerance, goal.budget)
 
-def _fit_domain(
-    claim: Claim, tolerance: float, curves: Array, runner: Runner, work: Work
-) -> tuple[Aligned, float]:
-    """Widen the domain until trimming it hardly matters. Return it, and what trimming costs."""
-    coarsest = Scheme({(0,) * claim.size: 1.0})
-    for widening in range(4):
-        problem = aligned(claim, tolerance, curves, widening)
-        whole, trimmed = (
-            work.add(combine(one.components(), coarsest, runner), SET_UP)[0]
-            for one in (problem, replace(problem, trimmed=True))
+    def _keep(self, attempt: _Attempt) -> _Attempt:
+        if self._best is None or attempt.error <= self._best.error:
+            self._best = attempt
+        return attempt
+
+    def _by_grids(self, tolerance: float, budget: float) -> _Attempt:
+        formulate = partial(Aligned.of, self._model, self._contract, self._curves)
+        reach = deviations(self._scale, tolerance)
+        solved = Solved.of(formulate, reach, tolerance, budget, self._ledger)
+        estimate = Estimate(solved.value, solved.error, history=solved.combined.history)
+        return self._keep(_Attempt(estimate, solved.forecast(tolerance), solved))
+
+    def _by_defect(self, goal: Goal) -> _Attempt:
+        bermudan, sloped, share = self._contract.bermudan, False, _PDE_SHARE * goal.tolerance
+        if bermudan:  # A glance at the gap, which no refinement of the PDE or the paths can close.
+            reach = deviations(self._scale, math.inf)
+            glance = self._sampling(self._reduced(reach, False))[1]
+            if sloped := _half_gap(glance.mean) > _GAP_SHARE * goal.tolerance:
+                glance = self._sampling(self._reduced(reach, True))[1]
+            gap = _half_gap(glance.mean)
+            share = max(share, _PDE_SHARE * gap)
+            if goal.firm and gap > goal.tolerance:
+                _log.warning(
+                    "%g bp is out of reach in any time: the bounds stay about %.2g bp apart",
+                    *(goal.tolerance, 2 * gap),
+                )
+        formulate = partial(self._reduced, sloped=sloped)
+        reach = deviations(self._scale, share)
+        solved = Solved.of(formulate, reach, share, goal.budget / 2, self._ledger)
+        assert isinstance(solved.problem, Reduced)
+        defect, means = self._sampling(solved.problem)
+
+        def floor(mean: Array) -> float:
+            return solved.error + _half_gap(mean)
+
+        left = replace(goal, budget=max(goal.budget - solved.combined.cost, goal.budget / 2))
+        needed = means.refine(left, _MIDDLE, 2 if bermudan else 3, floor)
+        history = tuple(
+            (work + solved.combined.cost, solved.value + mean, error)
+            for work, mean, error in means.history
         )
-        if (cut := float(abs(whole - trimmed))) <= _CUT_SHARE * tolerance:
-            break
-    return problem, cut
+        estimate = Estimate(*history[-1][1:], history=history)
+        return self._keep(_Attempt(estimate, needed, solved, defect, means.spent))
+
+    def _reduced(self, reach: int, sloped: bool) -> Reduced:
+        return Reduced.of(self._model, self._contract, self._curves, reach, sloped)
+
+    def _sampling(self, reduced: Reduced) -> tuple[Defect, Multilevel]:
+        if reduced.key not in self._means:
+            defect = Defect.of(reduced, self._seed)
+            self._means[reduced.key] = defect, Multilevel(defect, self._ledger, RATE_STEP)
+        return self._means[reduced.key]
 
 
-def _absorption(problem: Aligned, runner: Runner, work: Work) -> tuple[Array, float]:
-    """Return the correction for rates that are absorbed one by one, and the doubt about it."""
-    if problem.claim.size == 1 or not problem.domain.absorbing:
-        return np.zeros(1), 0.0
-    frozen = Scheme({(1, *[0] * (problem.claim.size - 1)): 1.0})
-    trials = (replace(problem, layer=layer) for layer in LAYERS)
-    return correction(*(work.add(combine(t.components(), frozen, runner), SET_UP) for t in trials))
-
-
-def _with_slopes(result: Valuation, values: Array, bump: float) -> Valuation:
-    up, down = values[1:].reshape(2, -1)
-    curvature = float(up[0] - 2 * values[0] + down[0]) / bump**2
-    return replace(result, slopes=(up - down)[1:] / (2 * bump), curvature=curvature)
+def _half_gap(bounds: Array) -> float:
+    return float(abs(bounds[1] - bounds[0])) / 2

@@ -1,6 +1,6 @@
-"""Quasi-Monte Carlo prices, which share no discretisation with the PDE."""
+"""Plain quasi-Monte Carlo prices, which use no PDE."""
 
-from ._bermudan import value_bermudan
-from ._european import value_european
+from ._bermudan import Bermudan
+from ._european import European
 
-__all__ = ["value_bermudan", "value_european"]
+__all__ = ["Bermudan", "European"]

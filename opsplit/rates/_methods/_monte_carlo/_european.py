@@ -1,70 +1,60 @@
-"""European claims by Monte Carlo, extrapolated in the time step."""
+"""Europeans by Monte Carlo: the mean of the payoff under the contract's own bond."""
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ....combination import Runner
-from ..._checks import BP, Array
-from ..._contracts import Claim
-from .._estimate import Valuation, Work
-from .._settings import Solver
-from ._paths import Driver, Paths, swap
-from ._sampling import refinements
+from ..._checks import Array
+from ..._contracts import Contract
+from ..._model import Dynamics
+from .._estimate import Estimate, Goal
+from .._ledger import Ledger, key
+from .._simulation import Multilevel
+from ._paths import LEVELS, Paths
 
 
-def value_european(claim: Claim, solver: Solver, runner: Runner, work: Work) -> Valuation:
-    """Price a claim so that three standard errors and the bias of the steps meet the tolerance.
+@dataclass(frozen=True)
+class _Payoffs:
+    """The price in bp from the option itself, and from the opposite one and the swap."""
 
-    The payer and the receiver both give the price, through the swap; the less noisy one is used.
-    """
-    today = claim.discount / BP
-    if claim.caplet:
-        today /= 1 + claim.accrual[0] * claim.forward[0]
+    paths: Paths
 
-    def gain(forward: Array) -> Array:
-        growth = 1 + claim.accrual[0] * forward[..., 0] if claim.caplet else 1.0
-        return today * growth * swap(claim, forward, 0)[0]
+    @property
+    def key(self) -> str:
+        return key("european", self.paths.key)
 
-    certain = gain(claim.forward[None])
+    def __call__(self, level: int, scrambling: int, chunk: int) -> Array:
+        model, contract = self.paths.model, self.paths.contract
+        *_, (_, walkers) = self.paths.coupled(level, scrambling, chunk)
+        today, means = contract.swap(model.forward), []
+        for walker in walkers:
+            swap = self.paths.swap(walker)
+            own = np.maximum(swap, 0) if contract.optional else swap
+            means.append(np.array([own.mean(), (own - swap).mean() + today]))
+        return contract.bond_bp(model.forward) * (means[0] - sum(means[1:]))
 
-    def payoffs(paths: Paths) -> Array:
-        walks = []
-        for stride in (1, 2):
-            paths.restart(claim.forward, 1.0)
-            ends = gain([paths.walk(span, stride) for span in range(1 + claim.backward)][-1])
-            sides = [np.maximum(ends, 0), np.maximum(-ends, 0) + certain]
-            walks.append([side if claim.optional else ends for side in sides])
-        fine, coarse = np.array(walks)
-        return np.concatenate([2 * fine - coarse, fine - coarse])
+    def cost(self, level: int) -> float:
+        return self.paths.cost(level)
 
-    sides = [0] if claim.paper else [0, 1]
-    if claim.caplet and claim.beta == 1 and claim.phi[0] > 0:
-        sides = [int(claim.sign > 0)]  # The rate is only a local martingale: use the bounded side.
+    def memory(self, level: int) -> float:
+        return self.paths.memory(level)
 
-    lognormal = (claim.volatility(claim.forward) / (claim.forward + claim.shift)).max()
-    pace = 8 * claim.vol_of_vol**2 + (8 if claim.beta == 1 else 24) * lognormal**2
-    history, spent = [], 0.0
-    for refinement in range(6):
-        spans = [claim.expiry, *claim.accrual[: claim.backward]]
-        doublings = [math.ceil(math.log2(min(max(pace * span, 4), 64))) for span in spans]
-        steps = [2 ** (n + refinement) * bool(s) for n, s in zip(doublings, spans, strict=True)]
-        left = solver.budget - spent
-        # The share of the difference between the two step sizes that extrapolation may leave.
-        # It is small where a term of first order dominates, as it does between β = 0 and 1.
-        left_over = 0.15 if 0.1 < claim.beta < 0.9 else 0.5
-        for estimate in refinements(Driver(claim, steps), payoffs, solver.seed, left, runner):
-            side = min(sides, key=lambda side: estimate.noise[side] or math.inf)
-            bias = left_over * max(abs(estimate.mean[2 + side]) - estimate.noise[2 + side], 0)
-            value, error = float(estimate.mean[side]), float(estimate.noise[side] + bias)
-            history.append((spent + estimate.cost, value, error))
-            biased = bias > solver.tolerance / 2 and 8 * estimate.cost < left
-            if error <= solver.tolerance or biased:
-                break
-        spent += estimate.cost
-        if error <= solver.tolerance or not biased:
-            break
-    work.point_steps += spent
-    history = history[: 1 + min(range(len(history)), key=lambda i: history[i][2])]
-    _, value, error = history[-1]
-    return Valuation(value, error, error <= solver.tolerance, tuple(history))
+
+class European:
+    """Monte Carlo at work on a contract with one date."""
+
+    def __init__(self, model: Dynamics, contract: Contract, ledger: Ledger, seed: int) -> None:
+        self._means = Multilevel(_Payoffs(Paths(model, contract, seed)), ledger, 1.0)
+        if not contract.fair or not contract.optional:
+            side = 0
+        elif contract.settlement and model.beta * model.phi[0] > 0:
+            side = int(contract.sign > 0)  # A caplet's tail is too heavy, a floorlet's bounded.
+        else:  # Where no path pays, the noise is unknown, and not zero.
+            side = int(np.argmin([noise or np.inf for noise in self._means.noise]))
+        self._watched = np.eye(2)[side]
+
+    def estimate(self, goal: Goal) -> Estimate:
+        """Sample until three standard errors and the bias of the steps meet the tolerance."""
+        self._means.refine(goal, self._watched, LEVELS)
+        history = tuple(self._means.history)
+        return Estimate(*history[-1][1:], history=history)

@@ -1,140 +1,95 @@
-"""Scrambled Sobol' points, turned into paths of the model."""
+"""A contract's paths under the bond of the next tenor date, or under a caplet's own."""
 
 import math
-from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.linalg import block_diag
-from scipy.stats import qmc
 
 from ..._checks import Array
-from ..._contracts import Claim
-from . import _kernels
-from ._normals import to_normals
+from ..._contracts import Contract
+from ..._model import Dynamics, Local, Walker
+from .._ledger import key
+from .._simulation import CHUNK, Brownian, Draws, Factors, Memo
 
-CHUNK = 512
-_SOBOL_DIMENSIONS = 256  # Beyond the most important draws, plain random numbers do as well.
+LEVELS = 3  # To begin with: the fewest that show whether the bias falls as it should.
+# At level 0, a step adds about this much to the variances of log V and of a rate's logarithm.
+_STEP_VARIANCE = 0.25
+_LEAST_STEPS, _MOST_STEPS = 4, 16
 
 
-class Driver:
-    """The time grid and the factors of a claim's paths, from one of its tenor dates on.
+@dataclass(frozen=True)
+class Paths:
+    """The paths of a contract's rates. Each level halves their steps."""
 
-    Attributes:
-        marks: The index in the time grid at which each span of time ends.
-    """
-
-    def __init__(self, claim: Claim, steps: list[int], start: int = 0) -> None:
-        self.claim, self.start = claim, start
-        dates = np.append(0.0, claim.dates)[start : start + len(steps) + 1]
-        self.marks = np.cumsum([0, *steps]).tolist()
-        self.times = np.interp(np.arange(self.marks[-1] + 1), self.marks, dates)
-        left = ((claim.horizon - self.times) / claim.accrual[0]).clip(0, 1)
-        mean_square = (left[1:] ** 2 + left[1:] * left[:-1] + left[:-1] ** 2) / 3
-        self.fades = mean_square if claim.backward else np.ones(self.marks[-1])
-        self.plan, self.weights = _bridge_plan(self.times)
-        self.loadings, importance = _factors(claim, start)
-        rank = self.weights[:, 2] ** 2
-        order = np.argsort(-np.outer(rank, importance).ravel(), kind="stable")
-        self.leading, self.others = order[:_SOBOL_DIMENSIONS], order[_SOBOL_DIMENSIONS:]
+    model: Dynamics
+    contract: Contract
+    seed: int
+    _memo: Memo = field(default_factory=Memo, init=False)
 
     @property
-    def cost(self) -> int:
-        """The rates times the steps of one path."""
-        return int(self.marks[-1] * (self.claim.size - self.start))
+    def key(self) -> str:
+        """A text that determines them."""
+        return key(self.model, self.contract, self.seed)
 
+    def steps(self, level: int, start: int = 0) -> dict[int, int]:
+        """Return the steps in each period from one on, if it takes any time."""
+        model, contract = self.model, self.contract
+        relative = (model.volatility(model.shifted) / model.shifted).max()
+        wanted = (model.vol_of_vol**2 + relative**2) * contract.horizon / _STEP_VARIANCE
+        pace = min(max(wanted, _LEAST_STEPS), _MOST_STEPS) / contract.horizon
+        spans = list(enumerate(contract.spans))[start:]
+        return {k: math.ceil(pace * span - 1e-9) * 2**level for k, span in spans if span}
 
-class Stream:
-    """One scrambling of the Sobol' sequence."""
+    def cost(self, level: int) -> float:
+        """Return the rates times the steps of a chunk, on a level and the one before."""
+        return self.walk_cost(level) * (1.5 if level else 1.0)
 
-    def __init__(self, driver: Driver, *seed: int) -> None:
-        self._driver = driver
-        self._random = np.random.default_rng(seed)
-        self._sobol = qmc.Sobol(driver.leading.size, rng=self._random)
+    def walk_cost(self, level: int, start: int = 0) -> float:
+        """Return that on one level, from a period on."""
+        rates, steps = self.model.size, self.steps(level, start)
+        return CHUNK * sum(n * (rates - self._first(k)) for k, n in steps.items())
 
-    def draw(self) -> "Paths":
-        """Return the next chunk of paths."""
-        driver, steps = self._driver, self._driver.marks[-1]
-        draws = np.empty((steps * driver.loadings.shape[1], CHUNK))
-        to_normals(self._sobol.random(CHUNK), driver.leading, draws)
-        to_normals(self._random.random((CHUNK, driver.others.size)), driver.others, draws)
-        brownian = np.zeros((steps + 1, driver.claim.size + 2, CHUNK))
-        correlated = driver.loadings @ draws.reshape(steps, -1, CHUNK)
-        _kernels.bridge(correlated, driver.plan, driver.weights, brownian)
-        patience = self._random.standard_exponential((steps * (driver.claim.beta < 1), CHUNK))
-        return Paths(driver, brownian, patience)
+    def memory(self, level: int) -> float:
+        """Return the bytes of a chunk's draws and states."""
+        return 8.0 * CHUNK * (self.model.size + 2) * (3 * max(self.steps(level).values()) + 32)
 
+    def draws(
+        self, level: int, seed: tuple[int, ...], chunk: int, start: int = 0
+    ) -> Iterator[Draws]:
+        """Yield a chunk's draws for the periods from one on."""
 
-class Paths:
-    """A chunk of paths that can be walked, and walked again with longer steps."""
+        def brownian() -> Brownian:
+            dates, steps = np.append(0.0, self.contract.dates), self.steps(level, start)
+            times = {k: np.linspace(dates[k], dates[k + 1], n + 1) for k, n in steps.items()}
+            factors = {k: Factors.of(self.model, self.contract, k) for k in times}
+            return Brownian(self.model, times, factors, mirrored=False)
 
-    def __init__(self, driver: Driver, brownian: Array, patience: Array) -> None:
-        self._driver, self._brownian, self._patience = driver, brownian, patience
-        self.restart(driver.claim.forward, 1.0)
+        return self._memo((level, start), brownian).draws((self.seed, *seed), chunk)
 
-    def restart(self, forward: Array, v: float) -> None:
-        """Put all paths at one state."""
-        self._shifted = np.repeat(forward[:, None] + self._driver.claim.shift, CHUNK, axis=1)
-        self.v = np.full(CHUNK, v)
+    def cross(self, walker: Walker, draws: Draws) -> None:
+        """Move paths through a period."""
+        contract, first = self.contract, self._first(draws.period)
+        model = self._memo(first, lambda: self.model.later(first))
+        terms = contract.accrual[first:], contract.lags[first:]
+        walker.enter(Local(model, *terms, contract.numeraire, False, CHUNK))
+        draws.cross(walker)
 
-    def walk(self, span: int, stride: int = 1) -> Array:
-        """Cross the span of time that ends when rate `span` fixes. Return forwards[path, rate]."""
-        driver, claim = self._driver, self._driver.claim
-        start, stop = driver.marks[span - driver.start : span - driver.start + 2]
-        alive = span if claim.bermudan else 0
-        _kernels.advance(
-            *(self._shifted, self.v, self._brownian, driver.times, driver.fades, self._patience),
-            *(start, stop, stride, alive, alive + claim.measure),
-            *(claim.alpha, claim.accrual, np.ascontiguousarray(claim.rho), claim.phi),
-            *(claim.beta, claim.shift, claim.vol_of_vol),
-        )
-        return (self._shifted - claim.shift).T
+    def coupled(
+        self, level: int, scrambling: int, chunk: int
+    ) -> Iterator[tuple[int, list[Walker]]]:
+        """Yield each period at its end, with the same paths on a level and on the one before."""
+        walkers = [Walker(self.model.shifted, 0.0, CHUNK) for _ in range(1 + bool(level))]
+        for draws in self.draws(level, (0, level, scrambling), chunk):
+            self.cross(walkers[0], draws)
+            if level:
+                self.cross(walkers[1], draws.halved())
+            yield draws.period, walkers
 
+    def swap(self, walker: Walker) -> Array:
+        """Return the holder's value of the swap on the rates that still move."""
+        gain = walker.local.rate - self.model.shift - self.contract.strike
+        return self.contract.sign * walker.local.annuity * gain
 
-def swap(claim: Claim, forward: Array, start: int) -> tuple[Array, Array]:
-    """Return the holder's value and the annuity of the swap from a rate on, for each path."""
-    sums = np.zeros((2, len(forward)))
-    _kernels.discount_back(
-        np.ascontiguousarray(forward.T), claim.accrual, claim.strike, start, sums
-    )
-    return claim.sign * sums[0], sums[1]
-
-
-def _bridge_plan(times: Array) -> tuple[NDArray[np.int64], Array]:
-    """Order the times by bisection, with the weights of both neighbours and of the new draw."""
-    last = times.size - 1
-    plan, weights = [(last, 0, 0)], [(0.0, 0.0, math.sqrt(times[last] - times[0]))]
-    gaps = deque([(0, last)])
-    while gaps:
-        left, right = gaps.popleft()
-        if right - left > 1:
-            middle = (left + right) // 2
-            a, b = times[middle] - times[left], times[right] - times[middle]
-            plan.append((middle, left, right))
-            weights.append((b / (a + b), a / (a + b), math.sqrt(a * b / (a + b))))
-            gaps.extend([(left, middle), (middle, right)])
-    return np.array(plan, np.int64), np.array(weights)
-
-
-def _factors(claim: Claim, start: int) -> tuple[Array, Array]:
-    """Return the loadings of Z, of the rates' own motions and of Z's area on independent factors.
-
-    The first factor moves the swap rate, and the second is what is left of V. The others are
-    principal components. Also return the importance of each.
-    """
-    live = np.arange(claim.size) >= start
-    rest = (claim.rho - np.outer(claim.phi, claim.phi)) * np.outer(live, live)
-    exposure = claim.sensitivities(claim.forward, start)[0] * claim.volatility(claim.forward)
-    variances, vectors = np.linalg.eigh(rest)
-    keep = variances > 1e-12
-    own = (vectors[:, keep] * np.sqrt(variances[keep]))[:, ::-1]
-    loadings = np.zeros((claim.size + 1, own.shape[1] + 1))
-    loadings[0, 0], loadings[1:, 1:] = 1.0, own
-    swap = np.append(exposure @ claim.phi, exposure @ own)
-    rotation = np.linalg.qr(np.column_stack([swap, np.eye(swap.size)]))[0]
-    loadings = loadings @ rotation
-    importance = (loadings[1:] ** 2).mean(axis=0) * (1.0 if claim.bermudan else 0.1)
-    importance += loadings[0] ** 2 * min(claim.vol_of_vol**2 * claim.horizon, 1.0)
-    importance[0] = 1.0
-    area = importance[min(1, importance.size - 1)] * claim.vol_of_vol**2 * claim.horizon / 1000
-    return block_diag(loadings, 1.0), np.append(importance, area)
+    def _first(self, period: int) -> int:
+        return min(period, self.contract.exercises[-1])

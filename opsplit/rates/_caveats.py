@@ -1,0 +1,54 @@
+"""Warnings of prices that are right in the model, and probably not what was meant."""
+
+import logging
+import math
+import warnings
+
+from ._checks import BP
+from ._methods import Parts, bachelier, normal_cdf
+
+_log = logging.getLogger("opsplit")
+
+_WORTHLESS = 0.05  # Of what an option would be worth if rates could fall without a limit.
+
+
+def warn_of_absorption(parts: Parts, tolerance: float) -> None:
+    """Warn of a put on rates whose strike is at or just above the level that absorbs them."""
+    most = free = 0.0
+    for model, contract in parts:
+        if model.beta == 1 or contract.sign > 0 or not contract.optional:
+            return
+        annuity = float(contract.annuity_bp(model.forward))
+        rate = float(contract.annuity_and_rate(model.forward)[1])
+        vol, time = model.volatility(model.shifted).mean(), model.variance_time(contract.horizon)
+        most += annuity * max(contract.strike + model.shift, 0.0)
+        free += annuity * bachelier(rate, contract.strike, vol, time, call=False)
+    if free > tolerance and most < _WORTHLESS * free:
+        cure = "set absorbing = false" if model.beta == 0 else "set beta = 0 and absorbing = false"
+        warnings.warn(
+            f"rates are absorbed at {0 - model.shift:g} and cannot fall further, which makes the "
+            f"strike {contract.strike:g} worthless or nearly so. Without absorption the option is "
+            f"worth about {free:.2g} bp. To admit lower rates, raise the shift, or {cure}",
+            stacklevel=3,
+        )
+
+
+def warn_of_lost_mass(parts: Parts, tolerance: float) -> None:
+    """Warn if a lognormal rate falls short of a martingale by more than the tolerance.
+
+    The shortfall is the forward times the chance that φσα·∫V dt passes 1, here with ∫V dt taken
+    as lognormal.
+    """
+    shortfall = 0.0
+    for model, contract in parts:
+        push = model.phi[0] * model.vol_of_vol * model.alpha[0] * contract.horizon
+        if contract.settlement and contract.sign > 0 and model.beta == 1 and push > 0:
+            spread = model.swing(contract.horizon / 3)
+            chance = normal_cdf(math.log(push) / spread - spread / 2)
+            shortfall += chance * model.shifted[0] * contract.accrual[0] / BP
+    if shortfall > tolerance:
+        _log.warning(
+            "with beta = 1 and a positive rate_vol_correlation a rate is only a local martingale. "
+            "This price keeps put-call parity; the expected payoff is roughly %.2g bp lower",
+            shortfall,
+        )

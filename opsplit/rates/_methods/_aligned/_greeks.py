@@ -1,0 +1,144 @@
+"""Sensitivities, from bumps on the same grids and on the same paths, so that errors cancel."""
+
+import logging
+import math
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ....combination import Components, pulse
+from ....combination._scheme import Level
+from ..._checks import Array
+from ..._model import Dynamics
+from .._estimate import Sensitivities
+from .._ledger import Ledger, key
+from .._simulation import RATE_STEP, Memo
+from ._combining import Solved, values_on
+from ._component import Aligned
+from ._defect import Defect, Walk
+from ._reduced import Reduced
+
+Problem = TypeVar("Problem", bound=Aligned | Reduced)
+
+_log = logging.getLogger("opsplit")
+
+_SMALL = 1e-5  # A bump on grids, which are smooth.
+# On paths, absorption and exercise make small bumps noisy. These are shares of a rate's standard
+# deviation, and of α and the expiry.
+_RATE_BUMP, _PARALLEL_BUMP, _SCALE_BUMP = 0.1, 0.2, 0.04
+_WORK = 2.5  # For the paths of all bumps, in units of those of the price.
+_LEAST_CHUNKS = 4
+_AIM, _LIMIT = 0.003, 0.01  # Of the largest delta, for three standard errors of any one.
+
+
+def curves(model: Dynamics) -> Array:
+    """Return today's forwards, and then their bumps up and down: in parallel, and one by one."""
+    moves = _bump(model) * np.vstack([np.ones(model.size), np.eye(model.size)])
+    return model.forward + np.vstack([0 * moves[:1], moves, -moves])
+
+
+def of_values(model: Dynamics, values: Array) -> Sensitivities:
+    """Return the slopes and the curvature, from the values at `curves`."""
+    (up, down), bump = values[1:].reshape(2, -1), _bump(model)
+    curvature = float(up[0] - 2 * values[0] + down[0]) / bump**2
+    return Sensitivities((up - down)[1:] / (2 * bump), curvature)
+
+
+def of_grids(solved: Solved, ledger: Ledger) -> Sensitivities:
+    """Return those of a PDE's value."""
+    problem = replace(solved.problem, curves=solved.problem.curves[:1])
+
+    def slope(other: Aligned | Reduced) -> float:
+        return float(values_on(other, solved.combined.scheme, ledger)[0] - solved.value) / _SMALL
+
+    expiry = problem.contract.expiry
+    return replace(
+        of_values(problem.model, solved.combined.value),
+        vega=slope(_scaled(problem, _SMALL)),
+        ageing=slope(_aged(problem, _SMALL)) / expiry if expiry else 0.0,
+    )
+
+
+def with_defect(own: Sensitivities, defect: Defect, work: float, ledger: Ledger) -> Sensitivities:
+    """Add those of the defect to those of its PDE. `work` is what the price's paths took."""
+    bumps = _Bumps(defect)
+    cost = RATE_STEP * (own.slopes.size + 5) * defect.walk_cost(0)
+    name = key("bumps", defect.key)
+    components = Components(bumps, lambda _: cost, lambda _: bumps.memory, name)
+    count, most = _LEAST_CHUNKS, max(_LEAST_CHUNKS, 2 * int(_WORK * work / cost / 2))
+    while True:
+        chunks = [(chunk,) for chunk in range(count)]
+        samples = np.array([*replace(ledger, grids=False).run(components, chunks)[0].values()])
+        *slopes, curvature, vega, ageing = samples.mean(axis=0).tolist()
+        total = own.slopes + slopes
+        noise = 3 * samples[:, :-3].std(axis=0, ddof=1).max() / math.sqrt(count)
+        share = noise / max(np.abs(total).max(), 1e-300)
+        if count == most or (share <= _AIM and count > _LEAST_CHUNKS):
+            break
+        count = min(2 * count, most)
+    if share > _LIMIT:
+        _log.warning(
+            "a delta may be off by %.1f%% of the largest one; a smaller tolerance buys more paths",
+            100 * share,
+        )
+    return Sensitivities(total, own.curvature + curvature, own.vega + vega, own.ageing + ageing)
+
+
+@dataclass(frozen=True)
+class _Bumps:
+    """The defect's slopes, curvature, vega and ageing on one chunk of paths.
+
+    Itô's formula holds from any start, so the tables of today's curve serve for the bumped ones.
+    Bumps go up in one chunk and down in the next, which is a central difference at half its cost.
+    """
+
+    defect: Defect
+    _memo: Memo = field(default_factory=Memo, init=False)
+
+    @property
+    def memory(self) -> float:
+        return 2 * self.defect.memory(0)
+
+    def __call__(self, index: Level) -> Array:
+        defect, (chunk,) = self.defect, index
+        model, contract, side = defect.reduced.model, defect.reduced.contract, (-1) ** chunk
+        spreads = model.volatility(model.shifted).mean() * math.sqrt(contract.horizon)
+        spreads = np.minimum(spreads, model.shifted)
+        steps, parallel = side * _RATE_BUMP * spreads, _PARALLEL_BUMP * spreads.min()
+        bump = side * _SCALE_BUMP
+        bumped = _scaled(defect.reduced, bump), _aged(defect.reduced, bump)
+        scaled, aged = self._memo(side, lambda: [replace(defect, reduced=one) for one in bumped])
+        paths = list(defect.brownian(0).draws((defect.seed, 0, chunk), 0))
+
+        def value(own: Defect, move: Array | float, first: float = 1.0) -> float:
+            walk = Walk(own, 0, model.forward + move)
+            for draws in paths:
+                pulse(0.0)
+                walk.cross(draws if draws.period else draws.stretched(first))
+            return float(walk.bounds().mean())
+
+        today = value(defect, 0.0)
+        slopes = np.array([value(defect, move) - today for move in np.diag(steps)]) / steps
+        curvature = (value(defect, parallel) + value(defect, -parallel) - 2 * today) / parallel**2
+        vega = (value(scaled, 0.0) - today) / bump
+        moment = bump * contract.expiry
+        ageing = (value(aged, 0.0, 1 - bump) - today) / moment if moment else 0.0
+        return np.append(slopes, [curvature, vega, ageing])
+
+
+def _bump(model: Dynamics) -> float:
+    return min(_SMALL, 0.01 * float(model.shifted.min()))
+
+
+def _scaled(problem: Problem, share: float) -> Problem:
+    """Return the problem on the same grids, with every α larger by a share."""
+    return replace(problem, model=replace(problem.model, alpha=problem.model.alpha * (1 + share)))
+
+
+def _aged(problem: Problem, share: float) -> Problem:
+    """Return the problem on the same grids, once a share of the time to expiry has passed."""
+    model, contract = problem.model, problem.contract
+    later = replace(contract, expiry=contract.expiry * (1 - share))
+    fading = model.fading and (later.expiry, later.horizon)
+    return replace(problem, model=replace(model, fading=fading), contract=later)

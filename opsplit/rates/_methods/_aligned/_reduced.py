@@ -1,0 +1,271 @@
+"""The small PDE that carries nearly all of a price.
+
+In period k its axes are the rate S of the swap that starts at the period's end, y = log V, and
+for a Bermudan perhaps the slope x of the curve. Its coefficients are those of a typical curve at
+each node, and its solution w is in units of that swap's annuity.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....combination import Components, pulse
+from ....combination._scheme import Level, Orders
+from ....grids import Grid, positive_part
+from ....integrators import AMFR_W2, integrate
+from ..._checks import Array
+from ..._contracts import Contract
+from ..._model import Dynamics, Local
+from .._ledger import key
+from . import _tables
+from ._component import SET_UP, near
+from ._domain import Domain
+from ._line import Line
+from ._operator import Coefficients, generator, grid_of
+from ._slope import Slope
+
+_NO_FRONT = np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The coordinates of one period."""
+
+    line: Line
+    domain: Domain
+    slope: Slope | None
+
+    def shape(self, level: Level) -> tuple[int, int, int]:
+        """Return the numbers of nodes of S, x and y."""
+        rates, vols = self.domain.shape(level[0])
+        return rates, self.slope.axis.size(level[1]) if self.slope else 1, vols
+
+    def coefficients(self, local: Local, slopes: Array) -> Array:
+        """Set x at some states, and return their coefficients in the order of the tables."""
+        if self.slope:
+            return self.slope.transform(local, slopes)
+        return np.vstack([local.moments(_NO_FRONT), local.pulls[:1]])
+
+
+class Located:
+    """States (y, x, S), with a column each, and their stencils in the tables of a grid."""
+
+    def __init__(self, count: int) -> None:
+        self.states = np.zeros((3, count))
+        self.stencils = np.empty((3, count), np.int64), np.empty((3, count, 3, 4))
+
+    def within(self, grid: Grid) -> "Located":
+        """Find the stencils of the states as they are now."""
+        rates, slopes, log_vols = grid.nodes
+        self._axes = log_vols, slopes, rates
+        _tables.locate(self._axes, self.states, *self.stencils)
+        return self
+
+    def values(self, table: Array) -> Array:
+        """Return a table's values at the states."""
+        out = np.empty(self.states.shape[1])
+        _tables.interpolate(table, self._axes[2], self.states, *self.stencils, out)
+        return out
+
+    def defect(self, table: Array, tabulated: Array, own: Array, sigma: float, out: Array) -> None:
+        """Apply the states' own generator, less the tabulated one, to a table."""
+        _tables.defect(table, self._axes, tabulated, own, self.states, *self.stencils, sigma, out)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The solution in one period. Its tables have the axes (y, x, S).
+
+    Attributes:
+        coefficients: Those of its generator, with the axes (x, S, coefficient).
+        values: The table of w at each time that was asked for, from the period's start on.
+        waiting: At the period's end, the value of not exercising.
+        mismatch: What the payoff was divided by, at each S.
+    """
+
+    grid: Grid
+    coefficients: Array
+    values: Array
+    waiting: Array
+    mismatch: Array
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """The function from a level vector to the value in bp at some curves near today's.
+
+    The first level belongs to the domains, and a second one to the slope.
+
+    Attributes:
+        curves: The forwards to give the value at.
+        charts: The coordinates of each period that takes any time.
+        layout: A text that determines them.
+        trimmed: Whether the domains are cut shorter, as a test of the cut.
+    """
+
+    model: Dynamics
+    contract: Contract
+    curves: Array
+    charts: Mapping[int, Chart]
+    layout: str
+    trimmed: bool = False
+
+    @classmethod
+    def of(
+        cls, model: Dynamics, contract: Contract, curves: Array, deviations: int, sloped: bool
+    ) -> "Reduced":
+        """Return the formulation on domains of so many standard deviations."""
+        charts = {}
+        for k in np.flatnonzero(contract.spans).tolist():
+            rates, option = model.later(k), contract.european(k, model.forward)
+            line = Line(rates, option)
+            slope = Slope(rates, option, line, deviations) if sloped and rates.size > 1 else None
+            charts[k] = Chart(line, Domain(rates, option, line, deviations), slope)
+        return cls(model, contract, curves, charts, key(model, contract, deviations, sloped))
+
+    @property
+    def orders(self) -> Orders:
+        """The powers of h to extrapolate away, per entry of a level vector."""
+        return [(2,)] * (1 + any(chart.slope for chart in self.charts.values()))
+
+    @property
+    def key(self) -> str:
+        """A text that determines the solution."""
+        return key("reduced", self.layout, self.model, self.contract, self.trimmed)
+
+    @property
+    def set_up(self) -> float:
+        """The charge for setting up a component."""
+        return SET_UP * len(self.charts)
+
+    def components(self) -> Components:
+        """Return this function with its costs and its key."""
+        return Components(self, self.cost, self.memory, key(self.key, self.curves))
+
+    def sizes(self, level: Level) -> dict[int, int]:
+        """Return the points of each period's grid."""
+        return {k: math.prod(chart.shape(level)) for k, chart in self.charts.items()}
+
+    def points(self, level: Level) -> int:
+        """Return the points of all of them."""
+        return sum(self.sizes(level).values())
+
+    def cost(self, level: Level) -> float:
+        """Return the point-steps of all periods, and the charge for their set-up."""
+        return sum(n * self._steps(k, level) for k, n in self.sizes(level).items()) + self.set_up
+
+    def memory(self, level: Level) -> float:
+        """Return the bytes of the largest period."""
+        return 8.0 * max(
+            math.prod(shape) * (130 + 16 * self.model.size / shape[2])
+            for shape in (chart.shape(level) for chart in self.charts.values())
+        )
+
+    def _steps(self, period: int, level: Level) -> int:
+        return self.charts[period].domain.steps(self.contract.spans[period], level[0])
+
+    def __call__(self, level: Level) -> Array:
+        for period, stage in self.stages(level):  # noqa: B007  Only the last one counts.
+            pass
+        rate, slope = self._coordinates(period, self.curves + self.model.shift)
+        points = np.column_stack([rate, slope, np.zeros(len(rate))])
+        return near(stage.grid, stage.values[0].T, points) * self.units(self.curves)
+
+    def units(self, forward: Array) -> Array:
+        """Return what one unit of the solution is worth today, in bp."""
+        contract = self.contract
+        return contract.annuity_bp(forward, min(self.charts)) * contract.mismatch(forward)
+
+    def local(self, period: int, states: int) -> Local:
+        """Return the model's coefficients in a period, under the annuity of its swap."""
+        contract = self.contract
+        terms = contract.accrual[period:], contract.lags[period:]
+        return Local(self.model.later(period), *terms, contract.numeraire, True, states)
+
+    def stages(
+        self, level: Level, times: Mapping[int, Array] | None = None
+    ) -> Iterator[tuple[int, Stage]]:
+        """Solve from the last period back. Keep w at the given times, but for each period's end."""
+        later = None
+        for done, period in enumerate(reversed(list(self.charts))):
+            span = self.contract.spans[period]
+            left = np.array([span])
+            if times is not None:
+                left = np.append(times[period][-1] - times[period][-2:0:-1], span)
+            later = self._stage(period, level, later, left, done)
+            yield period, later
+
+    def _coordinates(self, period: int, shifted: Array) -> tuple[Array, Array]:
+        """Return S and x in a period, for the shifted rates of the contract along the last axis."""
+        slope, shift = self.charts[period].slope, self.model.shift
+        rate = self.contract.annuity_and_rate(shifted - shift, period)[1] + shift
+        return rate, slope.of(shifted[..., period:], rate) if slope else np.zeros(rate.shape)
+
+    def _stage(
+        self, period: int, level: Level, later: Stage | None, left: Array, done: int
+    ) -> Stage:
+        """Solve one period, and keep w where so much of it is left."""
+        model, contract, chart = self.model, self.contract, self.charts[period]
+        rates, slopes = chart.domain.rates(level[0], self.trimmed), np.zeros(1)
+        if chart.slope:
+            slopes = chart.slope.axis.nodes(level[1])
+            shifted = chart.slope.curves(rates, slopes)
+        else:
+            shifted = chart.line.curves(rates, np.zeros((1, 1, model.size - period)))
+        grid = grid_of([rates, slopes, chart.domain.log_vols(level[0], self.trimmed)])
+        local = self.local(period, rates.size * slopes.size)
+        # An absorbing end takes the coefficients from just above it, for the interpolation.
+        local.update(np.maximum(shifted.reshape(local.rate.size, -1).T, 1e-100, order="C"))
+        rows = chart.coefficients(local, np.empty(local.rate.size)).reshape(-1, *grid.shape[:2])
+        if chart.slope:  # Where the drift dominates a cell of level 1, this makes it upwind there.
+            coarse = chart.slope.axis.nodes(1)
+            cells = np.interp(slopes, coarse, np.gradient(coarse))
+            rows[3] = np.maximum(rows[3], np.abs(rows[6]) * cells)
+
+        waiting = np.zeros(grid.shape)
+        if later:
+            waiting = self._waiting(period, grid, shifted, later)
+        mismatch = contract.mismatch(shifted - model.shift)
+        gain = contract.sign * (grid.along(0, rates) - model.shift - contract.strike) - waiting
+        if period in contract.exercises:
+            values = waiting + (positive_part(gain, rates) if contract.optional else gain)
+        else:
+            values = waiting
+
+        def hook(t: float, y: Array) -> None:
+            pulse((done + t / left[-1]) / len(self.charts))
+
+        path = integrate(
+            generator(grid, _coefficients(rows), model.vol_of_vol, minor="neumann"),
+            grid.flatten(values / mismatch[..., None]),
+            (0, left[-1]),
+            AMFR_W2,
+            steps=self._steps(period, level) if left.size == 1 else left.size // 2,
+            t_eval=left,
+            damping=int(period in contract.exercises),
+            hook=hook,
+        )
+        tables = path.y[::-1].reshape(-1, *grid.shape[::-1])
+        return Stage(grid, rows.T.copy(), tables, waiting.T.copy(), mismatch[:, 0])
+
+    def _waiting(self, period: int, grid: Grid, shifted: Array, later: Stage) -> Array:
+        """Return the next period's solution at this period's nodes, in this period's units."""
+        fixed = np.zeros((*shifted.shape[:-1], period))
+        rate, slope = self._coordinates(period + 1, np.concatenate([fixed, shifted], axis=-1))
+        located = Located(grid.size)
+        states = located.states.reshape(3, *grid.shape)
+        states[0], states[1], states[2] = grid.nodes[2], slope[..., None], rate[..., None]
+        values = located.within(later.grid).values(later.values[0]).reshape(grid.shape)
+        forward = np.concatenate([fixed, shifted - self.model.shift], axis=-1)
+        annuity = self.contract.annuity_and_rate(forward, period + 1)[0]
+        return values * (annuity / (annuity + self.contract.accrual[period]))[..., None]
+
+
+def _coefficients(rows: Array) -> Coefficients:
+    """Sort coefficients that are in the order of the tables."""
+    if len(rows) == 3:
+        return Coefficients({(0, 0): rows[0]}, [rows[1]], {}, rows[2])
+    covariances = {(0, 0): rows[0], (1, 1): rows[3], (0, 1): rows[4]}
+    return Coefficients(covariances, [rows[1], rows[5]], {1: rows[6]}, rows[2])

@@ -1,0 +1,97 @@
+"""The slope of the curve, as a further axis for Bermudans.
+
+Exercise gains most from the first rates of the swap, since waiting keeps the later ones. So the
+slope compares a mean ℓ of the first rates with the swap rate S:
+
+    x = (ℓ − ℓ₀ − m·(S − S₀)) / (1 + γ·(S − S₀))
+
+m makes it uncorrelated with S today, and γ lets its scale grow with the rates, as β says.
+"""
+
+import math
+
+import numpy as np
+
+from ...._jit import kernel
+from ..._checks import Array
+from ..._contracts import Contract
+from ..._model import Dynamics, Local
+from ._domain import Stretched
+from ._line import Line
+
+_FRONT = 0.25  # The weights of ℓ fall by e over this share of the swap.
+_GROWTH = 0.8  # The share of the scale that follows the rates for β = 1. The rest keeps it above 0.
+_SPACING = 0.6
+_WIDTH = 1.5
+_STEEPEST = 2.5  # The most that the slope changes the logarithm of a rate.
+_ITERATIONS = 4
+
+
+class Slope:
+    """The coordinate x for one swap.
+
+    Attributes:
+        front: The weights of ℓ.
+        axis: The nodes of x.
+    """
+
+    def __init__(self, model: Dynamics, contract: Contract, line: Line, deviations: float) -> None:
+        self._line, shifted, accrual = line, model.shifted, contract.accrual
+        weights = accrual * np.exp(-(accrual.cumsum() - accrual) / (_FRONT * accrual.sum()))
+        self.front = weights / weights.sum()
+        self._pace = float(self.front * shifted @ line.direction)
+        self._growth = _GROWTH * model.beta / line.rate
+        self._constants = np.array([self.front @ shifted, line.rate, self._pace, self._growth])
+
+        # The logarithms go with x by their regression on it. Where x has no noise it still drifts.
+        gradient, vol = self.front * shifted - self._pace * line.gradient, line.relative
+        response = vol * (model.rho @ (vol * gradient)) + 1e-4 * vol.max() ** 2 * gradient
+        response -= (line.gradient @ response) * line.direction
+        variance = max(float(gradient @ response), 1e-300)
+        self._response = response / variance
+        pull = model.rho * np.tri(model.size) @ (accrual * vol * shifted)
+        drift = gradient @ (vol * (pull - vol / 2)) * contract.horizon
+        spread = math.sqrt(variance * contract.horizon + drift**2)
+        turn = min(max(model.swing(contract.horizon) * deviations / 2, 1e-9), 2.0)
+        reach = spread * deviations * math.sinh(turn) / turn
+        self.axis = Stretched.between(-reach, reach, 0.0, _WIDTH * spread, _SPACING)
+
+    def of(self, shifted: Array, rate: Array) -> Array:
+        """Return x, for shifted rates along the last axis and their shifted swap rate."""
+        mean, today, pace, growth = self._constants
+        return (shifted @ self.front - mean - pace * (rate - today)) / (1 + growth * (rate - today))
+
+    def curves(self, rates: Array, slopes: Array) -> Array:
+        """Return typical shifted rates on a grid of S and x. Where x is out of reach, they stop."""
+        line, response, rate = self._line, self._response, rates[:, None]
+        scale = 1 + self._growth * (rate - line.rate)
+        limit = _STEEPEST / max(np.abs(response).max(), 1e-300)
+        moves = np.zeros((rates.size, slopes.size))
+        shifted = line.curves(rates, np.zeros((1, 1, response.size)))
+        for _ in range(_ITERATIONS):  # Newton's method, with the slope that today's curve has.
+            miss = (slopes - self.of(shifted, rate)) * scale
+            moves += miss * line.rate / np.maximum(rate, 1e-6 * line.rate)
+            moves = moves.clip(-3 * limit, 3 * limit)
+            shifted = line.curves(rates, limit * np.tanh(moves / limit)[..., None] * response)
+        return shifted
+
+    def transform(self, local: Local, slopes: Array) -> Array:
+        """Set x at some states, and return their coefficients in the order of the tables."""
+        moments = local.moments(self.front)
+        _change_variables(self._constants, local.rate, local.pulls[0], moments, slopes)
+        return moments
+
+
+@kernel
+def _change_variables(constants: Array, rate: Array, tilt: Array, rows: Array, x: Array) -> None:
+    """Turn the moments of S and ℓ into those of S and x, in place, by Itô's formula."""
+    mean, today, pace, growth = constants[0], constants[1], constants[2], constants[3]
+    for p in range(x.size):
+        over = 1 / (1 + growth * (rate[p] - today))
+        x[p] = (rows[2, p] - mean - pace * (rate[p] - today)) * over
+        hedge, with_rate = pace + growth * x[p], rows[4, p]
+        rows[2, p] = tilt[p]
+        rows[3, p] = (rows[3, p] - hedge * (2 * with_rate - hedge * rows[0, p])) * over * over
+        rows[4, p] = (with_rate - hedge * rows[0, p]) * over
+        rows[5, p] = (rows[5, p] - hedge * rows[1, p]) * over
+        rows[6, p] = (rows[6, p] - growth * rows[4, p]) * over

@@ -1,0 +1,87 @@
+"""The model for the rates of one contract, in the form that the methods use."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """dF_i = drift + α_i·g(t)·V·(F_i + shift)^β dW_i for n consecutive rates, numbered from 0.
+
+    Attributes:
+        forward: The rates today.
+        shift: A rate is absorbed at −shift.
+        absorbing: False if the shift was chosen to put that out of reach.
+        fading: The times between which the shape g falls linearly from 1 to 0, if it does.
+    """
+
+    forward: Array
+    alpha: Array
+    rho: Array
+    phi: Array
+    beta: float
+    shift: float
+    vol_of_vol: float
+    absorbing: bool = True
+    fading: tuple[float, float] | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of rates."""
+        return self.forward.size
+
+    @property
+    def shifted(self) -> Array:
+        """The rates today, plus the shift."""
+        return self.forward + self.shift
+
+    @cached_property
+    def chained(self) -> bool:
+        """Whether ρ_ij is the product of the correlations of the neighbours between i and j."""
+        links = self.rho.diagonal(1)
+        misfit = np.triu(self.rho[:-1, 1:] - links[:, None] * self.rho[1:, 1:])
+        return bool(np.abs(misfit).max(initial=0) < 1e-13)
+
+    def volatility(self, shifted: Array) -> Array:
+        """Return α·f^β for shifted rates along the last axis. It is zero for an absorbed rate."""
+        return self.alpha * np.where(shifted > 0, np.maximum(shifted, 0) ** self.beta, 0.0)
+
+    def shape(self, times: Array | float) -> Array:
+        """Return g."""
+        return np.asarray(np.interp(times, self.fading or (0, 1), (1, 0 if self.fading else 1)))
+
+    def variance_time(self, horizon: float) -> float:
+        """Return ∫g² dt up to a horizon that does not lie within the fading."""
+        return horizon - (2 / 3 * (self.fading[1] - self.fading[0]) if self.fading else 0.0)
+
+    def swing(self, horizon: float) -> float:
+        """Return the standard deviation of log V at a time."""
+        return self.vol_of_vol * math.sqrt(horizon)
+
+    def later(self, start: int) -> "Dynamics":
+        """Return the model for the rates from one on."""
+        rho = np.ascontiguousarray(self.rho[start:, start:])
+        rest = slice(start, None)
+        return replace(
+            self, forward=self.forward[rest], alpha=self.alpha[rest], rho=rho, phi=self.phi[rest]
+        )
+
+    def deviations_to(self, share: float, horizon: float) -> float:
+        """Return how many standard deviations the likeliest rate is from a share of its value.
+
+        It is the distance in the hyperbolic plane of SABR (Hagan's x(z)), at any V.
+        """
+        power = 1 - self.beta
+        if not share and not power:
+            return math.inf
+        fall = (1 - share**power) / power if power > 1e-9 or not share else -math.log(share)
+        flat = fall * self.shifted**power / np.maximum(self.alpha * math.sqrt(horizon), 1e-100)
+        swing, phi = max(self.swing(horizon), 1e-6), self.phi.clip(-0.99, 0.99)
+        z = swing * flat
+        curved = np.log((np.sqrt(1 - 2 * phi * z + z * z) + z - phi) / (1 - phi)) / swing
+        return float(curved.min())

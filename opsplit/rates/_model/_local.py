@@ -1,0 +1,110 @@
+"""The local coefficients of the rates and of their swap rate, at many states at once."""
+
+import numpy as np
+
+from .._checks import Array
+from . import _kernels
+from ._dynamics import Dynamics
+
+
+def swap_loadings(
+    shifted: Array, vol: Array, accrual: Array, lags: Array, shift: float
+) -> tuple[Array, Array, Array]:
+    """Return the loadings of S, of log A and of each log(1 + lag·F), with the rates last.
+
+    With a `vol` of 1 they are the derivatives by the rates.
+    """
+    states, vols = (
+        np.array(np.broadcast_to(x, shifted.shape).reshape(-1, accrual.size).T, order="C")
+        for x in (shifted, vol)
+    )
+    out, swap = np.empty((3, *states.shape)), np.empty((4, states.shape[1]))
+    _kernels.swap_loadings(states, vols, accrual, lags, shift, swap, out)
+    of_rate, of_annuity, of_bond = out.transpose(0, 2, 1).reshape(3, *shifted.shape)
+    return of_rate, of_annuity, of_bond
+
+
+class Local:
+    """A swap on all rates of a model, and the drifts under a numeraire, at some states.
+
+    Args:
+        model: The rates.
+        accrual: For how long each rate pays.
+        lags: For how long each rate discounts.
+        bond: V has no drift under the bond that matures so many periods into the swap.
+        by_annuity: Whether the numeraire is the annuity, and not that bond.
+        states: How many states.
+
+    Attributes:
+        annuity: A at each state of the last `update`.
+        rate: The swap rate plus the shift.
+        pulls: The drifts of Z and of each W_i, per unit of V.
+    """
+
+    def __init__(
+        self, model: Dynamics, accrual: Array, lags: Array, bond: int, by_annuity: bool, states: int
+    ) -> None:
+        self.model, self._terms = model, (accrual, lags, model.shift)
+        self._numeraire = bond, by_annuity
+        self._swap = np.empty((4, states))
+        self.annuity, self.rate = self._swap[:2]
+        self.vol = np.empty((model.size, states))
+        self.pulls = np.empty((model.size + 1, states))
+        self._loadings = np.empty((5, model.size, states))
+        self._correlations = model.rho, model.chained, model.phi
+
+    def update(self, shifted: Array) -> None:
+        """Move to these states, which have one row per rate."""
+        self._shifted = shifted
+        _kernels.volatilities(shifted, self.model.alpha, self.model.beta, self.vol)
+        _kernels.swap_loadings(shifted, self.vol, *self._terms, self._swap, self._loadings)
+        _kernels.drifts(self._loadings, *self._correlations, *self._numeraire, self.pulls)
+
+    def moments(self, front: Array) -> Array:
+        """Return var S and cov(S, Z), per unit of V² and V.
+
+        Unless `front` is empty, further rows describe the mean ℓ = Σ front_i·f_i: its value,
+        var ℓ, cov(ℓ, S), cov(ℓ, Z) and its drift.
+        """
+        out = np.empty((7 if front.size else 2, self.rate.size))
+        arrays = self._shifted, self.vol, self._loadings, self.pulls
+        _kernels.moments(*arrays, *self._correlations, front, out)
+        return out
+
+
+class Walker:
+    """States of the model that move along given Brownian paths.
+
+    Attributes:
+        shifted: The rates plus the shift, with one row per rate. A rate that has fixed stays.
+        log_v: log V.
+        local: The coefficients of the rates that still move, at the current states.
+    """
+
+    local: Local
+
+    def __init__(self, shifted: Array, log_v: float, paths: int) -> None:
+        self.shifted = np.repeat(shifted[:, None], paths, axis=1)
+        self.log_v = np.full(paths, log_v)
+        self._owed, self._halves = np.zeros((shifted.size + 1, paths)), np.zeros((2, paths))
+        self._moving = self.shifted
+
+    def enter(self, local: Local) -> None:
+        """Go on with the last so many rates, under the numeraire that `local` describes."""
+        if self._halves.any():  # What the last step left to integrate belongs to the old numeraire.
+            self._owed[0] += self.local.pulls[0] * self._halves[0]
+            self._owed[1:] += self.local.pulls[1:] * self._halves[1]
+            self._halves[:] = 0.0
+        self._owed = np.vstack([self._owed[:1], self._owed[-local.model.size :]])
+        self.local, self._moving = local, self.shifted[-local.model.size :]
+        local.update(self._moving)
+
+    def step(
+        self, before: Array, after: Array, exponential: Array, dt: float, shape: float
+    ) -> None:
+        """Follow Z and the rest of each W_i from `before` to `after`; see `_kernels.advance`."""
+        local, model = self.local, self.local.model
+        state = self._moving, self.log_v, local.vol, local.pulls, self._owed, self._halves
+        terms = dt, shape, model.phi, model.beta, model.vol_of_vol
+        _kernels.advance(*state, before, after, exponential, *terms)
+        local.update(self._moving)
