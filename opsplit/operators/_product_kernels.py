@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import kernel
+from .._lanes import load, load_inside, splat, splice, store
 from ._band import Array
-from ._lanes import load, load_inside, splat, splice, store
 
 Integers = NDArray[np.int64]
 

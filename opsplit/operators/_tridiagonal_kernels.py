@@ -8,8 +8,8 @@ slots that would stay empty: lower_0 for x_2 in the first row, upper_{n−1} for
 import numpy as np
 
 from .._jit import kernel
+from .._lanes import gather, load, scatter, splat, store
 from ._band import Array
-from ._lanes import gather, load, scatter, splat, store
 from ._product_kernels import Integers
 
 PANEL = 8

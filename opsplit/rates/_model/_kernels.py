@@ -70,9 +70,9 @@ def swap_loadings(
 
     Rate j pays for `accrual[j]` years, and discounts its own and all later payments for
     `lags[j]` years. `out[0]` gets the loadings of S, `out[1]` those of log A, and `out[2]` that
-    of log(1 + lag·F) for each rate. `swap[2:4]` is scratch.
+    of log(1 + lag·F) for each rate. `swap[2:]` is scratch.
     """
-    annuity, rate, running, excess = swap[0], swap[1], swap[2], swap[3]
+    annuity, rate, running, excess, over = swap[0], swap[1], swap[2], swap[3], swap[4]
     for p in range(annuity.size):
         annuity[p], rate[p], running[p] = 0.0, 0.0, 1.0
     for i in range(accrual.size):
@@ -86,12 +86,13 @@ def swap_loadings(
             annuity[p] += weight[p]
             rate[p] += weight[p] * f[p]
     for p in range(annuity.size):
-        rate[p] /= annuity[p]
+        over[p] = 1 / annuity[p]
+        rate[p] *= over[p]
         running[p] = excess[p] = 0.0
     for i in range(accrual.size - 1, -1, -1):  # Sum the weights, and the excess over S, from i on.
         f, own, of_rate, of_annuity, of_bond = shifted[i], vol[i], out[0, i], out[1, i], out[2, i]
         for p in range(f.size):
-            of_rate[p] /= annuity[p]
+            of_rate[p] *= over[p]
             running[p] += of_rate[p]
             excess[p] += of_rate[p] * (f[p] - rate[p])
         for p in range(f.size):
@@ -188,21 +189,19 @@ def moments(
     front: Array,
     out: Array,
 ) -> None:
-    """Set the local moments of S and of the mean ℓ = Σ front_i·f_i, per unit of V or V².
-
-    The rows of `out` are var S, cov(S, Z), and, unless `front` is empty, ℓ itself, var ℓ,
-    cov(ℓ, S), cov(ℓ, Z) and the drift of ℓ. `pulls` is from `drifts`.
-    """
+    """Set the rows that `Local.moments` describes. `pulls` is from `drifts`."""
     of_rate, of_front, correlated = loadings[0], loadings[3], loadings[4]
     _correlate(rho, chained, of_rate, of_rate, correlated)
     _dot(of_rate, correlated, out[0])
     _weigh(phi, of_rate, out[1])
+    for p in range(out.shape[1]):
+        out[2, p] = pulls[0, p]
     if front.size:
         for i in range(front.size):
             row, own, weight = of_front[i], vol[i], front[i]
             for p in range(row.size):
                 row[p] = weight * own[p]
-        _weigh(front, shifted, out[2])
+        _weigh(front, shifted, out[7])
         _dot(of_front, correlated, out[4])
         _correlate(rho, chained, of_front, of_front, correlated)
         _dot(of_front, correlated, out[3])

@@ -18,7 +18,7 @@ def swap_loadings(
         np.array(np.broadcast_to(x, shifted.shape).reshape(-1, accrual.size).T, order="C")
         for x in (shifted, vol)
     )
-    out, swap = np.empty((3, *states.shape)), np.empty((4, states.shape[1]))
+    out, swap = np.empty((3, *states.shape)), np.empty((5, states.shape[1]))
     _kernels.swap_loadings(states, vols, accrual, lags, shift, swap, out)
     of_rate, of_annuity, of_bond = out.transpose(0, 2, 1).reshape(3, *shifted.shape)
     return of_rate, of_annuity, of_bond
@@ -46,7 +46,7 @@ class Local:
     ) -> None:
         self.model, self._terms = model, (accrual, lags, model.shift)
         self._numeraire = bond, by_annuity
-        self._swap = np.empty((4, states))
+        self._swap = np.empty((5, states))
         self.annuity, self.rate = self._swap[:2]
         self.vol = np.empty((model.size, states))
         self.pulls = np.empty((model.size + 1, states))
@@ -61,12 +61,12 @@ class Local:
         _kernels.drifts(self._loadings, *self._correlations, *self._numeraire, self.pulls)
 
     def moments(self, front: Array) -> Array:
-        """Return var S and cov(S, Z), per unit of V² and V.
+        """Return var S, cov(S, Z) and the drift of Z, per unit of V² or V.
 
-        Unless `front` is empty, further rows describe the mean ℓ = Σ front_i·f_i: its value,
-        var ℓ, cov(ℓ, S), cov(ℓ, Z) and its drift.
+        Unless `front` is empty, further rows describe the mean ℓ = Σ front_i·f_i: var ℓ,
+        cov(ℓ, S), cov(ℓ, Z), its drift and its value.
         """
-        out = np.empty((7 if front.size else 2, self.rate.size))
+        out = np.empty((8 if front.size else 3, self.rate.size))
         arrays = self._shifted, self.vol, self._loadings, self.pulls
         _kernels.moments(*arrays, *self._correlations, front, out)
         return out

@@ -10,7 +10,7 @@ Neither samples the payoff itself, nor needs nested paths.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,16 +20,16 @@ from ..._checks import Array
 from ..._model import Walker
 from .._ledger import key
 from .._simulation import CHUNK, Brownian, Draws, Factors, Memo
-from ._reduced import Located, Reduced, Stage
+from ._reduced import Reduced, Stage
+from ._tables import Located
 
 _GRADING = 0.5  # The steps shrink by this share towards a period's end, where w has its kink.
-_STEPS = 8
-_LEAST_STEPS = 2
+_STEPS, _LEAST_STEPS = 8, 2  # At level 0: in all, and per period.
 _TABLE_BYTES = 2.5e8
 _LOOK_UP = 5, 16  # What a look-up costs without and with the slope, in steps of one rate.
-_PUSH = 2.0  # Z gets the drift of this many σ at first, since high V carries most of the defect.
-_MOST_PUSH = 1.1  # The root of ∫drift² dt. Beyond it, the weights are noisier than the gain.
-_AHEAD = 1
+# High V carries most of the defect, so Z gets a drift. The root of ∫drift² dt is this many times
+# the deviation of log V, up to where the weights would add more noise than they take away.
+_PUSH, _MOST_PUSH = 2.0, 1.9
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,12 @@ class Defect:
 
     def __call__(self, level: int, scrambling: int, chunk: int) -> Array:
         forward = self.reduced.model.forward
-        walks = [Walk(self, one, forward) for one in range(max(level - 1, 0), level + 1)]
-        for draws in self.brownian(level).draws((self.seed, level, scrambling), chunk):
-            walks[-1].cross(draws)
+        walks = [Walk(self, one, forward) for one in (level, level - 1) if one >= 0]
+        for draws in self.draws(level, scrambling, chunk):
+            walks[0].cross(draws)
             if level:
-                walks[0].cross(draws.halved())
-        return walks[-1].bounds() - (walks[0].bounds() if level else 0.0)
+                walks[1].cross(draws.halved())
+        return np.array([walks[0].bounds(), walks[-1].bounds()])
 
     def cost(self, level: int) -> float:
         """Return the rates times the steps of a chunk, on a level and the one before."""
@@ -93,15 +93,19 @@ class Defect:
             grids[k] = dates[k] + (dates[k + 1] - dates[k]) * (u + _GRADING * u * (1 - u))
         return grids
 
-    def brownian(self, level: int) -> Brownian:
-        """Return the source of a level's paths."""
+    def draws(self, level: int, scrambling: int, chunk: int) -> Iterator[Draws]:
+        """Yield a chunk's draws. A Bermudan's get no drift: its bound is no sum over time."""
         model, contract = self.reduced.model, self.reduced.contract
         factors = self._memo(
             "factors", lambda: {k: Factors.of(model, contract, k) for k in self.steps}
         )
-        return self._memo(
+        brownian = self._memo(
             ("paths", level), lambda: Brownian(model, self.times(level), factors, mirrored=True)
         )
+        push = min(_PUSH * model.swing(contract.horizon), _MOST_PUSH) * (not contract.bermudan)
+        for draws in brownian.draws((self.seed, level, scrambling), chunk):
+            left = contract.horizon - (draws.times[1:] + draws.times[:-1]) / 2
+            yield draws.push(push * np.sqrt(2 * left) / contract.horizon) if push else draws
 
     def stages(self, level: int) -> dict[int, Stage]:
         """Return the tables of a level."""
@@ -112,7 +116,7 @@ class Defect:
     def grid_level(self, level: int) -> Level:
         """Return the finest levels of the PDE, up to one that goes with the steps, that fit."""
         sloped = len(self.reduced.orders) > 1
-        wanted = level if sloped else level + _AHEAD
+        wanted = level if sloped else level + 1
         for main, slope in [(k, k - less) for k in range(wanted, 0, -1) for less in (0, 1)]:
             points = self.reduced.sizes((main, slope))
             if 8 * 2**level * sum(points[k] * self.steps[k] for k in points) <= _TABLE_BYTES:
@@ -146,7 +150,7 @@ class Walk:
         # The trapezoid rule. The mean of the defect is smooth, but at the end it cannot be sampled.
         weights = (steps + np.append(0.0, steps[:-1])) / 2
         weights[-1] += steps[-1] / 2
-        draws, likelihood = self._pushed(draws)
+        likelihood = draws.likelihood
         defects = np.empty((steps.size, CHUNK))
         for step, (table, out) in enumerate(zip(stage.values, defects, strict=True)):
             located.defect(table, stage.coefficients, self._own, sigma, out)
@@ -154,18 +158,6 @@ class Walk:
             self._look(draws.period)
         self._residual += self._deflator * (weights[:, None] * likelihood[:-1] * defects).sum(0)
         self._settle(draws.period, likelihood[-1])
-
-    def _pushed(self, draws: Draws) -> tuple[Draws, Array]:
-        """Return a European's draws with a drift in Z, and the likelihood ratio up to each time."""
-        contract, sigma = self._reduced.contract, self._reduced.model.vol_of_vol
-        if contract.bermudan or not sigma:
-            return draws, np.ones((draws.times.size, 1))
-        steps, middles = np.diff(draws.times), (draws.times[1:] + draws.times[:-1]) / 2
-        drift = min(_PUSH * sigma, _MOST_PUSH * math.sqrt(3 / contract.horizon))
-        drifts = drift * (1 - middles / contract.horizon)
-        moves = np.diff(draws.motions[:, 0], axis=0) + (drifts * steps / 2)[:, None]
-        logs = np.vstack([np.zeros(CHUNK), -np.cumsum(drifts[:, None] * moves, axis=0)])
-        return draws.pushed(drifts * steps), np.exp(logs)
 
     def _enter(self, period: int) -> None:
         self._walker.enter(self._reduced.local(period, CHUNK))
@@ -176,7 +168,7 @@ class Walk:
         local, states = self._walker.local, self._located.states
         states[0], states[2] = self._walker.log_v, local.rate
         self._own = self._reduced.charts[period].coefficients(local, states[1])
-        self._located.within(self._stages[period].grid)
+        self._located.within(self._stages[period].axes)
 
     def _settle(self, period: int, likelihood: Array) -> None:
         """Count the jump of w at a period's end, and the choice there."""

@@ -109,7 +109,7 @@ class _Bumps:
         bump = side * _SCALE_BUMP
         bumped = _scaled(defect.reduced, bump), _aged(defect.reduced, bump)
         scaled, aged = self._memo(side, lambda: [replace(defect, reduced=one) for one in bumped])
-        paths = list(defect.brownian(0).draws((defect.seed, 0, chunk), 0))
+        paths = list(defect.draws(0, chunk, 0))
 
         def value(own: Defect, move: Array | float, first: float = 1.0) -> float:
             walk = Walk(own, 0, model.forward + move)

@@ -19,12 +19,12 @@ from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import Dynamics, Local
 from .._ledger import key
-from . import _tables
 from ._component import SET_UP, near
 from ._domain import Domain
 from ._line import Line
 from ._operator import Coefficients, generator, grid_of
 from ._slope import Slope
+from ._tables import COEFFICIENTS, Axes, Located, axes_of
 
 _NO_FRONT = np.zeros(0)
 
@@ -44,34 +44,7 @@ class Chart:
 
     def coefficients(self, local: Local, slopes: Array) -> Array:
         """Set x at some states, and return their coefficients in the order of the tables."""
-        if self.slope:
-            return self.slope.transform(local, slopes)
-        return np.vstack([local.moments(_NO_FRONT), local.pulls[:1]])
-
-
-class Located:
-    """States (y, x, S), with a column each, and their stencils in the tables of a grid."""
-
-    def __init__(self, count: int) -> None:
-        self.states = np.zeros((3, count))
-        self.stencils = np.empty((3, count), np.int64), np.empty((3, count, 3, 4))
-
-    def within(self, grid: Grid) -> "Located":
-        """Find the stencils of the states as they are now."""
-        rates, slopes, log_vols = grid.nodes
-        self._axes = log_vols, slopes, rates
-        _tables.locate(self._axes, self.states, *self.stencils)
-        return self
-
-    def values(self, table: Array) -> Array:
-        """Return a table's values at the states."""
-        out = np.empty(self.states.shape[1])
-        _tables.interpolate(table, self._axes[2], self.states, *self.stencils, out)
-        return out
-
-    def defect(self, table: Array, tabulated: Array, own: Array, sigma: float, out: Array) -> None:
-        """Apply the states' own generator, less the tabulated one, to a table."""
-        _tables.defect(table, self._axes, tabulated, own, self.states, *self.stencils, sigma, out)
+        return self.slope.transform(local, slopes) if self.slope else local.moments(_NO_FRONT)
 
 
 @dataclass(frozen=True)
@@ -86,6 +59,7 @@ class Stage:
     """
 
     grid: Grid
+    axes: Axes
     coefficients: Array
     values: Array
     waiting: Array
@@ -248,7 +222,9 @@ class Reduced:
             hook=hook,
         )
         tables = path.y[::-1].reshape(-1, *grid.shape[::-1])
-        return Stage(grid, rows.T.copy(), tables, waiting.T.copy(), mismatch[:, 0])
+        padded = np.zeros((slopes.size, rates.size, COEFFICIENTS))
+        padded[..., : len(rows)] = rows.T
+        return Stage(grid, axes_of(grid), padded, tables, waiting.T.copy(), mismatch[:, 0])
 
     def _waiting(self, period: int, grid: Grid, shifted: Array, later: Stage) -> Array:
         """Return the next period's solution at this period's nodes, in this period's units."""
@@ -257,7 +233,7 @@ class Reduced:
         located = Located(grid.size)
         states = located.states.reshape(3, *grid.shape)
         states[0], states[1], states[2] = grid.nodes[2], slope[..., None], rate[..., None]
-        values = located.within(later.grid).values(later.values[0]).reshape(grid.shape)
+        values = located.within(later.axes).values(later.values[0]).reshape(grid.shape)
         forward = np.concatenate([fixed, shifted - self.model.shift], axis=-1)
         annuity = self.contract.annuity_and_rate(forward, period + 1)[0]
         return values * (annuity / (annuity + self.contract.accrual[period]))[..., None]

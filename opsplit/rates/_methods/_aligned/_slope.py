@@ -78,19 +78,18 @@ class Slope:
     def transform(self, local: Local, slopes: Array) -> Array:
         """Set x at some states, and return their coefficients in the order of the tables."""
         moments = local.moments(self.front)
-        _change_variables(self._constants, local.rate, local.pulls[0], moments, slopes)
-        return moments
+        _change_variables(self._constants, local.rate, moments, slopes)
+        return moments[:-1]
 
 
 @kernel
-def _change_variables(constants: Array, rate: Array, tilt: Array, rows: Array, x: Array) -> None:
+def _change_variables(constants: Array, rate: Array, rows: Array, x: Array) -> None:
     """Turn the moments of S and ℓ into those of S and x, in place, by Itô's formula."""
     mean, today, pace, growth = constants[0], constants[1], constants[2], constants[3]
     for p in range(x.size):
         over = 1 / (1 + growth * (rate[p] - today))
-        x[p] = (rows[2, p] - mean - pace * (rate[p] - today)) * over
+        x[p] = (rows[7, p] - mean - pace * (rate[p] - today)) * over
         hedge, with_rate = pace + growth * x[p], rows[4, p]
-        rows[2, p] = tilt[p]
         rows[3, p] = (rows[3, p] - hedge * (2 * with_rate - hedge * rows[0, p])) * over * over
         rows[4, p] = (with_rate - hedge * rows[0, p]) * over
         rows[5, p] = (rows[5, p] - hedge * rows[1, p]) * over

@@ -1,132 +1,182 @@
-"""A solution and its derivatives at the states of paths, by local cubics. Compiled.
+"""A solution and its derivatives at the states of paths, by local cubics.
 
 A table has the axes (y, x, S): log V, the slope of the curve, and the shifted swap rate. An axis
 has one node, or at least four. The coefficients of a generator come in the order SS, Sy, y, and
-then xx, Sx, xy, x if there is a slope.
+then xx, Sx, xy, x if there is a slope. Four neighbours along S fill the lanes of one vector.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...._jit import kernel
+from ...._lanes import load, splat, store, total
+from ....grids import Grid
 from ..._checks import Array
 
+COEFFICIENTS = 8  # Of a node in a table of them, with zeros to fill two vectors.
+
+
+class Cubics(NamedTuple):
+    """An axis, with Lagrange's polynomials for each run of four nodes.
+
+    `powers` has the axes (run, power, node), and counts from the run's second node.
+    """
+
+    nodes: Array
+    powers: Array
+
+    @classmethod
+    def of(cls, nodes: Array) -> "Cubics":
+        """Return those of some nodes. A single one gets the constant 1."""
+        if nodes.size == 1:
+            return cls(nodes, np.eye(1, 16).reshape(1, 4, 4))
+        runs = np.lib.stride_tricks.sliding_window_view(nodes, 4) - nodes[1:-2, None]
+        a, b, c = (np.roll(runs, by, axis=1) for by in (1, 2, 3))
+        powers = [-a * b * c, a * b + c * (a + b), -(a + b + c), np.ones(runs.shape)]
+        return cls(
+            nodes, np.stack(powers, axis=1) / ((runs - a) * (runs - b) * (runs - c))[:, None]
+        )
+
+
+Axes = tuple[Cubics, Cubics, Cubics]
+
+
+def axes_of(grid: Grid) -> Axes:
+    """Return the axes of the tables on a grid of (S, x, y)."""
+    rates, slopes, log_vols = map(Cubics.of, grid.nodes)
+    return log_vols, slopes, rates
+
+
+class Located:
+    """States (y, x, S), with a column each, and the runs of nodes around them."""
+
+    def __init__(self, count: int) -> None:
+        self.states, self._runs = np.zeros((3, count)), np.empty((3, count), np.int64)
+
+    def within(self, axes: Axes) -> "Located":
+        """Find the runs of the states as they are now."""
+        self._arrays = tuple(axis.nodes for axis in axes), tuple(axis.powers for axis in axes)
+        _locate(self._arrays[0], self.states, self._runs)
+        return self
+
+    def values(self, table: Array) -> Array:
+        """Return a table's values. Beyond its ends, it goes on linearly in S."""
+        out = np.empty(self.states.shape[1])
+        _interpolate(table, *self._arrays, self.states, self._runs, out)
+        return out
+
+    def defect(self, table: Array, tabulated: Array, own: Array, sigma: float, out: Array) -> None:
+        """Set (L − L_table)w, given the coefficients of both generators.
+
+        `own` has a column per state, and `tabulated` the axes (x, S, coefficient). Beyond the ends
+        of S the table is linear and has no defect, and beyond those of x it is constant in x.
+        """
+        _defect(table, *self._arrays, self.states, self._runs, tabulated, own, sigma, out)
+
 
 @kernel
-def _stencils(nodes: Array, at: Array, first: NDArray[np.int64], weights: Array) -> None:
-    """Set each point's first node, and the weights of four nodes in three derivatives from 0.
-
-    A point beyond the axis is moved to its end.
-    """
-    if nodes.size == 1:
+def _locate(nodes: tuple[Array, ...], states: Array, runs: NDArray[np.int64]) -> None:
+    """Bisect for all states in step, which needs no branch."""
+    for axis in range(3):
+        own, at, first, length = nodes[axis], states[axis], runs[axis], nodes[axis].size - 3
         for p in range(at.size):
             first[p] = 0
-            weights[p, 0, 0], weights[p, 1, 0], weights[p, 2, 0] = 1.0, 0.0, 0.0
-        return
-    for p in range(at.size):
-        first[p] = 0
-    length = nodes.size - 3
-    while length > 1:  # Bisect for all points in step, which needs no branch.
-        half = length // 2
-        for p in range(at.size):
-            first[p] += half * (nodes[np.uint64(first[p] + half + 1)] <= at[p])
-        length -= half
-    for p in range(at.size):
-        x, i = min(max(at[p], nodes[0]), nodes[-1]), np.uint64(first[p])
-        one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-        a, b, c, d = x - nodes[i], x - nodes[i + one], x - nodes[i + two], x - nodes[i + three]
-        for j in range(4):
-            scale = 1 / ((b - a) * (c - a) * (d - a))
-            weights[p, 0, j] = scale * b * c * d
-            weights[p, 1, j] = scale * (b * c + d * (b + c))
-            weights[p, 2, j] = scale * 2 * (b + c + d)
-            a, b, c, d = b, c, d, a
+        while length > 1:
+            half = length // 2
+            for p in range(at.size):
+                first[p] += half * (own[np.uint64(first[p] + half + 1)] <= at[p])
+            length -= half
 
 
 @kernel
-def locate(
-    axes: tuple[Array, Array, Array], states: Array, first: NDArray[np.int64], weights: Array
-) -> None:
-    """Set the stencils of states (y, x, S), which have a column each."""
-    for axis in range(3):
-        _stencils(axes[axis], states[axis], first[axis], weights[axis])
+def _weights(nodes: Array, powers: Array, run: int, at: float) -> tuple[Any, Any, Any]:
+    """Return the weights of a run's nodes in the value and in two derivatives, within the axis."""
+    last = np.uint64(nodes.size - 1)
+    s = min(max(at, nodes[0]), nodes[last]) - nodes[min(np.uint64(run + 1), last)]
+    a, b = load(powers, 16 * run, 4), load(powers, 16 * run + 4, 4)
+    c, d = load(powers, 16 * run + 8, 4), s * load(powers, 16 * run + 12, 4)
+    return a + s * (b + s * (c + d)), b + s * (2.0 * c + 3.0 * d), 2.0 * c + 6.0 * d
 
 
 @kernel
-def interpolate(
-    table: Array, rates: Array, states: Array, first: NDArray[np.int64], weights: Array, out: Array
-) -> None:
-    """Set the values at located states. Beyond its ends, a table goes on linearly in S."""
-    for p in range(out.size):
-        at = states[2, p]
-        beyond, total = at - min(max(at, rates[0]), rates[-1]), 0.0
-        for i in range(min(table.shape[0], 4)):
-            for j in range(min(table.shape[1], 4)):
-                line = 0.0
-                for k in range(4):
-                    value = table[first[0, p] + i, first[1, p] + j, first[2, p] + k]
-                    line += value * (weights[2, p, 0, k] + beyond * weights[2, p, 1, k])
-                total += line * weights[0, p, 0, i] * weights[1, p, 0, j]
-        out[p] = total
-
-
-@kernel
-def defect(
+def _interpolate(
     table: Array,
-    axes: tuple[Array, Array, Array],
+    nodes: tuple[Array, ...],
+    powers: tuple[Array, ...],
+    states: Array,
+    runs: NDArray[np.int64],
+    out: Array,
+) -> None:
+    (_, across, along), rates, weights = table.shape, nodes[2], np.empty(8)
+    for p in range(out.size):
+        for axis in range(2):
+            own = _weights(nodes[axis], powers[axis], runs[axis, p], states[axis, p])[0]
+            store(weights, 4 * axis, own)
+        line, at = splat(0.0, 4), states[2, p]
+        for i in range(min(table.shape[0], 4)):
+            for j in range(min(across, 4)):
+                start = ((runs[0, p] + i) * across + runs[1, p] + j) * along + runs[2, p]
+                line += weights[i] * weights[4 + j] * load(table, start, 4)
+        value, slope, _ = _weights(rates, powers[2], runs[2, p], at)
+        out[p] = total(line * (value + (at - min(max(at, rates[0]), rates[-1])) * slope))
+
+
+@kernel
+def _defect(
+    table: Array,
+    nodes: tuple[Array, ...],
+    powers: tuple[Array, ...],
+    states: Array,
+    runs: NDArray[np.int64],
     tabulated: Array,
     own: Array,
-    states: Array,
-    first: NDArray[np.int64],
-    weights: Array,
     sigma: float,
     out: Array,
 ) -> None:
-    """Set (L − L_table)w at located states, given the coefficients of both generators.
-
-    `own` has a column per state, and `tabulated` the axes (x, S, coefficient). Beyond the ends
-    of S the table is linear and has no defect, and beyond those of x it is constant in x.
-    """
-    log_vols, slopes, rates = axes
-    u, gap, sloped = np.uint64, np.empty(7), slopes.size > 1
-    values, across, along = table.ravel(), slopes.size, rates.size
+    """Names such as `w_xy` are derivatives along y and x, at each of the four nodes of S."""
+    (log_vols, slopes, rates), (depth, across, along) = nodes, table.shape
+    of_y, of_x, of_s = powers
+    (y0, y1, x0, x1, x2, s0), usual = np.empty((6, 4)), np.empty(COEFFICIENTS)
     for p in range(out.size):
-        if not rates[0] < states[2, p] < rates[-1]:
+        y, x, rate = states[0, p], states[1, p], states[2, p]
+        if not rates[0] < rate < rates[-1]:
             out[p] = 0.0
             continue
-        w_y = w_x = w_ss = w_sy = w_xx = w_sx = w_xy = 0.0
-        for i in range(min(log_vols.size, 4)):
-            w = s = ss = x = xx = sx = 0.0
-            for j in range(4 if sloped else 1):
-                start = ((first[0, p] + i) * across + first[1, p] + j) * along + first[2, p]
-                d0 = d1 = d2 = 0.0
+        value, slope, _ = _weights(log_vols, of_y, runs[0, p], y)
+        store(y0, 0, value), store(y1, 0, slope)
+        value, slope, bend = _weights(rates, of_s, runs[2, p], rate)
+        store(s0, 0, value)
+        node, v = runs[1, p] * along + runs[2, p], math.exp(min(y, log_vols[-1]))
+        w = w_y = w_x = w_xy = w_xx = splat(0.0, 4)
+        coefficients = splat(0.0, 8)
+        if across == 1:
+            for k in range(4):
+                coefficients += s0[k] * load(tabulated, 8 * (node + k), 8)
+            for i in range(min(depth, 4)):
+                row = load(table, (runs[0, p] + i) * along + node, 4)
+                w, w_y = w + y0[i] * row, w_y + y1[i] * row
+        else:
+            a, b, c = _weights(slopes, of_x, runs[1, p], x)
+            store(x0, 0, a), store(x1, 0, b), store(x2, 0, c)
+            for j in range(4):
                 for k in range(4):
-                    value = values[u(start + k)]
-                    d0 += value * weights[2, p, 0, k]
-                    d1 += value * weights[2, p, 1, k]
-                    d2 += value * weights[2, p, 2, k]
-                a, b, c = weights[1, p, 0, j], weights[1, p, 1, j], weights[1, p, 2, j]
-                w, s, ss = w + a * d0, s + a * d1, ss + a * d2
-                x, xx, sx = x + b * d0, xx + c * d0, sx + b * d1
-            a, b = weights[0, p, 0, i], weights[0, p, 1, i]
-            w_ss, w_x, w_xx, w_sx = w_ss + a * ss, w_x + a * x, w_xx + a * xx, w_sx + a * sx
-            w_y, w_sy, w_xy = w_y + b * w, w_sy + b * s, w_xy + b * x
-
-        inside = slopes[0] <= states[1, p] <= slopes[-1]
-        for m in range(own.shape[0]):
-            total = own[m, p] if m < 3 or inside else 0.0
-            for j in range(4 if sloped else 1):
-                line = 0.0
-                for k in range(4):
-                    value = tabulated[u(first[1, p] + j), u(first[2, p] + k), m]
-                    line += value * weights[2, p, 0, k]
-                total -= line * weights[1, p, 0, j]
-            gap[m] = total
-        second, lean = gap[0] * w_ss / 2, gap[1] * w_sy + gap[2] * w_y
-        if sloped:
-            second += gap[3] * w_xx / 2 + gap[4] * w_sx + gap[6] * w_x
-            lean += gap[5] * w_xy
-        v = math.exp(min(states[0, p], log_vols[-1]))
-        out[p] = v * (v * second + sigma * lean)
+                    coefficients += x0[j] * s0[k] * load(tabulated, 8 * (node + j * along + k), 8)
+                line = line_y = splat(0.0, 4)
+                for i in range(min(depth, 4)):
+                    row = load(table, ((runs[0, p] + i) * across + j) * along + node, 4)
+                    line, line_y = line + y0[i] * row, line_y + y1[i] * row
+                w, w_x, w_xx = w + x0[j] * line, w_x + x1[j] * line, w_xx + x2[j] * line
+                w_y, w_xy = w_y + x0[j] * line_y, w_xy + x1[j] * line_y
+        store(usual, 0, coefficients)
+        second = (own[0, p] - usual[0]) / 2 * w * bend
+        lean = w_y * ((own[1, p] - usual[1]) * slope + (own[2, p] - usual[2]) * value)
+        if across > 1:
+            inside = 1.0 * (slopes[0] <= x <= slopes[-1])
+            second += (inside * own[3, p] - usual[3]) / 2 * w_xx * value
+            second += (inside * own[4, p] - usual[4]) * w_x * slope
+            second += (inside * own[6, p] - usual[6]) * w_x * value
+            lean += (inside * own[5, p] - usual[5]) * w_xy * value
+        out[p] = v * total(v * second + sigma * lean)

@@ -219,7 +219,10 @@ class Adaptive:
     def _sampling(self, reduced: Reduced) -> tuple[Defect, Multilevel]:
         if reduced.key not in self._means:
             defect = Defect.of(reduced, self._seed)
-            self._means[reduced.key] = defect, Multilevel(defect, self._ledger, RATE_STEP)
+            self._means[reduced.key] = (
+                defect,
+                Multilevel(defect, self._ledger, RATE_STEP, telescoping=False),
+            )
         return self._means[reduced.key]
 
 

@@ -41,8 +41,8 @@ class _Cash:
                     holder.pass_date(period - 1)
                 if period in paths.contract.exercises:
                     self.policy.collect(period, holder, own)
-        fine, coarse = np.nan_to_num(cash).mean(axis=1)
-        return np.array([fine - coarse]) * paths.contract.bond_bp(paths.model.forward)
+        means = np.nan_to_num(cash).mean(axis=1, keepdims=True)[[0, len(holders) - 1]]
+        return means * paths.contract.bond_bp(paths.model.forward)
 
     def cost(self, level: int) -> float:
         return self.policy.paths.cost(level)
@@ -89,7 +89,7 @@ class Bermudan:
         self._paths, self._ledger = Paths(model, contract, seed), ledger
         self._policy = Policy.trained(self._paths)
         ledger.work.point_steps += TRAINING_CHUNKS * self._paths.walk_cost(LEVEL)
-        self._means = Multilevel(_Cash(self._policy), ledger, 1.0)
+        self._means = Multilevel(_Cash(self._policy), ledger, 1.0, telescoping=True)
 
     def estimate(self, goal: Goal) -> Estimate:
         """Return the lower bound on fresh paths, to the tolerance. The error spans both bounds."""

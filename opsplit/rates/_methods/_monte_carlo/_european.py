@@ -31,7 +31,7 @@ class _Payoffs:
             swap = self.paths.swap(walker)
             own = np.maximum(swap, 0) if contract.optional else swap
             means.append(np.array([own.mean(), (own - swap).mean() + today]))
-        return contract.bond_bp(model.forward) * (means[0] - sum(means[1:]))
+        return contract.bond_bp(model.forward) * np.array([means[0], means[-1]])
 
     def cost(self, level: int) -> float:
         return self.paths.cost(level)
@@ -44,7 +44,9 @@ class European:
     """Monte Carlo at work on a contract with one date."""
 
     def __init__(self, model: Dynamics, contract: Contract, ledger: Ledger, seed: int) -> None:
-        self._means = Multilevel(_Payoffs(Paths(model, contract, seed)), ledger, 1.0)
+        self._means = Multilevel(
+            _Payoffs(Paths(model, contract, seed)), ledger, 1.0, telescoping=True
+        )
         if not contract.fair or not contract.optional:
             side = 0
         elif contract.settlement and model.beta * model.phi[0] > 0:

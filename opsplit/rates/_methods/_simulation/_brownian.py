@@ -66,6 +66,7 @@ class Draws:
         shapes: The mean square of the volatility's shape over each step.
         motions: Z and the rest of each W_i, by time, motion and path.
         exponentials: A standard exponential draw for each step and path, to test for absorption.
+        likelihood: The weight of each path up to each time, if it was drawn from another law.
     """
 
     period: int
@@ -73,20 +74,23 @@ class Draws:
     shapes: Array
     motions: Array
     exponentials: Array
+    likelihood: Array
 
     def halved(self) -> "Draws":
         """Return the same paths with every second time left out."""
         steps = np.diff(self.times)
         shapes = (self.shapes * steps).reshape(-1, 2).sum(axis=1) / np.diff(self.times[::2])
-        return Draws(
-            self.period, self.times[::2], shapes, self.motions[::2], self.exponentials[::2]
-        )
+        rows = self.motions[::2], self.exponentials[::2], self.likelihood[::2]
+        return Draws(self.period, self.times[::2], shapes, *rows)
 
-    def pushed(self, pushes: Array) -> "Draws":
-        """Return the same paths, with so much added to Z in each step."""
-        motions = self.motions.copy()
-        motions[1:, 0] += pushes.cumsum()[:, None]
-        return replace(self, motions=motions)
+    def push(self, drifts: Array) -> "Draws":
+        """Give Z a drift in each step, in place. Return the draws with their likelihood."""
+        pushes = drifts * np.diff(self.times)
+        z, logs = self.motions[:, 0], np.zeros((self.times.size, CHUNK))
+        for step, (drift, push) in enumerate(zip(drifts, pushes, strict=True)):
+            logs[step + 1] = logs[step] - drift * (z[step + 1] - z[step] + push / 2)
+        z[1:] += pushes.cumsum()[:, None]
+        return replace(self, likelihood=np.exp(logs))
 
     def stretched(self, ratio: float) -> "Draws":
         """Return the same paths in a time that is so many times longer."""
@@ -164,7 +168,7 @@ class Brownian:
             shapes = (g[1:] ** 2 + g[1:] * g[:-1] + g[:-1] ** 2) / 3
             absorbing = self._model.beta < 1
             exponentials = random.standard_exponential(size) if absorbing else np.zeros(size)
-            yield Draws(period, times, shapes, motions, exponentials)
+            yield Draws(period, times, shapes, motions, exponentials, np.ones((times.size, 1)))
 
 
 class _Bridge:

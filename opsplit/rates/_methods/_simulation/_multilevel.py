@@ -1,8 +1,11 @@
-"""Multilevel quasi-Monte Carlo (Giles and Waterhouse, 2009).
+"""Means over paths in the limit of short steps, by randomised quasi-Monte Carlo.
 
-Level 0 is a mean over paths with long steps. Each further level halves the steps, and is the mean
-of what that changes on the same paths, which takes far fewer of them. The last levels show how
-much bias is left, and independent scramblings show the noise.
+Each level halves the steps, and is sampled together with the level before on the same paths. The
+last two changes show how much bias is left, and independent scramblings show the noise.
+
+Where a change is far less noisy than the value, as for a payoff, the estimate is level 0 plus the
+changes, each on as few paths as it needs (Giles and Waterhouse, 2009). Where it is not, as for a
+defect, the finest level alone is cheaper.
 """
 
 import math
@@ -26,8 +29,9 @@ RATE_STEP = 1 / 6  # What moving one rate by one step costs, in point-steps of a
 
 _SCRAMBLINGS = 16
 _DEVIATIONS = 3  # Standard errors in the noise.
-_MOST_LEVELS = 8
-_MOST_DOUBLINGS = 20  # Of a level's paths, within the 2³² points of a scrambling.
+_LAST_LEVEL = 7
+_MOST_BLOCKS = 22  # Within the 2³² points of a scrambling.
+_TOP_UP, _RESERVE = 1.6, 1.1  # The most growth that scramblings serve for, and a margin on it.
 _BIAS_SHARE = 0.4  # Of the error that is allowed. Beyond it, another level is the better buy.
 _NOISE_ORDER = 0.55  # The noise falls as this power of the paths: a little faster than by chance.
 _FLOOR_SHARE = 0.25  # Sampling is of little use once its error is this share of a fixed one.
@@ -41,7 +45,7 @@ class Sampler(Protocol):
         """A text that determines the outputs."""
 
     def __call__(self, level: int, scrambling: int, chunk: int) -> Array:
-        """Return the outputs at a level, less those at the level before if there is one."""
+        """Return a row of outputs at a level, and one at the level before. At 0, both are alike."""
 
     def cost(self, level: int) -> float:
         """Return the rates times the steps of that."""
@@ -102,6 +106,24 @@ def _arrived(sampler: Sampler) -> _Blocks:
     return blocks
 
 
+@dataclass(frozen=True)
+class _Size:
+    """The paths of a level: so many scramblings, each of so many blocks."""
+
+    scramblings: int = _SCRAMBLINGS
+    blocks: int = 1
+
+    @property
+    def chunks(self) -> int:
+        return int(self.scramblings * 2 ** (self.blocks - 1))
+
+    def grown(self, wanted: float) -> "_Size":
+        """Double the points, which suits Sobol' best, unless a few more scramblings will do."""
+        if wanted > _TOP_UP or self.scramblings >= 2 * _SCRAMBLINGS:
+            return _Size(self.scramblings, self.blocks + 1)
+        return _Size(max(math.ceil(wanted * self.scramblings), self.scramblings + 2), self.blocks)
+
+
 class Multilevel:
     """The means of a sampler's outputs in the limit of short steps.
 
@@ -109,35 +131,37 @@ class Multilevel:
         sampler: The outputs.
         ledger: Where they are computed.
         unit: What a rate-step counts in a budget.
+        telescoping: Whether to sum the changes of all levels, or to use the finest alone.
 
     Attributes:
         spent: The work so far, in the budget's units.
         history: The work, the watched mean and its error after each round.
     """
 
-    def __init__(self, sampler: Sampler, ledger: Ledger, unit: float) -> None:
+    def __init__(self, sampler: Sampler, ledger: Ledger, unit: float, telescoping: bool) -> None:
         self._ledger = replace(ledger, set_up=0.0, grids=False, pace=Pace())
+        self._telescoping = telescoping
         self._components = Components(
             _Blocks(sampler),
             lambda index: unit * sampler.cost(index[0]) * len(_Blocks.chunks(index[2])),
             lambda index: sampler.memory(index[0]),
             sampler.key,
         )
-        self._sums: dict[int, Array] = {}
-        self._blocks: dict[int, int] = {}
+        self._sizes: dict[int, _Size] = {}
+        self._samples: dict[int, Array] = {}  # By scrambling, fine or coarse, and output.
         self.spent = 0.0
         self.history: list[tuple[float, float, float]] = []
-        self._double(0)
+        self._sample(0, _Size())
 
     @property
     def mean(self) -> Array:
         """The estimate of each output."""
-        return self._weights() @ self._means().mean(axis=1)
+        return np.sum([term.mean(axis=0) for term in self._terms().values()], axis=0)
 
     @property
     def noise(self) -> Array:
         """Three standard errors of each."""
-        return _DEVIATIONS * np.sqrt(self._variances().sum(axis=0))
+        return _DEVIATIONS * np.sqrt(sum(map(_variance, self._terms().values())))
 
     @property
     def bias(self) -> Array:
@@ -146,8 +170,8 @@ class Multilevel:
         At order 1 that is as much as the last level changed, and at order 2 a third of it. The
         estimate takes half. The level before guards against a last one that is small by luck.
         """
-        changes = np.abs(self._means().mean(axis=1))[1:]
-        return np.maximum(changes[-1] / 2, changes[-2] / 8 if len(changes) > 1 else changes[-1])
+        *before, last = (np.abs(self._changes(k).mean(axis=0)) for k in list(self._sizes)[1:])
+        return np.maximum(last / 2, before[-1] / 8 if before else last)
 
     def refine(
         self,
@@ -160,8 +184,8 @@ class Multilevel:
 
         It takes at least so many levels. Returns the work in all that the goal takes or would.
         """
-        for new in range(len(self._sums), levels):
-            self._double(new)
+        for new in range(len(self._sizes), levels):
+            self._sample(new, _Size())
         while True:
             fixed, error = floor(self.mean), float(watched @ (self.noise + self.bias))
             self.history.append((self.spent, float(watched @ self.mean), fixed + error))
@@ -177,56 +201,75 @@ class Multilevel:
                 return needed
             if not barred:
                 goal.announce(needed, self._ledger.pace)
-            level = self._best_buy(watched, allowed)
-            if level is None or self.spent + self._price(level) > goal.budget:
+            level, size = self._best_buy(watched, allowed)
+            if size.blocks > _MOST_BLOCKS or self.spent + self._price(level, size) > goal.budget:
                 return math.inf if barred else needed
-            self._double(level)
+            self._sample(level, size)
 
-    def _double(self, level: int) -> None:
-        block = self._blocks.get(level, 0)
-        indices = [(level, scrambling, block) for scrambling in range(_SCRAMBLINGS)]
-        new = np.array([*self._ledger.run(self._components, indices)[0].values()])
-        self.spent += self._price(level)
-        self._sums[level], self._blocks[level] = self._sums.get(level, 0.0) + new, block + 1
+    def _sample(self, level: int, size: _Size) -> None:
+        indices = [(level, i, b) for i in range(size.scramblings) for b in range(size.blocks)]
+        sums = np.array([*self._ledger.run(self._components, indices)[0].values()])
+        sums = sums.reshape(size.scramblings, size.blocks, *sums.shape[1:]).sum(axis=1)
+        self.spent += self._price(level, size)
+        self._sizes[level], self._samples[level] = size, sums * size.scramblings / size.chunks
 
-    def _price(self, level: int) -> float:
-        """Return the work of doubling a level's paths, or of beginning it."""
-        return _SCRAMBLINGS * self._components.cost((level, 0, self._blocks.get(level, 0)))
+    def _cost(self, level: int, chunks: int) -> float:
+        return chunks * self._components.cost((level, 0, 0))
 
-    def _means(self) -> Array:
-        """Return the means by level, scrambling and output."""
-        return np.array([sums / 2 ** (self._blocks[k] - 1) for k, sums in self._sums.items()])
+    def _price(self, level: int, size: _Size) -> float:
+        """Return the work of growing a level to a size."""
+        return self._cost(level, size.chunks - (level in self._sizes and self._sizes[level].chunks))
 
-    def _weights(self) -> Array:
-        """Return the weight of each level. The last change counts for those that would follow."""
-        return np.append(np.ones(len(self._sums) - 1), 1.5 if len(self._sums) > 1 else 1.0)
+    def _changes(self, level: int) -> Array:
+        return self._samples[level][:, 0] - self._samples[level][:, 1]
 
-    def _variances(self) -> Array:
-        """Return what each level adds to the variance of each output."""
-        return self._weights()[:, None] ** 2 * self._means().var(axis=1, ddof=1) / _SCRAMBLINGS
+    def _terms(self) -> dict[int, Array]:
+        """Return the samples, by level, whose means add up to the estimate."""
+        last = len(self._sizes) - 1
+        first = 0 if self._telescoping else last
+        terms = {k: self._changes(k) for k in range(first + 1, last + 1)}
+        terms = {first: self._samples[first][:, 0], **terms}
+        return terms | {last: terms[last] + self._changes(last) / 2}
 
     def _clear_bias(self, watched: Array) -> float:
         """Return the part of the bias that is not the noise of its own estimate."""
-        return float(watched @ (self.bias - np.sqrt(self._variances()[-1]) / 3))
+        last = len(self._sizes) - 1
+        floor = np.abs(self._changes(last - 1).mean(axis=0)) / 8
+        own = np.abs(self._changes(last).mean(axis=0)) / 2 if last > 1 else self.bias
+        doubts = [np.sqrt(_variance(self._changes(k))) for k in (last - 1, last)]
+        return float(watched @ np.maximum(floor - doubts[0] / 8, own - doubts[1] / 2).clip(0))
 
-    def _best_buy(self, watched: Array, allowed: float) -> int | None:
-        """Return a new level if the bias calls for one, or else the one whose noise is cheapest."""
-        noise, levels = float(watched @ self.noise), len(self._sums)
-        if self._clear_bias(watched) > _BIAS_SHARE * max(allowed, noise) and levels < _MOST_LEVELS:
-            return levels
-        gains = self._variances() @ watched / [self._price(level) for level in range(levels)]
-        best = int(gains.argmax())
-        return best if gains[best] and self._blocks[best] <= _MOST_DOUBLINGS else None
+    def _best_buy(self, watched: Array, allowed: float) -> tuple[int, _Size]:
+        """Return a new level if the bias calls for one, or else more of the cheapest noise."""
+        noise, bias = float(watched @ self.noise), float(watched @ self.bias)
+        last = len(self._sizes) - 1
+        if self._clear_bias(watched) > _BIAS_SHARE * max(allowed, noise) and last < _LAST_LEVEL:
+            return last + 1, _Size()
+        before = watched @ np.abs(self._changes(last - 1).mean(axis=0)) / 8
+        if before > _BIAS_SHARE * max(allowed, noise):  # By its noise, since the bias is not clear.
+            return last - 1, self._sizes[last - 1].grown(math.inf)
+        variances = {k: float(watched @ _variance(term)) for k, term in self._terms().items()}
+        level = max(variances, key=lambda k: variances[k] / self._cost(k, self._sizes[k].chunks))
+        room = (max(allowed - bias, 0.0) / _DEVIATIONS) ** 2 - sum(variances.values())
+        room += variances[level]
+        wanted = _RESERVE * variances[level] / room if room > 0 else math.inf
+        return level, self._sizes[level].grown(wanted)
 
     def _forecast(self, watched: Array, allowed: float) -> float:
         """Return the work in all that an error takes, if the paths are shared out at best."""
-        variances = self._variances() @ watched
-        costs = np.array([self._price(level) for level in self._sums])
+        terms = self._terms()
+        costs = np.array([self._cost(k, self._sizes[k].chunks) for k in terms])
+        efforts = np.sqrt(costs * [watched @ _variance(term) for term in terms.values()])
         bias = max(self._clear_bias(watched), 1e-300)
         more = max(0, math.ceil(math.log(bias / (_BIAS_SHARE * allowed), 3)))
-        # A further level costs twice as much per path, and has about half the variance.
-        terms = np.sqrt(variances * costs)
-        least = (terms.sum() + more * terms[-1]) ** 2 / self.spent
-        excess = _DEVIATIONS * math.sqrt(least) / (allowed - min(bias, _BIAS_SHARE * allowed))
-        beginning = self._price(len(self._sums)) * (2**more - 1)
-        return float(self.spent * max(excess, 1.0) ** (1 / _NOISE_ORDER) + beginning)
+        # A further level costs twice as much per path. Its change has about half the variance.
+        effort = efforts.sum() + efforts[-1] * (more if self._telescoping else 2 ** (more / 2) - 1)
+        noise = _DEVIATIONS * effort / math.sqrt(costs.sum())
+        excess = max(noise / (allowed - min(bias, _BIAS_SHARE * allowed)), 1.0)
+        beginning = self._cost(len(self._sizes), _SCRAMBLINGS) * (2**more - 1)
+        return float(self.spent + costs.sum() * (excess ** (1 / _NOISE_ORDER) - 1) + beginning)
+
+
+def _variance(samples: Array) -> Array:
+    """Return the variance of the mean over the first axis."""
+    return samples.var(axis=0, ddof=1) / len(samples)

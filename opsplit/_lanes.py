@@ -7,6 +7,7 @@ Loads and stores check no bounds. Numba's cache does not notice edits to this fi
 """
 
 import operator
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -141,6 +142,17 @@ def splice(_: Any, head: Any, tail: Any, count: Any) -> Any:
         return builder.select(builder.icmp_signed("<", ramp, ramp.type(None)), args[0], args[1])
 
     return head(head, tail, types.int64), generate
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """Return the sum of the lanes, from the first to the last."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = (builder.extract_element(args[0], _INT32(lane)) for lane in range(lanes.count))
+        return reduce(builder.fadd, values)
+
+    return types.float64(lanes), generate
 
 
 def _define(symbols: tuple[Any, ...], instruction: str) -> None:
