@@ -155,6 +155,17 @@ def total(_: Any, lanes: Any) -> Any:
     return types.float64(lanes), generate
 
 
+@intrinsic
+def larger(_: Any, value: Any, lanes: Any) -> Any:
+    """Return the larger of `value` and each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        least = _repeat(builder, args[0], lanes.count)
+        return builder.select(builder.fcmp_ordered(">", args[1], least), args[1], least)
+
+    return lanes(types.float64, lanes), generate
+
+
 def _define(symbols: tuple[Any, ...], instruction: str) -> None:
     @intrinsic
     def compute(_: Any, left: Any, right: Any) -> Any:

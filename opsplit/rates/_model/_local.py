@@ -1,10 +1,22 @@
 """The local coefficients of the rates and of their swap rate, at many states at once."""
 
+from typing import Any
+
 import numpy as np
 
 from .._checks import Array
-from . import _kernels
+from . import _step_kernels, _swap_kernels
 from ._dynamics import Dynamics
+
+_NO_FRONT = np.zeros(0)
+
+
+def columns(states: Array) -> Array:
+    """Turn rates along the last axis into columns, with copies of the last to fill a vector."""
+    rows = states.reshape(-1, states.shape[-1])
+    out = np.empty((rows.shape[1], len(rows) + -len(rows) % _swap_kernels.WIDTH))
+    out[:, : len(rows)], out[:, len(rows) :] = rows.T, rows[-1:].T
+    return out
 
 
 def swap_loadings(
@@ -14,12 +26,10 @@ def swap_loadings(
 
     With a `vol` of 1 they are the derivatives by the rates.
     """
-    states, vols = (
-        np.array(np.broadcast_to(x, shifted.shape).reshape(-1, accrual.size).T, order="C")
-        for x in (shifted, vol)
-    )
-    out, swap = np.empty((3, *states.shape)), np.empty((5, states.shape[1]))
-    _kernels.swap_loadings(states, vols, accrual, lags, shift, swap, out)
+    states = columns(shifted)
+    out = np.empty((3, *states.shape))
+    _swap_kernels.swap_loadings(states, columns(vol), accrual, lags, shift, out)
+    out = out[..., : shifted.size // accrual.size]
     of_rate, of_annuity, of_bond = out.transpose(0, 2, 1).reshape(3, *shifted.shape)
     return of_rate, of_annuity, of_bond
 
@@ -33,43 +43,41 @@ class Local:
         lags: For how long each rate discounts.
         bond: V has no drift under the bond that matures so many periods into the swap.
         by_annuity: Whether the numeraire is the annuity, and not that bond.
-        states: How many states.
+        states: How many states, as `columns` counts them.
+        front: The weights of a mean ℓ = Σ front_i·f_i to follow as well.
 
     Attributes:
         annuity: A at each state of the last `update`.
-        rate: The swap rate plus the shift.
+        rate: The swap rate S, plus the shift.
         pulls: The drifts of Z and of each W_i, per unit of V.
+        moments: Under the annuity, the rows var S, cov(S, Z) and the drift of Z, per unit of V² or
+            V. With a `front`, also var ℓ, cov(ℓ, S), cov(ℓ, Z), the drift of ℓ and its value.
     """
 
     def __init__(
-        self, model: Dynamics, accrual: Array, lags: Array, bond: int, by_annuity: bool, states: int
+        self,
+        model: Dynamics,
+        accrual: Array,
+        lags: Array,
+        bond: int,
+        by_annuity: bool,
+        states: int,
+        front: Array = _NO_FRONT,
     ) -> None:
-        self.model, self._terms = model, (accrual, lags, model.shift)
-        self._numeraire = bond, by_annuity
-        self._swap = np.empty((5, states))
-        self.annuity, self.rate = self._swap[:2]
-        self.vol = np.empty((model.size, states))
+        assert not states % _swap_kernels.WIDTH
+        self.model, self.vol = model, np.empty((model.size, states))
         self.pulls = np.empty((model.size + 1, states))
-        self._loadings = np.empty((5, model.size, states))
-        self._correlations = model.rho, model.chained, model.phi
+        out = np.empty((10 if front.size else 5, states))
+        self.annuity, self.rate, self.moments = out[0], out[1], out[2:]
+        self._arguments: tuple[Any, ...] = (
+            *(self.vol, accrual, lags, model.shift, model.rho, model.chained, model.phi),
+            *(bond, by_annuity, front, self.pulls, out),
+        )
 
     def update(self, shifted: Array) -> None:
         """Move to these states, which have one row per rate."""
-        self._shifted = shifted
-        _kernels.volatilities(shifted, self.model.alpha, self.model.beta, self.vol)
-        _kernels.swap_loadings(shifted, self.vol, *self._terms, self._swap, self._loadings)
-        _kernels.drifts(self._loadings, *self._correlations, *self._numeraire, self.pulls)
-
-    def moments(self, front: Array) -> Array:
-        """Return var S, cov(S, Z) and the drift of Z, per unit of V² or V.
-
-        Unless `front` is empty, further rows describe the mean ℓ = Σ front_i·f_i: var ℓ,
-        cov(ℓ, S), cov(ℓ, Z), its drift and its value.
-        """
-        out = np.empty((8 if front.size else 3, self.rate.size))
-        arrays = self._shifted, self.vol, self._loadings, self.pulls
-        _kernels.moments(*arrays, *self._correlations, front, out)
-        return out
+        _step_kernels.volatilities(shifted, self.model.alpha, self.model.beta, self.vol)
+        _swap_kernels.coefficients(shifted, *self._arguments)
 
 
 class Walker:
@@ -102,9 +110,9 @@ class Walker:
     def step(
         self, before: Array, after: Array, exponential: Array, dt: float, shape: float
     ) -> None:
-        """Follow Z and the rest of each W_i from `before` to `after`; see `_kernels.advance`."""
+        """Follow Z and the rest of each W_i from `before` to `after`; see `advance`."""
         local, model = self.local, self.local.model
         state = self._moving, self.log_v, local.vol, local.pulls, self._owed, self._halves
         terms = dt, shape, model.phi, model.beta, model.vol_of_vol
-        _kernels.advance(*state, before, after, exponential, *terms)
+        _step_kernels.advance(*state, before, after, exponential, *terms)
         local.update(self._moving)

@@ -8,6 +8,7 @@ each node, and its solution w is in units of that swap's annuity.
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,16 +18,14 @@ from ....grids import Grid, positive_part
 from ....integrators import AMFR_W2, integrate
 from ..._checks import Array
 from ..._contracts import Contract
-from ..._model import Dynamics, Local
+from ..._model import Dynamics, Local, columns
 from .._ledger import key
 from ._component import SET_UP, near
 from ._domain import Domain
 from ._line import Line
 from ._operator import Coefficients, generator, grid_of
 from ._slope import Slope
-from ._tables import COEFFICIENTS, Axes, Located, axes_of
-
-_NO_FRONT = np.zeros(0)
+from ._tables import COEFFICIENTS, Axes, Located
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Chart:
 
     def coefficients(self, local: Local, slopes: Array) -> Array:
         """Set x at some states, and return their coefficients in the order of the tables."""
-        return self.slope.transform(local, slopes) if self.slope else local.moments(_NO_FRONT)
+        return self.slope.transform(local, slopes) if self.slope else local.moments
 
 
 @dataclass(frozen=True)
@@ -152,11 +151,16 @@ class Reduced:
         contract = self.contract
         return contract.annuity_bp(forward, min(self.charts)) * contract.mismatch(forward)
 
+    @cached_property
+    def _models(self) -> dict[int, Dynamics]:
+        return {period: self.model.later(period) for period in self.charts}
+
     def local(self, period: int, states: int) -> Local:
         """Return the model's coefficients in a period, under the annuity of its swap."""
-        contract = self.contract
+        contract, chart = self.contract, self.charts[period]
         terms = contract.accrual[period:], contract.lags[period:]
-        return Local(self.model.later(period), *terms, contract.numeraire, True, states)
+        front = chart.slope.front if chart.slope else np.zeros(0)
+        return Local(self._models[period], *terms, contract.numeraire, True, states, front)
 
     def stages(
         self, level: Level, times: Mapping[int, Array] | None = None
@@ -189,10 +193,12 @@ class Reduced:
         else:
             shifted = chart.line.curves(rates, np.zeros((1, 1, model.size - period)))
         grid = grid_of([rates, slopes, chart.domain.log_vols(level[0], self.trimmed)])
-        local = self.local(period, rates.size * slopes.size)
         # An absorbing end takes the coefficients from just above it, for the interpolation.
-        local.update(np.maximum(shifted.reshape(local.rate.size, -1).T, 1e-100, order="C"))
-        rows = chart.coefficients(local, np.empty(local.rate.size)).reshape(-1, *grid.shape[:2])
+        states = columns(np.maximum(shifted, 1e-100))
+        local = self.local(period, states.shape[1])
+        local.update(states)
+        rows = chart.coefficients(local, np.empty(local.rate.size))[:, : rates.size * slopes.size]
+        rows = rows.reshape(-1, *grid.shape[:2])
         if chart.slope:  # Where the drift dominates a cell of level 1, this makes it upwind there.
             coarse = chart.slope.axis.nodes(1)
             cells = np.interp(slopes, coarse, np.gradient(coarse))
@@ -224,7 +230,7 @@ class Reduced:
         tables = path.y[::-1].reshape(-1, *grid.shape[::-1])
         padded = np.zeros((slopes.size, rates.size, COEFFICIENTS))
         padded[..., : len(rows)] = rows.T
-        return Stage(grid, axes_of(grid), padded, tables, waiting.T.copy(), mismatch[:, 0])
+        return Stage(grid, Axes.of(grid), padded, tables, waiting.T.copy(), mismatch[:, 0])
 
     def _waiting(self, period: int, grid: Grid, shifted: Array, later: Stage) -> Array:
         """Return the next period's solution at this period's nodes, in this period's units."""

@@ -76,10 +76,9 @@ class Slope:
         return shifted
 
     def transform(self, local: Local, slopes: Array) -> Array:
-        """Set x at some states, and return their coefficients in the order of the tables."""
-        moments = local.moments(self.front)
-        _change_variables(self._constants, local.rate, moments, slopes)
-        return moments[:-1]
+        """Set x after an update of some states, and return their coefficients for the tables."""
+        _change_variables(self._constants, local.rate, local.moments, slopes)
+        return local.moments[:-1]
 
 
 @kernel

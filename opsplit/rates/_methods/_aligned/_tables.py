@@ -19,35 +19,26 @@ from ..._checks import Array
 COEFFICIENTS = 8  # Of a node in a table of them, with zeros to fill two vectors.
 
 
-class Cubics(NamedTuple):
-    """An axis, with Lagrange's polynomials for each run of four nodes.
+class Axes(NamedTuple):
+    """The nodes of y, x and S, and Lagrange's polynomials for each run of four of them."""
 
-    `powers` has the axes (run, power, node), and counts from the run's second node.
-    """
-
-    nodes: Array
-    powers: Array
+    nodes: tuple[Array, ...]
+    powers: tuple[Array, ...]
 
     @classmethod
-    def of(cls, nodes: Array) -> "Cubics":
-        """Return those of some nodes. A single one gets the constant 1."""
-        if nodes.size == 1:
-            return cls(nodes, np.eye(1, 16).reshape(1, 4, 4))
-        runs = np.lib.stride_tricks.sliding_window_view(nodes, 4) - nodes[1:-2, None]
-        a, b, c = (np.roll(runs, by, axis=1) for by in (1, 2, 3))
-        powers = [-a * b * c, a * b + c * (a + b), -(a + b + c), np.ones(runs.shape)]
-        return cls(
-            nodes, np.stack(powers, axis=1) / ((runs - a) * (runs - b) * (runs - c))[:, None]
-        )
+    def of(cls, grid: Grid) -> "Axes":
+        """Return the axes of the tables on a grid of (S, x, y)."""
+        return cls(grid.nodes[::-1], tuple(map(_cubics, grid.nodes[::-1])))
 
 
-Axes = tuple[Cubics, Cubics, Cubics]
-
-
-def axes_of(grid: Grid) -> Axes:
-    """Return the axes of the tables on a grid of (S, x, y)."""
-    rates, slopes, log_vols = map(Cubics.of, grid.nodes)
-    return log_vols, slopes, rates
+def _cubics(nodes: Array) -> Array:
+    """Return coefficients by run, power and node, about each run's second node."""
+    if nodes.size == 1:
+        return np.eye(1, 16).reshape(1, 4, 4)
+    runs = np.lib.stride_tricks.sliding_window_view(nodes, 4) - nodes[1:-2, None]
+    a, b, c = (np.roll(runs, by, axis=1) for by in (1, 2, 3))
+    powers = [-a * b * c, a * b + c * (a + b), -(a + b + c), np.ones(runs.shape)]
+    return np.stack(powers, axis=1) / ((runs - a) * (runs - b) * (runs - c))[:, None]
 
 
 class Located:
@@ -58,14 +49,14 @@ class Located:
 
     def within(self, axes: Axes) -> "Located":
         """Find the runs of the states as they are now."""
-        self._arrays = tuple(axis.nodes for axis in axes), tuple(axis.powers for axis in axes)
-        _locate(self._arrays[0], self.states, self._runs)
+        self._axes = axes
+        _locate(axes.nodes, self.states, self._runs)
         return self
 
     def values(self, table: Array) -> Array:
         """Return a table's values. Beyond its ends, it goes on linearly in S."""
         out = np.empty(self.states.shape[1])
-        _interpolate(table, *self._arrays, self.states, self._runs, out)
+        _interpolate(table, *self._axes, self.states, self._runs, out)
         return out
 
     def defect(self, table: Array, tabulated: Array, own: Array, sigma: float, out: Array) -> None:
@@ -74,7 +65,7 @@ class Located:
         `own` has a column per state, and `tabulated` the axes (x, S, coefficient). Beyond the ends
         of S the table is linear and has no defect, and beyond those of x it is constant in x.
         """
-        _defect(table, *self._arrays, self.states, self._runs, tabulated, own, sigma, out)
+        _defect(table, *self._axes, self.states, self._runs, tabulated, own, sigma, out)
 
 
 @kernel
