@@ -1,8 +1,16 @@
-"""Is `error_bp` honest? Price seeded random swaptions by PDE and by Monte Carlo, and compare."""
+"""Is `error_bp` honest? Price seeded random swaptions, and compare with far tighter runs.
+
+The truth is a run at a fifth of the tolerance, with another seed. Plain Monte Carlo, which uses no
+PDE, checks those truths as a group. The exit status is 1 if a target is missed.
+"""
 
 import argparse
 import json
 import logging
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,61 +18,73 @@ from random_deals import random_deal
 
 import opsplit as op
 
-
-def compare(seed, known):
-    deal, tolerance = random_deal(seed)
-    one_thread = op.Runner(workers=1)
-    pde = op.price(deal, tolerance=tolerance, budget=1.5e7, runner=one_thread)
-    if seed in known:
-        reference, noise = known[seed]["monte_carlo_bp"], known[seed]["noise_bp"]
-    else:
-        paths = op.price(
-            deal, method="monte-carlo", tolerance=tolerance / 2, budget=7e7, runner=one_thread
-        )
-        reference, noise = paths.price_bp, paths.error_bp
-    return {
-        "seed": seed,
-        "beta": deal.model.beta,
-        "rates": deal.curve.start.size - 1,
-        "tolerance_bp": tolerance,
-        **pde.as_dict(),
-        "monte_carlo_bp": reference,
-        "noise_bp": noise,
-        "ratio": abs(pde.price_bp - reference) / (pde.error_bp + noise),
-    }
+SHARE = 2e-4  # The tolerance, as a share of the price at the money.
+PARTS = {  # For each, the tolerance in those units, and other settings.
+    "price": (1, {}),
+    "truth": (1 / 5, {"seed": 1, "budget": 1e11}),
+    "paths": (1, {"seed": 2, "budget": 5e7, "method": "monte-carlo"}),
+}
+price = partial(op.price, runner=op.Runner(workers=1))
 
 
-def summary(name, rows):
-    ratios = np.array([row["ratio"] for row in rows])
-    converged = np.array([row["converged"] for row in rows])
-    noise = np.median([row["noise_bp"] / row["tolerance_bp"] for row in rows])
-    seconds = np.median([row["seconds"] for row in rows])
-    return (
-        f"| {name} | {len(rows)} | {np.mean(ratios <= 1):.1%} | {converged.sum()} "
-        f"| {ratios[converged].max(initial=0):.2f} | {noise:.1f} | {seconds:.2f} |"
-    )
+def run(task):
+    seed, part = task
+    logging.disable(logging.WARNING)
+    warnings.filterwarnings("ignore", "rates are absorbed")
+    deal, at_the_money = random_deal(seed)
+    rough = price(at_the_money, tolerance=1e3).price_bp
+    share, settings = PARTS[part]
+    result = price(deal, tolerance=share * SHARE * rough, **settings)
+    return {"seed": seed, "part": part, "beta": deal.model.beta, **result.as_dict()}
+
+
+def report(rows):
+    """Print the table, and return whether every target is met."""
+
+    def column(part, key):
+        return np.array([row[key] for row in rows if row["part"] == part])
+
+    truth, beta = column("truth", "price_bp"), column("price", "beta")
+    ratios = np.abs(column("price", "price_bp") - truth) / column("price", "error_bp").clip(1e-12)
+    converged, seconds = column("price", "converged"), column("price", "seconds")
+    # Monte Carlo's error is about three standard errors, so these should be standard normal or less.
+    spread = np.hypot(column("paths", "error_bp"), column("truth", "error_bp")).clip(1e-12) / 3
+    scores = (column("paths", "price_bp") - truth) / spread
+
+    print("| β | deals | converged | within `error_bp` | worst ratio if converged ", end="")
+    print("| median seconds | most | Monte Carlo's mean score | its spread |\n" + "|---" * 9 + "|")
+    groups = {"under 1/3": beta < 1 / 3, "between": abs(beta - 0.5) <= 1 / 6}
+    for name, own in {**groups, "over 2/3": beta > 2 / 3, "all": beta >= 0}.items():
+        if own.any():
+            print(
+                f"| {name} | {own.sum()} | {converged[own].mean():.1%} "
+                f"| {np.mean(ratios[own] <= 1):.1%} | {ratios[own & converged].max(initial=0):.2f} "
+                f"| {np.median(seconds[own]):.2f} | {seconds[own].max():.0f} "
+                f"| {scores[own].mean():.2f} | {scores[own].std():.2f} |"
+            )
+    print(f"\n{column('truth', 'converged').mean():.1%} of the truths converged.")
+    honest = np.mean(ratios <= 1) >= 0.95 and np.all(ratios[converged] <= 2)
+    unbiased = abs(scores.mean()) <= 3 / np.sqrt(scores.size) and scores.std() <= 1.3
+    return converged.mean() >= 0.98 and honest and unbiased
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--deals", type=int, default=200)
-    parser.add_argument("--json", type=Path, help="write one line per deal here")
-    parser.add_argument("--reuse", type=Path, help="take Monte Carlo's values from such a file")
+    parser.add_argument("--workers", type=int, help="processes (default: one per core)")
+    parser.add_argument("--json", type=Path, help="keep each run here, and reuse those found")
     arguments = parser.parse_args()
-    logging.disable(logging.WARNING)
-    lines = arguments.reuse.read_text().splitlines() if arguments.reuse else []
-    known = {row["seed"]: row for row in map(json.loads, lines)}
-
-    rows = []
-    for seed in range(arguments.deals):
-        rows.append(compare(seed, known))
-        if arguments.json:
-            arguments.json.write_text("".join(json.dumps(row) + "\n" for row in rows))
-    print("| β | deals | within error + noise | converged | worst ratio if converged ", end="")
-    print("| median noise / tolerance | median seconds |\n" + "|---" * 7 + "|")
-    for beta in sorted({row["beta"] for row in rows}):
-        print(summary(f"{beta:g}", [row for row in rows if row["beta"] == beta]))
-    print(summary("all", rows))
+    store = arguments.json
+    lines = store.read_text().splitlines() if store and store.exists() else []
+    known = {(row["seed"], row["part"]): row for row in map(json.loads, lines)}
+    tasks = [(seed, part) for part in PARTS for seed in range(arguments.deals)]
+    with ProcessPoolExecutor(arguments.workers) as pool:
+        for row in pool.map(run, [task for task in tasks if task not in known]):
+            known[row["seed"], row["part"]] = row
+            if store:
+                with store.open("a") as file:
+                    print(json.dumps(row), file=file)
+    sys.exit(not report([known[task] for task in tasks]))
 
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ class Local:
         bond: V has no drift under the bond that matures so many periods into the swap.
         by_annuity: Whether the numeraire is the annuity, and not that bond.
         states: How many states, as `columns` counts them.
-        front: The weights of a mean ℓ = Σ front_i·f_i to follow as well.
+        front: For how long each rate pays in a second swap, whose shifted rate ℓ is followed too.
 
     Attributes:
         annuity: A at each state of the last `update`.

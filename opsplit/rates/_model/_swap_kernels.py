@@ -15,7 +15,7 @@ from ..._lanes import larger, load, splat, store
 from .._checks import Array
 
 WIDTH = 16
-_LEAST_GROWTH = 1e-3  # Of 1 + τF, which a shift of 1/τ or more could take through zero.
+LEAST_GROWTH = 1e-3  # Of 1 + τF, which a shift of 1/τ or more could take through zero.
 
 
 @kernel
@@ -32,7 +32,7 @@ def _swap(
     discount, annuity, rate = splat(1.0, WIDTH), splat(0.0, WIDTH), splat(0.0, WIDTH)
     for i in range(rates):
         f = load(shifted, i * states + column, WIDTH)
-        bond = 1.0 / larger(_LEAST_GROWTH, 1.0 + lags[i] * (-shift + f))
+        bond = 1.0 / larger(LEAST_GROWTH, 1.0 + lags[i] * (-shift + f))
         discount = discount * bond
         weight = accrual[i] * discount
         annuity, rate = annuity + weight, rate + weight * f
@@ -102,10 +102,10 @@ def _dot(scratch: Array, left: int, right: int) -> Any:
 
 
 @kernel
-def _weigh(weights: Array, rows: Array, start: int, stride: int) -> Any:
+def _weigh(weights: Array, scratch: Array, row: int) -> Any:
     running = splat(0.0, WIDTH)
     for i in range(weights.size):
-        running += weights[i] * load(rows, start + i * stride, WIDTH)
+        running += weights[i] * load(scratch, (row * weights.size + i) * WIDTH, WIDTH)
     return running
 
 
@@ -127,7 +127,7 @@ def coefficients(
 ) -> None:
     """Set what the attributes of `Local` describe. `out` is A, S, and then its `moments`."""
     rates, states = shifted.shape
-    scratch, row = np.empty((6, rates, WIDTH)), rates * WIDTH
+    scratch, other, row = np.empty((6, rates, WIDTH)), np.empty((3, rates, WIDTH)), rates * WIDTH
     for column in range(0, states, WIDTH):
         annuity, rate = _swap(shifted, vol, column, accrual, lags, shift, scratch)
         store(out, column, annuity)
@@ -150,15 +150,18 @@ def coefficients(
 
         _correlate(rho, chained, scratch, _RATE, _RATE, _SECOND)
         store(out, 2 * states + column, _dot(scratch, _RATE, _SECOND))
-        store(out, 3 * states + column, _weigh(phi, scratch, _RATE * row, WIDTH))
+        store(out, 3 * states + column, _weigh(phi, scratch, _RATE))
         store(out, 4 * states + column, tilt)
-        if front.size:
-            for i in range(rates):
-                of_front = front[i] * load(vol, i * states + column, WIDTH)
-                store(scratch, _FIRST * row + i * WIDTH, of_front)
+        if front.size:  # ℓ has no drift under its own annuity.
+            store(
+                out, 9 * states + column, _swap(shifted, vol, column, front, lags, shift, other)[1]
+            )
+            for at in range(0, row, WIDTH):
+                change = load(scratch, _ANNUITY * row + at, WIDTH) - load(other, row + at, WIDTH)
+                store(scratch, _ANNUITY * row + at, change)
+                store(scratch, _FIRST * row + at, load(other, at, WIDTH))
             store(out, 6 * states + column, _dot(scratch, _FIRST, _SECOND))
             _correlate(rho, chained, scratch, _FIRST, _FIRST, _SECOND)
             store(out, 5 * states + column, _dot(scratch, _FIRST, _SECOND))
-            store(out, 7 * states + column, _weigh(phi, scratch, _FIRST * row, WIDTH))
-            store(out, 8 * states + column, _dot(scratch, _FIRST, _PULLS))
-            store(out, 9 * states + column, _weigh(front, shifted, column, states))
+            store(out, 7 * states + column, _weigh(phi, scratch, _FIRST))
+            store(out, 8 * states + column, _dot(scratch, _ANNUITY, _SECOND))

@@ -19,8 +19,8 @@ Formulation = Aligned | Reduced
 
 _LEAST_DEVIATIONS = 4
 _MARGIN = 0.6  # In standard deviations, beyond where a normal tail falls under the tolerance.
-_WIDENINGS = 4
-_CUT_SHARE = 0.15  # Of the tolerance, for the cut of the domain.
+_WIDENINGS = 5
+_CUT_SHARE = 0.25  # Of the tolerance, for the cut of the domain.
 _ORDERS = 0.4, 1.5  # The error of a combination falls as a power of its work between these.
 
 
@@ -50,7 +50,7 @@ class Solved:
     """A formulation, combined over its grids.
 
     Attributes:
-        cut: What cutting its domain shorter changes.
+        cut: The allowance for the cut of its domain: twice what extending it changes.
     """
 
     problem: Formulation
@@ -66,12 +66,14 @@ class Solved:
         budget: float,
         ledger: Ledger,
     ) -> "Solved":
-        """Widen the domain from a reach until trimming it hardly matters, and then refine."""
+        """Widen the domain from a reach until extending it hardly matters, and then refine."""
         for widening in range(_WIDENINGS):
             problem = formulate(reach + widening)
-            coarsest = Scheme({(0,) * len(problem.orders): 1.0})
-            whole = values_on(problem, coarsest, ledger)[0]
-            cut = abs(values_on(replace(problem, trimmed=True), coarsest, ledger)[0] - whole)
+            # At level 0 the test sees some of the grid's own error. Level 1 is cheap in 2-D.
+            axes = len(problem.orders)
+            coarse = Scheme({(0,) * axes if axes > 1 else (1,): 1.0})
+            extended = values_on(replace(problem, extended=True), coarse, ledger)[0]
+            cut = 2 * abs(extended - values_on(problem, coarse, ledger)[0])
             if cut <= _CUT_SHARE * tolerance:
                 break
         combined = adapt(

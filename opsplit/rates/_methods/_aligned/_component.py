@@ -43,7 +43,7 @@ class Aligned:
     Attributes:
         curves: The forwards to give the value at.
         layout: A text that determines the line, the minor axes and the domain.
-        trimmed: Whether the domain is cut shorter, as a test of the cut.
+        extended: Whether the domain reaches farther, as a test of its cut.
     """
 
     model: Dynamics
@@ -53,7 +53,7 @@ class Aligned:
     minors: Minors
     domain: Domain
     layout: str
-    trimmed: bool = False
+    extended: bool = False
 
     @classmethod
     def of(cls, model: Dynamics, contract: Contract, curves: Array, deviations: int) -> "Aligned":
@@ -74,7 +74,7 @@ class Aligned:
 
     def components(self) -> Components:
         """Return this function with its costs and its key."""
-        name = key("aligned", self.layout, self.model, self.contract, self.curves, self.trimmed)
+        name = key("aligned", self.layout, self.model, self.contract, self.curves, self.extended)
         return Components(self, self.cost, self.memory, name)
 
     def shape(self, level: Level) -> list[int]:
@@ -119,9 +119,9 @@ class Aligned:
         `on_exercise` gets each date of a Bermudan, the grid, its forwards and the gain.
         """
         model, contract, domain, spans = self.model, self.contract, self.domain, self.contract.spans
-        rates = domain.rates(level[0], self.trimmed)
+        rates = domain.rates(level[0], self.extended)
         minors = {i: self.minors.nodes(i, entry) for i, entry in enumerate(level[1:]) if entry}
-        grid = grid_of([rates, *minors.values(), domain.log_vols(level[0], self.trimmed)])
+        grid = grid_of([rates, *minors.values(), domain.log_vols(level[0], self.extended)])
         shifted = self.line.curves(rates, self.minors.offsets(minors)[None])
         ito, forward = _Ito(self, grid, shifted, list(minors)), shifted - model.shift
 

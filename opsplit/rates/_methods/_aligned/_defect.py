@@ -1,42 +1,34 @@
-"""What the reduced PDE leaves of a price, as a mean over paths of the full model.
-
-Let w solve the reduced PDE, and L be the full model's generator under the annuity. By Itô's
-formula, w along a path is a martingale M plus the integral of its defect (L − L_reduced)w, and
-plus its jumps at the tenor dates. So a European is worth w(0) and the mean of those, exactly.
-
-For a Bermudan, w also gives a rule for exercise. Under that rule, the mean of the payoff less M
-is a lower bound. The mean of its largest value over all dates is an upper bound (Rogers, 2002).
-Neither samples the payoff itself, nor needs nested paths.
-"""
+"""The paths and the tables with which the defect of the reduced PDE is sampled, at each level."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 
-from ....combination._scheme import Level
 from ..._checks import Array
-from ..._model import Walker
 from .._ledger import key
 from .._simulation import CHUNK, Brownian, Draws, Factors, Memo
 from ._reduced import Reduced, Stage
-from ._tables import Located
+from ._walk import Walk
 
 _GRADING = 0.5  # The steps shrink by this share towards a period's end, where w has its kink.
-_STEPS, _LEAST_STEPS = 8, 2  # At level 0: in all, and per period.
-_TABLE_BYTES = 2.5e8
+_STEPS = 8  # At level 0, and at least one per period.
+_TABLE_BYTES = 4e8
 _LOOK_UP = 5, 16  # What a look-up costs without and with the slope, in steps of one rate.
 # High V carries most of the defect, so Z gets a drift. The root of ∫drift² dt is this many times
-# the deviation of log V, up to where the weights would add more noise than they take away.
-_PUSH, _MOST_PUSH = 2.0, 1.9
+# the deviation of log V, up to where the weights would add more noise than they take away. A
+# Bermudan's jumps matter at low V too.
+_PUSH, _BERMUDAN_PUSH, _MOST_PUSH = 2.0, 0.9, 1.9
 
 
 @dataclass(frozen=True)
 class Defect:
     """The sampler of the lower and the upper bound in bp, less the reduced PDE's value.
 
-    Each level halves the paths' steps and, while memory allows, the cells of the tables.
+    Each level halves the paths' steps and, while memory allows, the cells of the tables. It is
+    always compared with tables that are coarser than its own, so that their error is counted.
     """
 
     reduced: Reduced
@@ -49,7 +41,7 @@ class Defect:
         """Return the sampler with the steps of level 0 in each period."""
         contract = reduced.contract
         steps = {
-            k: max(_LEAST_STEPS, math.ceil(_STEPS * contract.spans[k] / contract.horizon - 1e-9))
+            k: math.ceil(_STEPS * contract.spans[k] / contract.horizon * (1 - 1e-9))
             for k in reduced.charts
         }
         return cls(reduced, seed, steps)
@@ -59,14 +51,23 @@ class Defect:
         """A text that determines the outputs."""
         return key("defect", self.reduced.key, self.seed, list(self.steps.values()))
 
+    @property
+    def last_level(self) -> int:
+        """The finest level. Beyond it, the error of the tables would stay as it is."""
+        return next(level for level in count(2) if self.grid(level + 1) < level)
+
     def __call__(self, level: int, scrambling: int, chunk: int) -> Array:
-        forward = self.reduced.model.forward
-        walks = [Walk(self, one, forward) for one in (level, level - 1) if one >= 0]
+        forward, grid = self.reduced.model.forward, self.grid(level)
+        walks = [self.walk(forward, level - by, grid - by) for by in range(1 + bool(level))]
         for draws in self.draws(level, scrambling, chunk):
             walks[0].cross(draws)
             if level:
                 walks[1].cross(draws.halved())
         return np.array([walks[0].bounds(), walks[-1].bounds()])
+
+    def walk(self, forward: Array, level: int, grid: int) -> Walk:
+        """Return a chunk of paths that start at given forwards."""
+        return Walk(self.reduced, self.stages(level, grid), forward)
 
     def cost(self, level: int) -> float:
         """Return the rates times the steps of a chunk, on a level and the one before."""
@@ -94,7 +95,7 @@ class Defect:
         return grids
 
     def draws(self, level: int, scrambling: int, chunk: int) -> Iterator[Draws]:
-        """Yield a chunk's draws. A Bermudan's get no drift: its bound is no sum over time."""
+        """Yield a chunk's draws. They favour a high V."""
         model, contract = self.reduced.model, self.reduced.contract
         factors = self._memo(
             "factors", lambda: {k: Factors.of(model, contract, k) for k in self.steps}
@@ -102,100 +103,24 @@ class Defect:
         brownian = self._memo(
             ("paths", level), lambda: Brownian(model, self.times(level), factors, mirrored=True)
         )
-        push = min(_PUSH * model.swing(contract.horizon), _MOST_PUSH) * (not contract.bermudan)
+        horizon, likelihood = contract.horizon, np.ones(CHUNK)
+        push = (_BERMUDAN_PUSH if contract.bermudan else _PUSH) * model.swing(horizon)
         for draws in brownian.draws((self.seed, level, scrambling), chunk):
-            left = contract.horizon - (draws.times[1:] + draws.times[:-1]) / 2
-            yield draws.push(push * np.sqrt(2 * left) / contract.horizon) if push else draws
+            left = horizon - (draws.times[1:] + draws.times[:-1]) / 2
+            pushed = draws.push(min(push, _MOST_PUSH) * np.sqrt(2 * left) / horizon, likelihood)
+            likelihood = pushed.likelihood[-1]
+            yield pushed
 
-    def stages(self, level: int) -> dict[int, Stage]:
-        """Return the tables of a level."""
+    def stages(self, level: int, grid: int) -> dict[int, Stage]:
+        """Return the tables for the times of a level, on a level of the PDE."""
         return self._memo(
-            level, lambda: dict(self.reduced.stages(self.grid_level(level), self.times(level)))
+            (level, grid), lambda: dict(self.reduced.stages((grid, grid), self.times(level)))
         )
 
-    def grid_level(self, level: int) -> Level:
-        """Return the finest levels of the PDE, up to one that goes with the steps, that fit."""
-        sloped = len(self.reduced.orders) > 1
-        wanted = level if sloped else level + 1
-        for main, slope in [(k, k - less) for k in range(wanted, 0, -1) for less in (0, 1)]:
-            points = self.reduced.sizes((main, slope))
+    def grid(self, level: int) -> int:
+        """Return the level of the tables: that of the steps, or the finest that fits."""
+        for grid in range(level, 1, -1):
+            points = self.reduced.sizes((grid, grid))
             if 8 * 2**level * sum(points[k] * self.steps[k] for k in points) <= _TABLE_BYTES:
-                return main, slope
-        return 0, 0
-
-
-class Walk:
-    """A chunk of paths from given forwards, with the sums that make both bounds."""
-
-    def __init__(self, defect: Defect, level: int, forward: Array) -> None:
-        self._reduced, self._stages = defect.reduced, defect.stages(level)
-        self._units = float(defect.reduced.units(forward))
-        self._walker = Walker(forward + defect.reduced.model.shift, 0.0, CHUNK)
-        self._located = Located(CHUNK)
-        self._deflator = np.ones(CHUNK)  # The period's annuity in units of the rolled first one.
-        self._residual = np.zeros(CHUNK)  # The deflated w, less M and w(0).
-        self._lower, self._upper = np.full(CHUNK, np.nan), np.full(CHUNK, -np.inf)
-        self._enter(min(self._stages))
-
-    def bounds(self) -> Array:
-        """Return the means of both bounds, in bp."""
-        lower = np.where(np.isnan(self._lower), self._residual, self._lower)
-        upper = np.maximum(self._upper, self._residual)
-        return self._units * np.array([lower.mean(), upper.mean()])
-
-    def cross(self, draws: Draws) -> None:
-        """Go through a period, and past the date that ends it."""
-        stage, steps = self._stages[draws.period], np.diff(draws.times)
-        sigma, located = self._reduced.model.vol_of_vol, self._located
-        # The trapezoid rule. The mean of the defect is smooth, but at the end it cannot be sampled.
-        weights = (steps + np.append(0.0, steps[:-1])) / 2
-        weights[-1] += steps[-1] / 2
-        likelihood = draws.likelihood
-        defects = np.empty((steps.size, CHUNK))
-        for step, (table, out) in enumerate(zip(stage.values, defects, strict=True)):
-            located.defect(table, stage.coefficients, self._own, sigma, out)
-            draws.move(self._walker, step)
-            self._look(draws.period)
-        self._residual += self._deflator * (weights[:, None] * likelihood[:-1] * defects).sum(0)
-        self._settle(draws.period, likelihood[-1])
-
-    def _enter(self, period: int) -> None:
-        self._walker.enter(self._reduced.local(period, CHUNK))
-        self._look(period)
-
-    def _look(self, period: int) -> None:
-        """Find the paths' own coefficients, and where they are in the tables."""
-        local, states = self._walker.local, self._located.states
-        states[0], states[2] = self._walker.log_v, local.rate
-        self._own = self._reduced.charts[period].coefficients(local, states[1])
-        self._located.within(self._stages[period].axes)
-
-    def _settle(self, period: int, likelihood: Array) -> None:
-        """Count the jump of w at a period's end, and the choice there."""
-        contract, shift = self._reduced.contract, self._reduced.model.shift
-        stage, rate = self._stages[period], self._walker.local.rate
-        swap = contract.sign * (rate - shift - contract.strike)
-        if not contract.fair:
-            own = contract.mismatch(self._walker.shifted.T - shift)
-            tabulated = np.interp(rate, stage.grid.nodes[0], stage.mismatch)
-            payoff = np.maximum(swap, 0) if contract.optional else swap
-            self._residual += likelihood * payoff * (1 / own - 1 / tabulated)
-        if not contract.bermudan:
-            return
-
-        expected, waiting, ratio = self._located.values(stage.waiting), np.zeros(CHUNK), 0.0
-        if period + 1 in self._stages:
-            self._enter(period + 1)
-            annuity = self._walker.local.annuity
-            ratio = annuity / (annuity + contract.accrual[period])
-            waiting = ratio * self._located.values(self._stages[period + 1].values[0])
-        if period in contract.exercises:
-            expected = np.maximum(expected, swap)
-            # Exercise out of the money is never best, so the upper bound need not count it.
-            stopped = self._residual + self._deflator * (swap - expected)
-            stopped[swap <= 0] = -np.inf
-            take = np.isnan(self._lower) & (swap > np.maximum(waiting, 0))
-            self._lower[take] = stopped[take]
-            self._upper = np.maximum(self._upper, stopped)
-        self._residual += self._deflator * (waiting - expected)
-        self._deflator *= ratio
+                return grid
+        return min(level, 1)

@@ -17,7 +17,9 @@ _LEAST_INTERVALS = 8  # The kink's blend and the interpolation take six nodes.
 _LOGARITHMIC = 0.9  # From this β on, nodes that are even in f^(1 − β) would crowd at zero.
 _STRIKE_REACH = 3  # In standard deviations. The nodes do not follow a strike beyond it.
 _HIGHEST_RATE = 1e4
-_SATURATION = 60  # With a volatility so many times σ, a rate has done all before V can fall.
+# With a volatility so many times σ, a rate has done nearly all before V can fall. Going higher than
+# need be makes the tables noisy, so this is for a reach of 5, and doubles with each further one.
+_SATURATION = 15
 _LEAST_STEPS, _USUAL_STEPS, _MOST_STEPS = 4, 6, 32  # At level 0: per period, and in all.
 
 
@@ -53,18 +55,20 @@ class Stretched:
         """Return the number of nodes."""
         return int(self.intervals * 2**level + 1)
 
-    def nodes(self, level: int) -> Array:
-        """Return the nodes."""
-        return self.centre + self.width * np.sinh(
-            np.linspace(self.first, self.last, self.size(level))
+    def nodes(self, level: int, margin: int = 0) -> Array:
+        """Return the nodes, and those of so many more intervals of level 0 at each end."""
+        beyond = margin * (self.last - self.first) / self.intervals
+        eta = np.linspace(
+            self.first - beyond, self.last + beyond, self.size(level) + margin * 2 ** (level + 1)
         )
+        return self.centre + self.width * np.sinh(eta)
 
 
 class Domain:
     """A box that reaches `deviations` standard deviations from today's state.
 
-    One level refines S, y and the time steps together. Trimming drops the outer intervals of
-    level 0, to test the cut.
+    One level refines S, y and the time steps together. Extending it by an interval of level 0
+    at each end tests the cut.
     """
 
     def __init__(self, model: Dynamics, contract: Contract, line: Line, deviations: float) -> None:
@@ -74,7 +78,8 @@ class Domain:
         self._log_vols = None
         if swing > 1e-7:
             saturated = _SATURATION * model.vol_of_vol * line.rate / line.volatility
-            top = min(deviations * swing - min(swing**2 / 2, swing), math.log(max(saturated, 8)))
+            highest = math.log(max(saturated, 8) * 2 ** max(deviations - 5, 0))
+            top = min(deviations * swing - min(swing**2 / 2, swing), highest)
             bottom = max(-deviations * swing - swing**2 / 2, -1.5 - deviations)
             self._log_vols = Stretched.between(bottom, top, 0.0, 2 * min(swing, 1), _VOL_SPACING)
         relative = line.volatility / line.rate * math.sqrt(contract.horizon)
@@ -113,19 +118,18 @@ class Domain:
         axis = Stretched.between(lower, upper, today + gap / 2, width, spacing)
         return axis, power < 1 and lower == nearest
 
-    def rates(self, level: int, trimmed: bool) -> Array:
+    def rates(self, level: int, extended: bool) -> Array:
         """Return the nodes of S plus the shift. Without it, those next to zero would coincide."""
-        shifted = _bend(self._rates.nodes(level), self._power)
+        shifted = _bend(self._rates.nodes(level, extended), self._power)
         if self._absorbing:
+            shifted = shifted[extended * 2**level :]
             shifted[0] = 0.0
-        return shifted[0 if self._absorbing else 2**level : -(2**level)] if trimmed else shifted
+        zeros = np.count_nonzero(shifted == 0)  # The margin may reach beyond zero.
+        return shifted[max(zeros - 1, 0) :]
 
-    def log_vols(self, level: int, trimmed: bool) -> Array:
+    def log_vols(self, level: int, extended: bool) -> Array:
         """Return the nodes of y."""
-        if self._log_vols is None:
-            return np.zeros(1)
-        nodes = self._log_vols.nodes(level)
-        return nodes[2**level : -(2**level)] if trimmed else nodes
+        return self._log_vols.nodes(level, extended) if self._log_vols else np.zeros(1)
 
     def steps(self, span: float, level: int) -> int:
         """Return the number of steps for a span of time."""

@@ -16,7 +16,7 @@ from .._ledger import Ledger, key
 from .._simulation import RATE_STEP, Memo
 from ._combining import Solved, values_on
 from ._component import Aligned
-from ._defect import Defect, Walk
+from ._defect import Defect
 from ._reduced import Reduced
 
 Problem = TypeVar("Problem", bound=Aligned | Reduced)
@@ -27,6 +27,7 @@ _SMALL = 1e-5  # A bump on grids, which are smooth.
 # On paths, absorption and exercise make small bumps noisy. These are shares of a rate's standard
 # deviation, and of α and the expiry.
 _RATE_BUMP, _PARALLEL_BUMP, _SCALE_BUMP = 0.1, 0.2, 0.04
+_LEVEL = 1  # The defect is a small part of a Greek, so coarse steps and tables do.
 _WORK = 2.5  # For the paths of all bumps, in units of those of the price.
 _LEAST_CHUNKS = 4
 _AIM, _LIMIT = 0.003, 0.01  # Of the largest delta, for three standard errors of any one.
@@ -63,7 +64,7 @@ def of_grids(solved: Solved, ledger: Ledger) -> Sensitivities:
 def with_defect(own: Sensitivities, defect: Defect, work: float, ledger: Ledger) -> Sensitivities:
     """Add those of the defect to those of its PDE. `work` is what the price's paths took."""
     bumps = _Bumps(defect)
-    cost = RATE_STEP * (own.slopes.size + 5) * defect.walk_cost(0)
+    cost = RATE_STEP * (own.slopes.size + 5) * defect.walk_cost(_LEVEL)
     name = key("bumps", defect.key)
     components = Components(bumps, lambda _: cost, lambda _: bumps.memory, name)
     count, most = _LEAST_CHUNKS, max(_LEAST_CHUNKS, 2 * int(_WORK * work / cost / 2))
@@ -98,7 +99,7 @@ class _Bumps:
 
     @property
     def memory(self) -> float:
-        return 2 * self.defect.memory(0)
+        return 2 * self.defect.memory(_LEVEL)
 
     def __call__(self, index: Level) -> Array:
         defect, (chunk,) = self.defect, index
@@ -109,10 +110,10 @@ class _Bumps:
         bump = side * _SCALE_BUMP
         bumped = _scaled(defect.reduced, bump), _aged(defect.reduced, bump)
         scaled, aged = self._memo(side, lambda: [replace(defect, reduced=one) for one in bumped])
-        paths = list(defect.draws(0, chunk, 0))
+        paths = list(defect.draws(_LEVEL, chunk, 0))
 
         def value(own: Defect, move: Array | float, first: float = 1.0) -> float:
-            walk = Walk(own, 0, model.forward + move)
+            walk = own.walk(model.forward + move, _LEVEL, own.grid(_LEVEL))
             for draws in paths:
                 pulse(0.0)
                 walk.cross(draws if draws.period else draws.stretched(first))

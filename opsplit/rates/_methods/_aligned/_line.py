@@ -7,7 +7,7 @@ import numpy as np
 from ...._jit import kernel
 from ..._checks import Array
 from ..._contracts import Contract
-from ..._model import Dynamics, swap_loadings
+from ..._model import LEAST_GROWTH, Dynamics, swap_loadings
 
 _LEAST_VOLATILITY = 0.1  # Of that with perfect correlation, for rates that cancel each other.
 _LEAST_PACE = 0.05  # Every rate must rise along the line, or some swap rates would be out of reach.
@@ -88,7 +88,7 @@ def _match_rates(
                 for i in range(direction.size):
                     x = starts[node, line, i] + z * direction[i]
                     out[node, line, i] = f = math.exp(min(max(x, -600.0), _LARGEST_LOG))
-                    bond /= max(1 + lags[i] * (f - shift), 1e-3)
+                    bond /= max(1 + lags[i] * (f - shift), LEAST_GROWTH)
                     annuity += accrual[i] * bond
                     floating += accrual[i] * bond * f
                     speed += accrual[i] * bond * f * direction[i]

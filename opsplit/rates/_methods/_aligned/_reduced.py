@@ -75,7 +75,7 @@ class Reduced:
         curves: The forwards to give the value at.
         charts: The coordinates of each period that takes any time.
         layout: A text that determines them.
-        trimmed: Whether the domains are cut shorter, as a test of the cut.
+        extended: Whether the domains reach farther, as a test of their cut.
     """
 
     model: Dynamics
@@ -83,7 +83,7 @@ class Reduced:
     curves: Array
     charts: Mapping[int, Chart]
     layout: str
-    trimmed: bool = False
+    extended: bool = False
 
     @classmethod
     def of(
@@ -106,7 +106,7 @@ class Reduced:
     @property
     def key(self) -> str:
         """A text that determines the solution."""
-        return key("reduced", self.layout, self.model, self.contract, self.trimmed)
+        return key("reduced", self.layout, self.model, self.contract, self.extended)
 
     @property
     def set_up(self) -> float:
@@ -186,13 +186,13 @@ class Reduced:
     ) -> Stage:
         """Solve one period, and keep w where so much of it is left."""
         model, contract, chart = self.model, self.contract, self.charts[period]
-        rates, slopes = chart.domain.rates(level[0], self.trimmed), np.zeros(1)
+        rates, slopes = chart.domain.rates(level[0], self.extended), np.zeros(1)
         if chart.slope:
             slopes = chart.slope.axis.nodes(level[1])
             shifted = chart.slope.curves(rates, slopes)
         else:
             shifted = chart.line.curves(rates, np.zeros((1, 1, model.size - period)))
-        grid = grid_of([rates, slopes, chart.domain.log_vols(level[0], self.trimmed)])
+        grid = grid_of([rates, slopes, chart.domain.log_vols(level[0], self.extended)])
         # An absorbing end takes the coefficients from just above it, for the interpolation.
         states = columns(np.maximum(shifted, 1e-100))
         local = self.local(period, states.shape[1])

@@ -1,7 +1,7 @@
 """The slope of the curve, as a further axis for Bermudans.
 
 Exercise gains most from the first rates of the swap, since waiting keeps the later ones. So the
-slope compares a mean ℓ of the first rates with the swap rate S:
+slope compares the swap rate S with the rate ℓ of a swap whose notional falls quickly:
 
     x = (ℓ − ℓ₀ − m·(S − S₀)) / (1 + γ·(S − S₀))
 
@@ -15,23 +15,23 @@ import numpy as np
 from ...._jit import kernel
 from ..._checks import Array
 from ..._contracts import Contract
-from ..._model import Dynamics, Local
+from ..._model import LEAST_GROWTH, Dynamics, Local, swap_loadings
 from ._domain import Stretched
 from ._line import Line
 
-_FRONT = 0.25  # The weights of ℓ fall by e over this share of the swap.
+_FRONT = 0.25  # The notional of ℓ falls by e over this share of the swap.
 _GROWTH = 0.8  # The share of the scale that follows the rates for β = 1. The rest keeps it above 0.
-_SPACING = 0.6
-_WIDTH = 1.5
-_STEEPEST = 2.5  # The most that the slope changes the logarithm of a rate.
-_ITERATIONS = 4
+_SPACING, _WIDTH = 0.5, 1.1  # Of the nodes at level 0, and of their dense part in deviations of x.
+_STEEPEST = 4.0  # The most that the slope changes the logarithm of a rate.
+_ITERATIONS = 4  # The typical curves need not be exact: the defect counts what they miss.
+_WIDEST_TURN = 2.0  # The tails of x grow with V, but the axis follows them only so far.
 
 
 class Slope:
     """The coordinate x for one swap.
 
     Attributes:
-        front: The weights of ℓ.
+        front: For how long each rate pays in ℓ, times its notional.
         axis: The nodes of x.
     """
 
@@ -39,12 +39,14 @@ class Slope:
         self._line, shifted, accrual = line, model.shifted, contract.accrual
         weights = accrual * np.exp(-(accrual.cumsum() - accrual) / (_FRONT * accrual.sum()))
         self.front = weights / weights.sum()
-        self._pace = float(self.front * shifted @ line.direction)
+        self._lags, self._shift = contract.lags, model.shift
+        of_front = swap_loadings(shifted, shifted, self.front, contract.lags, model.shift)[0]
+        self._pace = float(of_front @ line.direction)
         self._growth = _GROWTH * model.beta / line.rate
-        self._constants = np.array([self.front @ shifted, line.rate, self._pace, self._growth])
+        self._constants = np.array([self._mean(shifted), line.rate, self._pace, self._growth])
 
         # The logarithms go with x by their regression on it. Where x has no noise it still drifts.
-        gradient, vol = self.front * shifted - self._pace * line.gradient, line.relative
+        gradient, vol = of_front - self._pace * line.gradient, line.relative
         response = vol * (model.rho @ (vol * gradient)) + 1e-4 * vol.max() ** 2 * gradient
         response -= (line.gradient @ response) * line.direction
         variance = max(float(gradient @ response), 1e-300)
@@ -52,14 +54,19 @@ class Slope:
         pull = model.rho * np.tri(model.size) @ (accrual * vol * shifted)
         drift = gradient @ (vol * (pull - vol / 2)) * contract.horizon
         spread = math.sqrt(variance * contract.horizon + drift**2)
-        turn = min(max(model.swing(contract.horizon) * deviations / 2, 1e-9), 2.0)
+        turn = min(max(model.swing(contract.horizon) * deviations / 2, 1e-9), _WIDEST_TURN)
         reach = spread * deviations * math.sinh(turn) / turn
         self.axis = Stretched.between(-reach, reach, 0.0, _WIDTH * spread, _SPACING)
 
     def of(self, shifted: Array, rate: Array) -> Array:
         """Return x, for shifted rates along the last axis and their shifted swap rate."""
         mean, today, pace, growth = self._constants
-        return (shifted @ self.front - mean - pace * (rate - today)) / (1 + growth * (rate - today))
+        return (self._mean(shifted) - mean - pace * (rate - today)) / (1 + growth * (rate - today))
+
+    def _mean(self, shifted: Array) -> Array:
+        growths = np.maximum(1 + self._lags * (shifted - self._shift), LEAST_GROWTH)
+        weights = self.front * np.cumprod(1 / growths, axis=-1)
+        return (weights * shifted).sum(axis=-1) / weights.sum(axis=-1)
 
     def curves(self, rates: Array, slopes: Array) -> Array:
         """Return typical shifted rates on a grid of S and x. Where x is out of reach, they stop."""

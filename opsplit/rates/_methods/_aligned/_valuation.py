@@ -27,8 +27,10 @@ _log = logging.getLogger("opsplit")
 _MILD_SWING, _MILD_SPREAD, _FEW_RATES = 0.5, 0.5, 6
 _MINOR_SHARE = 0.01  # About what the minor axes are worth, as a share of a price.
 _QUICK = 5e6  # The work after which the defect would have served as well.
-_PDE_SHARE = 0.2  # Of the tolerance, for the reduced PDE. Its error is cheaper than noise.
+# Of the tolerance, for the reduced PDE. Its error is cheaper to remove than the paths' noise.
+_PDE_SHARE, _BERMUDAN_PDE_SHARE = 0.15, 0.3
 _GAP_SHARE = 0.4  # Of the tolerance. A wider half of a bracket calls for the slope.
+_BERMUDAN_REACH = 5  # In standard deviations. The cut then costs far less than a usual gap.
 _MIDDLE = np.array([0.5, 0.5])
 
 
@@ -117,7 +119,7 @@ class Adaptive:
         """Return the formulation that a run to a tolerance begins with."""
         if self._mild(tolerance):
             return self.aligned(tolerance)
-        return self._reduced(deviations(self._scale, _PDE_SHARE * tolerance), sloped=False)
+        return self._reduced(self._reach(tolerance), sloped=False)
 
     def _mild(self, tolerance: float) -> bool:
         """Return whether grids alone can be trusted to know their error."""
@@ -182,21 +184,21 @@ class Adaptive:
         return self._keep(_Attempt(estimate, solved.forecast(tolerance), solved))
 
     def _by_defect(self, goal: Goal) -> _Attempt:
-        bermudan, sloped, share = self._contract.bermudan, False, _PDE_SHARE * goal.tolerance
-        if bermudan:  # A glance at the gap, which no refinement of the PDE or the paths can close.
-            reach = deviations(self._scale, math.inf)
-            glance = self._sampling(self._reduced(reach, False))[1]
-            if sloped := _half_gap(glance.mean) > _GAP_SHARE * goal.tolerance:
-                glance = self._sampling(self._reduced(reach, True))[1]
-            gap = _half_gap(glance.mean)
-            share = max(share, _PDE_SHARE * gap)
-            if goal.firm and gap > goal.tolerance:
+        sloped, share = False, _PDE_SHARE * goal.tolerance
+        reach = self._reach(goal.tolerance)
+        if self._contract.bermudan:  # No refinement of the PDE or of the paths closes the gap.
+            gap = self._glance(reach, sloped=False)
+            if sloped := gap > _GAP_SHARE * goal.tolerance:
+                gap = self._glance(reach, sloped=True)
+            share = _BERMUDAN_PDE_SHARE * max(goal.tolerance - gap, gap / 4)
+            if gap > goal.tolerance and not goal.firm:
+                share = math.inf
+            elif gap > goal.tolerance:
                 _log.warning(
                     "%g bp is out of reach in any time: the bounds stay about %.2g bp apart",
                     *(goal.tolerance, 2 * gap),
                 )
         formulate = partial(self._reduced, sloped=sloped)
-        reach = deviations(self._scale, share)
         solved = Solved.of(formulate, reach, share, goal.budget / 2, self._ledger)
         assert isinstance(solved.problem, Reduced)
         defect, means = self._sampling(solved.problem)
@@ -205,7 +207,7 @@ class Adaptive:
             return solved.error + _half_gap(mean)
 
         left = replace(goal, budget=max(goal.budget - solved.combined.cost, goal.budget / 2))
-        needed = means.refine(left, _MIDDLE, 2 if bermudan else 3, floor)
+        needed = means.refine(left, _MIDDLE, floor)
         history = tuple(
             (work + solved.combined.cost, solved.value + mean, error)
             for work, mean, error in means.history
@@ -213,8 +215,17 @@ class Adaptive:
         estimate = Estimate(*history[-1][1:], history=history)
         return self._keep(_Attempt(estimate, needed, solved, defect, means.spent))
 
+    def _reach(self, tolerance: float) -> int:
+        """Return the first reach to try for the reduced PDE."""
+        if self._contract.bermudan:
+            return _BERMUDAN_REACH
+        return deviations(self._scale, _PDE_SHARE * tolerance)
+
     def _reduced(self, reach: int, sloped: bool) -> Reduced:
         return Reduced.of(self._model, self._contract, self._curves, reach, sloped)
+
+    def _glance(self, reach: int, sloped: bool) -> float:
+        return _half_gap(self._sampling(self._reduced(reach, sloped))[1].mean)
 
     def _sampling(self, reduced: Reduced) -> tuple[Defect, Multilevel]:
         if reduced.key not in self._means:

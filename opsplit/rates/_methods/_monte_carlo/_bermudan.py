@@ -14,7 +14,7 @@ from ..._model import Dynamics, Walker
 from .._estimate import Estimate, Goal
 from .._ledger import Ledger, key
 from .._simulation import CHUNK, Multilevel
-from ._paths import LEVELS, Paths
+from ._paths import LAST_LEVEL, Paths
 from ._policy import LEVEL, TRAINING_CHUNKS, Holder, Policy
 
 _GROUPS, _GROUP = 16, 16  # Of outer paths. Each takes a chunk of inner paths at each date.
@@ -25,6 +25,7 @@ class _Cash:
     """What following a rule pays, in units of the first date's bond."""
 
     policy: Policy
+    last_level: int = LAST_LEVEL
 
     @property
     def key(self) -> str:
@@ -93,7 +94,7 @@ class Bermudan:
 
     def estimate(self, goal: Goal) -> Estimate:
         """Return the lower bound on fresh paths, to the tolerance. The error spans both bounds."""
-        self._means.refine(goal, np.ones(1), LEVELS)
+        self._means.refine(goal, np.ones(1))
         history, (gap, noise) = tuple(self._means.history), self._gap
         _, value, error = history[-1]
         intrinsic = float(self._paths.contract.intrinsic_bp(self._paths.model.forward))

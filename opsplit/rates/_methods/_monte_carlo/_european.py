@@ -10,7 +10,7 @@ from ..._model import Dynamics
 from .._estimate import Estimate, Goal
 from .._ledger import Ledger, key
 from .._simulation import Multilevel
-from ._paths import LEVELS, Paths
+from ._paths import LAST_LEVEL, Paths
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class _Payoffs:
     """The price in bp from the option itself, and from the opposite one and the swap."""
 
     paths: Paths
+    last_level: int = LAST_LEVEL
 
     @property
     def key(self) -> str:
@@ -57,6 +58,6 @@ class European:
 
     def estimate(self, goal: Goal) -> Estimate:
         """Sample until three standard errors and the bias of the steps meet the tolerance."""
-        self._means.refine(goal, self._watched, LEVELS)
+        self._means.refine(goal, self._watched)
         history = tuple(self._means.history)
         return Estimate(*history[-1][1:], history=history)

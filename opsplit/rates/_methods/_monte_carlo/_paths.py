@@ -12,7 +12,7 @@ from ..._model import Dynamics, Local, Walker
 from .._ledger import key
 from .._simulation import CHUNK, Brownian, Draws, Factors, Memo
 
-LEVELS = 3  # To begin with: the fewest that show whether the bias falls as it should.
+LAST_LEVEL = 8
 # At level 0, a step adds about this much to the variances of log V and of a rate's logarithm.
 _STEP_VARIANCE = 0.25
 _LEAST_STEPS, _MOST_STEPS = 4, 16

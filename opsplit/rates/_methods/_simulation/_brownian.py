@@ -83,14 +83,14 @@ class Draws:
         rows = self.motions[::2], self.exponentials[::2], self.likelihood[::2]
         return Draws(self.period, self.times[::2], shapes, *rows)
 
-    def push(self, drifts: Array) -> "Draws":
+    def push(self, drifts: Array, so_far: Array) -> "Draws":
         """Give Z a drift in each step, in place. Return the draws with their likelihood."""
         pushes = drifts * np.diff(self.times)
         z, logs = self.motions[:, 0], np.zeros((self.times.size, CHUNK))
         for step, (drift, push) in enumerate(zip(drifts, pushes, strict=True)):
             logs[step + 1] = logs[step] - drift * (z[step + 1] - z[step] + push / 2)
         z[1:] += pushes.cumsum()[:, None]
-        return replace(self, likelihood=np.exp(logs))
+        return replace(self, likelihood=so_far * np.exp(logs, out=logs))
 
     def stretched(self, ratio: float) -> "Draws":
         """Return the same paths in a time that is so many times longer."""

@@ -20,7 +20,7 @@ from ....combination import Components, pulse
 from ....combination._pulse import portion
 from ....combination._scheme import Level
 from ..._checks import Array
-from .._estimate import Goal, Pace
+from .._estimate import PATIENCE, Goal, Pace
 from .._ledger import Ledger
 
 Kept = TypeVar("Kept")
@@ -28,12 +28,13 @@ Kept = TypeVar("Kept")
 RATE_STEP = 1 / 6  # What moving one rate by one step costs, in point-steps of a grid.
 
 _SCRAMBLINGS = 16
+_LEVELS = 3  # The fewest that show whether the bias falls as it should.
 _DEVIATIONS = 3  # Standard errors in the noise.
-_LAST_LEVEL = 7
 _MOST_BLOCKS = 22  # Within the 2³² points of a scrambling.
 _TOP_UP, _RESERVE = 1.6, 1.1  # The most growth that scramblings serve for, and a margin on it.
-_BIAS_SHARE = 0.4  # Of the error that is allowed. Beyond it, another level is the better buy.
+_BIAS_SHARE = 0.5  # Of the error that is allowed. Beyond it, another level is the better buy.
 _NOISE_ORDER = 0.55  # The noise falls as this power of the paths: a little faster than by chance.
+_BELIEF = 0.25  # Work spent times work forecast, in units of the squared budget.
 _FLOOR_SHARE = 0.25  # Sampling is of little use once its error is this share of a fixed one.
 
 
@@ -43,6 +44,10 @@ class Sampler(Protocol):
     @property
     def key(self) -> str:
         """A text that determines the outputs."""
+
+    @property
+    def last_level(self) -> int:
+        """The finest level that is of use."""
 
     def __call__(self, level: int, scrambling: int, chunk: int) -> Array:
         """Return a row of outputs at a level, and one at the level before. At 0, both are alike."""
@@ -140,7 +145,7 @@ class Multilevel:
 
     def __init__(self, sampler: Sampler, ledger: Ledger, unit: float, telescoping: bool) -> None:
         self._ledger = replace(ledger, set_up=0.0, grids=False, pace=Pace())
-        self._telescoping = telescoping
+        self._telescoping, self._last_level = telescoping, sampler.last_level
         self._components = Components(
             _Blocks(sampler),
             lambda index: unit * sampler.cost(index[0]) * len(_Blocks.chunks(index[2])),
@@ -170,41 +175,47 @@ class Multilevel:
         At order 1 that is as much as the last level changed, and at order 2 a third of it. The
         estimate takes half. The level before guards against a last one that is small by luck.
         """
-        *before, last = (np.abs(self._changes(k).mean(axis=0)) for k in list(self._sizes)[1:])
-        return np.maximum(last / 2, before[-1] / 8 if before else last)
+        return self._allowances()[0].max(axis=0)
 
     def refine(
         self,
         goal: Goal,
         watched: Array,
-        levels: int,
         floor: Callable[[Array], float] = lambda mean: 0.0,
     ) -> float:
         """Sample until `floor(mean)` and the error of a weighted sum of outputs meet the goal.
 
-        It takes at least so many levels. Returns the work in all that the goal takes or would.
+        That error is the root of the squares of noise and bias. Returns the work in all that the
+        goal takes, or would.
         """
-        for new in range(len(self._sizes), levels):
+        for new in range(len(self._sizes), _LEVELS):
             self._sample(new, _Size())
         while True:
-            fixed, error = floor(self.mean), float(watched @ (self.noise + self.bias))
+            fixed, bias = floor(self.mean), float(watched @ self.bias)
+            error = math.hypot(watched @ self.noise, bias)
             self.history.append((self.spent, float(watched @ self.mean), fixed + error))
-            allowed = goal.tolerance - fixed
-            if error <= allowed:
+            if fixed + error <= goal.tolerance:
                 return self.spent
-            if barred := allowed < _FLOOR_SHARE * min(fixed, goal.tolerance / 2):
-                allowed = _FLOOR_SHARE * fixed
+            allowed, stays = goal.tolerance - fixed, self._clear_bias(watched) * self._finest
+            if barred := allowed < max(_FLOOR_SHARE * min(fixed, goal.tolerance / 2), stays):
+                allowed = max(_FLOOR_SHARE * fixed, 2 * stays)
                 if error <= allowed or not goal.firm:
                     return math.inf
             needed = self._forecast(watched, allowed)
-            if needed > goal.budget and not goal.firm:
+            # A forecast from few paths is rough. The more it says, the sooner it is believed.
+            believed = self.spent * needed > _BELIEF * goal.budget**2
+            if believed and needed > goal.budget and not goal.firm:
                 return needed
-            if not barred:
+            if not barred and (believed or self.spent > PATIENCE / 2):
                 goal.announce(needed, self._ledger.pace)
             level, size = self._best_buy(watched, allowed)
             if size.blocks > _MOST_BLOCKS or self.spent + self._price(level, size) > goal.budget:
                 return math.inf if barred else needed
             self._sample(level, size)
+
+    @property
+    def _finest(self) -> bool:
+        return len(self._sizes) > self._last_level
 
     def _sample(self, level: int, size: _Size) -> None:
         indices = [(level, i, b) for i in range(size.scramblings) for b in range(size.blocks)]
@@ -231,26 +242,29 @@ class Multilevel:
         terms = {first: self._samples[first][:, 0], **terms}
         return terms | {last: terms[last] + self._changes(last) / 2}
 
+    def _allowances(self) -> tuple[Array, Array]:
+        """Return the two allowances for the bias, by output, and their standard errors."""
+        last = len(self._sizes) - 1
+        samples = self._changes(last - 1) / 8, self._changes(last) / 2
+        return np.abs([x.mean(axis=0) for x in samples]), np.sqrt([*map(_variance, samples)])
+
     def _clear_bias(self, watched: Array) -> float:
         """Return the part of the bias that is not the noise of its own estimate."""
-        last = len(self._sizes) - 1
-        floor = np.abs(self._changes(last - 1).mean(axis=0)) / 8
-        own = np.abs(self._changes(last).mean(axis=0)) / 2 if last > 1 else self.bias
-        doubts = [np.sqrt(_variance(self._changes(k))) for k in (last - 1, last)]
-        return float(watched @ np.maximum(floor - doubts[0] / 8, own - doubts[1] / 2).clip(0))
+        return float(watched @ np.subtract(*self._allowances()).max(axis=0).clip(0))
 
     def _best_buy(self, watched: Array, allowed: float) -> tuple[int, _Size]:
         """Return a new level if the bias calls for one, or else more of the cheapest noise."""
-        noise, bias = float(watched @ self.noise), float(watched @ self.bias)
-        last = len(self._sizes) - 1
-        if self._clear_bias(watched) > _BIAS_SHARE * max(allowed, noise) and last < _LAST_LEVEL:
+        noise, last = float(watched @ self.noise), len(self._sizes) - 1
+        if self._clear_bias(watched) > _BIAS_SHARE * max(allowed, noise) and not self._finest:
             return last + 1, _Size()
-        before = watched @ np.abs(self._changes(last - 1).mean(axis=0)) / 8
-        if before > _BIAS_SHARE * max(allowed, noise):  # By its noise, since the bias is not clear.
+        guard, doubt = (watched @ rows[0] for rows in self._allowances())
+        if min(guard, 3 * doubt) > _BIAS_SHARE * max(allowed, noise):
             return last - 1, self._sizes[last - 1].grown(math.inf)
         variances = {k: float(watched @ _variance(term)) for k, term in self._terms().items()}
         level = max(variances, key=lambda k: variances[k] / self._cost(k, self._sizes[k].chunks))
-        room = (max(allowed - bias, 0.0) / _DEVIATIONS) ** 2 - sum(variances.values())
+        room = (allowed**2 - float(watched @ self.bias) ** 2) / _DEVIATIONS**2 - sum(
+            variances.values()
+        )
         room += variances[level]
         wanted = _RESERVE * variances[level] / room if room > 0 else math.inf
         return level, self._sizes[level].grown(wanted)
@@ -260,12 +274,12 @@ class Multilevel:
         terms = self._terms()
         costs = np.array([self._cost(k, self._sizes[k].chunks) for k in terms])
         efforts = np.sqrt(costs * [watched @ _variance(term) for term in terms.values()])
-        bias = max(self._clear_bias(watched), 1e-300)
-        more = max(0, math.ceil(math.log(bias / (_BIAS_SHARE * allowed), 3)))
+        bias, most = self._clear_bias(watched), _BIAS_SHARE * allowed
+        more = math.ceil(math.log(bias / most, 3)) if bias > most and not self._finest else 0
         # A further level costs twice as much per path. Its change has about half the variance.
         effort = efforts.sum() + efforts[-1] * (more if self._telescoping else 2 ** (more / 2) - 1)
         noise = _DEVIATIONS * effort / math.sqrt(costs.sum())
-        excess = max(noise / (allowed - min(bias, _BIAS_SHARE * allowed)), 1.0)
+        excess = max(noise / math.sqrt(allowed**2 - min(bias, most) ** 2), 1.0)
         beginning = self._cost(len(self._sizes), _SCRAMBLINGS) * (2**more - 1)
         return float(self.spent + costs.sum() * (excess ** (1 / _NOISE_ORDER) - 1) + beginning)
 
