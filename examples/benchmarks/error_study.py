@@ -47,7 +47,7 @@ def report(rows):
     truth, beta = column("truth", "price_bp"), column("price", "beta")
     ratios = np.abs(column("price", "price_bp") - truth) / column("price", "error_bp").clip(1e-12)
     converged, seconds = column("price", "converged"), column("price", "seconds")
-    # Monte Carlo's error is about three standard errors, so these should be standard normal or less.
+    # Monte Carlo's error is about three standard errors, so these should be standard normal.
     spread = np.hypot(column("paths", "error_bp"), column("truth", "error_bp")).clip(1e-12) / 3
     scores = (column("paths", "price_bp") - truth) / spread
 

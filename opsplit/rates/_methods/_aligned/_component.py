@@ -203,8 +203,12 @@ class _Ito:
             cells = self._grid.along(i, np.gradient(self._grid.nodes[i]))[..., 0]
             covariances[i, i] = np.maximum(covariances[i, i], np.abs(drift) * cells)
         tilt = (numeraire - own) @ phi
-        with_vol = [loading @ phi for loading in self._loadings]
-        return Coefficients(covariances, with_vol, drifts, tilt if tilt.any() else None)
+        return Coefficients(
+            {pair: covariance[..., None] for pair, covariance in covariances.items()},
+            [(loading @ phi)[..., None] for loading in self._loadings],
+            {i: drift[..., None] for i, drift in drifts.items()},
+            tilt[..., None] if tilt.any() else None,
+        )
 
 
 def _dot(left: Array, right: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -15,20 +16,21 @@ from ._walk import Walk
 
 _GRADING = 0.5  # The steps shrink by this share towards a period's end, where w has its kink.
 _STEPS = 8  # At level 0, and at least one per period.
+BASE, _LAST_LEVEL = 2, 6
+_FINEST_GRID = 3  # Finer tables would change a defect by far less than its noise.
 _TABLE_BYTES = 4e8
 _LOOK_UP = 5, 16  # What a look-up costs without and with the slope, in steps of one rate.
 # High V carries most of the defect, so Z gets a drift. The root of ∫drift² dt is this many times
 # the deviation of log V, up to where the weights would add more noise than they take away. A
-# Bermudan's jumps matter at low V too.
-_PUSH, _BERMUDAN_PUSH, _MOST_PUSH = 2.0, 0.9, 1.9
+# Bermudan's jumps matter at low V too, and so does absorption where it is likely anyway.
+_PUSH, _BERMUDAN_PUSH, _MOST_PUSH, _ABSORBED_PUSH = 2.0, 0.9, 1.9, 1.2
 
 
 @dataclass(frozen=True)
 class Defect:
     """The sampler of the lower and the upper bound in bp, less the reduced PDE's value.
 
-    Each level halves the paths' steps and, while memory allows, the cells of the tables. It is
-    always compared with tables that are coarser than its own, so that their error is counted.
+    Each level halves the paths' steps and, while memory allows, the cells of the tables.
     """
 
     reduced: Reduced
@@ -53,12 +55,17 @@ class Defect:
 
     @property
     def last_level(self) -> int:
-        """The finest level. Beyond it, the error of the tables would stay as it is."""
-        return next(level for level in count(2) if self.grid(level + 1) < level)
+        """The finest level. A Bermudan's tables have too large an error to stop refining them."""
+        if not self.reduced.contract.bermudan:
+            return _LAST_LEVEL
+        return next(level for level in count(BASE) if self.grid(level + 1) <= level)
 
     def __call__(self, level: int, scrambling: int, chunk: int) -> Array:
         forward, grid = self.reduced.model.forward, self.grid(level)
-        walks = [self.walk(forward, level - by, grid - by) for by in range(1 + bool(level))]
+        walks = [self.walk(forward, level, grid)]
+        if level:
+            coarser = self.grid(level - 1) if level > BASE else grid - 1
+            walks.append(self.walk(forward, level - 1, coarser))
         for draws in self.draws(level, scrambling, chunk):
             walks[0].cross(draws)
             if level:
@@ -94,8 +101,8 @@ class Defect:
             grids[k] = dates[k] + (dates[k + 1] - dates[k]) * (u + _GRADING * u * (1 - u))
         return grids
 
-    def draws(self, level: int, scrambling: int, chunk: int) -> Iterator[Draws]:
-        """Yield a chunk's draws. They favour a high V."""
+    def draws(self, level: int, scrambling: int, chunk: int, purpose: int = 0) -> Iterator[Draws]:
+        """Yield a chunk's draws. They favour a high V, and each purpose has its own."""
         model, contract = self.reduced.model, self.reduced.contract
         factors = self._memo(
             "factors", lambda: {k: Factors.of(model, contract, k) for k in self.steps}
@@ -104,12 +111,19 @@ class Defect:
             ("paths", level), lambda: Brownian(model, self.times(level), factors, mirrored=True)
         )
         horizon, likelihood = contract.horizon, np.ones(CHUNK)
-        push = (_BERMUDAN_PUSH if contract.bermudan else _PUSH) * model.swing(horizon)
-        for draws in brownian.draws((self.seed, level, scrambling), chunk):
+        for draws in brownian.draws((self.seed, purpose, level, scrambling), chunk):
             left = horizon - (draws.times[1:] + draws.times[:-1]) / 2
-            pushed = draws.push(min(push, _MOST_PUSH) * np.sqrt(2 * left) / horizon, likelihood)
+            pushed = draws.push(self._push * np.sqrt(2 * left) / horizon, likelihood)
             likelihood = pushed.likelihood[-1]
             yield pushed
+
+    @cached_property
+    def _push(self) -> float:
+        model, contract = self.reduced.model, self.reduced.contract
+        spread = (model.volatility(model.shifted) / model.shifted).mean() ** 2 * contract.horizon
+        most = _MOST_PUSH + (_ABSORBED_PUSH - _MOST_PUSH) * (1 - model.beta) * min(spread, 1.0)
+        own = _BERMUDAN_PUSH if contract.bermudan else _PUSH
+        return float(min(own * model.swing(contract.horizon), most))
 
     def stages(self, level: int, grid: int) -> dict[int, Stage]:
         """Return the tables for the times of a level, on a level of the PDE."""
@@ -119,7 +133,7 @@ class Defect:
 
     def grid(self, level: int) -> int:
         """Return the level of the tables: that of the steps, or the finest that fits."""
-        for grid in range(level, 1, -1):
+        for grid in range(min(level, _FINEST_GRID), 1, -1):
             points = self.reduced.sizes((grid, grid))
             if 8 * 2**level * sum(points[k] * self.steps[k] for k in points) <= _TABLE_BYTES:
                 return grid

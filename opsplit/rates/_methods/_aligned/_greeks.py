@@ -110,7 +110,7 @@ class _Bumps:
         bump = side * _SCALE_BUMP
         bumped = _scaled(defect.reduced, bump), _aged(defect.reduced, bump)
         scaled, aged = self._memo(side, lambda: [replace(defect, reduced=one) for one in bumped])
-        paths = list(defect.draws(_LEVEL, chunk, 0))
+        paths = list(defect.draws(_LEVEL, chunk, 0, purpose=2))
 
         def value(own: Defect, move: Array | float, first: float = 1.0) -> float:
             walk = own.walk(model.forward + move, _LEVEL, own.grid(_LEVEL))

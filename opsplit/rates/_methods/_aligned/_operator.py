@@ -17,7 +17,7 @@ from ..._checks import Array
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The local moments of the axes before y, on their grid.
+    """The local moments of the axes before y, on the whole grid or constant along y.
 
     Attributes:
         covariances: For each pair i ≤ j of axes, per unit of V².
@@ -67,15 +67,15 @@ def generator(
     explicit, implicit = [], {}
     for (i, j), covariance in local.covariances.items():
         if i == j:
-            implicit[i] = [Term({i: second[i]}, covariance[..., None] / 2, v2)]
+            implicit[i] = [Term({i: second[i]}, covariance / 2, v2)]
         else:
-            explicit.append(Term({i: chord[i], j: chord[j]}, covariance[..., None], v2))
+            explicit.append(Term({i: chord[i], j: chord[j]}, covariance, v2))
     for i, drift in local.drifts.items():
-        implicit[i].append(Term({i: first[i]}, drift[..., None], v2))
+        implicit[i].append(Term({i: first[i]}, drift, v2))
     if grid.shape[y] > 1:
         for i, covariance in enumerate(local.with_vol):
-            explicit.append(Term({i: chord[i], y: chord[y]}, covariance[..., None], lean))
+            explicit.append(Term({i: chord[i], y: chord[y]}, covariance, lean))
         implicit[y] = [Term({y: second[y]}, sigma**2 / 2), Term({y: first[y]}, -(sigma**2) / 2)]
         if local.tilt is not None:
-            implicit[y].append(Term({y: first[y]}, local.tilt[..., None], lean))
+            implicit[y].append(Term({y: first[y]}, local.tilt, lean))
     return SplitOperator(grid, explicit, implicit)

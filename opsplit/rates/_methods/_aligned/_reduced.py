@@ -22,6 +22,7 @@ from ..._model import Dynamics, Local, columns
 from .._ledger import key
 from ._component import SET_UP, near
 from ._domain import Domain
+from ._leverage import Leverage
 from ._line import Line
 from ._operator import Coefficients, generator, grid_of
 from ._slope import Slope
@@ -51,7 +52,8 @@ class Stage:
     """The solution in one period. Its tables have the axes (y, x, S).
 
     Attributes:
-        coefficients: Those of its generator, with the axes (x, S, coefficient).
+        coefficients: Those of its generator, with the axes (x or y, S, coefficient).
+        plain: The same along S, before any leverage.
         values: The table of w at each time that was asked for, from the period's start on.
         waiting: At the period's end, the value of not exercising.
         mismatch: What the payoff was divided by, at each S.
@@ -60,6 +62,7 @@ class Stage:
     grid: Grid
     axes: Axes
     coefficients: Array
+    plain: Array
     values: Array
     waiting: Array
     mismatch: Array
@@ -76,6 +79,7 @@ class Reduced:
         charts: The coordinates of each period that takes any time.
         layout: A text that determines them.
         extended: Whether the domains reach farther, as a test of their cut.
+        leverage: A European's factors on the coefficients, if any.
     """
 
     model: Dynamics
@@ -84,6 +88,7 @@ class Reduced:
     charts: Mapping[int, Chart]
     layout: str
     extended: bool = False
+    leverage: Leverage | None = None
 
     @classmethod
     def of(
@@ -106,7 +111,7 @@ class Reduced:
     @property
     def key(self) -> str:
         """A text that determines the solution."""
-        return key("reduced", self.layout, self.model, self.contract, self.extended)
+        return key("reduced", self.layout, self.model, self.contract, self.extended, self.leverage)
 
     @property
     def set_up(self) -> float:
@@ -204,6 +209,10 @@ class Reduced:
             cells = np.interp(slopes, coarse, np.gradient(coarse))
             rows[3] = np.maximum(rows[3], np.abs(rows[6]) * cells)
 
+        plain, rows = rows[..., 0], rows[..., None]
+        if self.leverage:
+            rows = self.leverage.apply(plain[..., None], grid.nodes[2], rates)[:, :, None]
+
         waiting = np.zeros(grid.shape)
         if later:
             waiting = self._waiting(period, grid, shifted, later)
@@ -228,9 +237,17 @@ class Reduced:
             hook=hook,
         )
         tables = path.y[::-1].reshape(-1, *grid.shape[::-1])
-        padded = np.zeros((slopes.size, rates.size, COEFFICIENTS))
-        padded[..., : len(rows)] = rows.T
-        return Stage(grid, Axes.of(grid), padded, tables, waiting.T.copy(), mismatch[:, 0])
+        lines = rows.T.reshape(-1, rates.size, len(rows))
+        padded = np.pad(lines, ((0, 0), (0, 0), (0, COEFFICIENTS - len(rows))))
+        return Stage(
+            grid,
+            Axes.of(grid),
+            np.ascontiguousarray(padded),
+            plain,
+            tables,
+            waiting.T.copy(),
+            mismatch[:, 0],
+        )
 
     def _waiting(self, period: int, grid: Grid, shifted: Array, later: Stage) -> Array:
         """Return the next period's solution at this period's nodes, in this period's units."""

@@ -62,8 +62,9 @@ class Located:
     def defect(self, table: Array, tabulated: Array, own: Array, sigma: float, out: Array) -> None:
         """Set (L − L_table)w, given the coefficients of both generators.
 
-        `own` has a column per state, and `tabulated` the axes (x, S, coefficient). Beyond the ends
-        of S the table is linear and has no defect, and beyond those of x it is constant in x.
+        `own` has a column per state. `tabulated` has the axes (x, S, coefficient); without a slope
+        the first may be y. Beyond the ends of S the table is linear and has no defect, and beyond
+        those of x it is constant in x.
         """
         _defect(table, *self._axes, self.states, self._runs, tabulated, own, sigma, out)
 
@@ -144,8 +145,11 @@ def _defect(
         w = w_y = w_x = w_xy = w_xx = splat(0.0, 4)
         coefficients = splat(0.0, 8)
         if across == 1:
-            for k in range(4):
-                coefficients += s0[k] * load(tabulated, 8 * (node + k), 8)
+            lines = min(tabulated.shape[0], 4)
+            for i in range(lines):
+                start, weight = ((runs[0, p] + i) * along, y0[i]) if lines > 1 else (0, 1.0)
+                for k in range(4):
+                    coefficients += weight * s0[k] * load(tabulated, 8 * (start + node + k), 8)
             for i in range(min(depth, 4)):
                 row = load(table, (runs[0, p] + i) * along + node, 4)
                 w, w_y = w + y0[i] * row, w_y + y1[i] * row

@@ -17,7 +17,9 @@ from .._simulation import RATE_STEP, Multilevel
 from . import _greeks
 from ._combining import Solved, deviations, scale_bp, tail, values_on
 from ._component import CAPPED_FROM, Aligned
-from ._defect import Defect
+from ._defect import BASE, Defect
+from ._fitting import fitted
+from ._leverage import Leverage
 from ._reduced import Reduced
 
 _log = logging.getLogger("opsplit")
@@ -31,6 +33,7 @@ _QUICK = 5e6  # The work after which the defect would have served as well.
 _PDE_SHARE, _BERMUDAN_PDE_SHARE = 0.15, 0.3
 _GAP_SHARE = 0.4  # Of the tolerance. A wider half of a bracket calls for the slope.
 _BERMUDAN_REACH = 5  # In standard deviations. The cut then costs far less than a usual gap.
+_NOISY = 1.5  # Tolerances. From this noise on the first paths, a leverage pays for its fit.
 _MIDDLE = np.array([0.5, 0.5])
 
 
@@ -66,6 +69,7 @@ class Adaptive:
         self._model, self._contract, self._ledger, self._seed = model, contract, ledger, seed
         self._curves = _greeks.curves(model) if greeks else model.forward[None]
         self._intrinsic = contract.intrinsic_bp(self._curves)
+        self._leverage: Leverage | None = None
         self._best: _Attempt | None = None
         self._means: dict[str, tuple[Defect, Multilevel]] = {}
 
@@ -198,6 +202,10 @@ class Adaptive:
                     "%g bp is out of reach in any time: the bounds stay about %.2g bp apart",
                     *(goal.tolerance, 2 * gap),
                 )
+        elif self._leverage is None:
+            plain = self._reduced(reach, sloped=False)
+            if self._sampling(plain)[1].noise[0] > _NOISY * goal.tolerance:
+                self._leverage = fitted(plain, self._seed, self._ledger)
         formulate = partial(self._reduced, sloped=sloped)
         solved = Solved.of(formulate, reach, share, goal.budget / 2, self._ledger)
         assert isinstance(solved.problem, Reduced)
@@ -222,7 +230,8 @@ class Adaptive:
         return deviations(self._scale, _PDE_SHARE * tolerance)
 
     def _reduced(self, reach: int, sloped: bool) -> Reduced:
-        return Reduced.of(self._model, self._contract, self._curves, reach, sloped)
+        plain = Reduced.of(self._model, self._contract, self._curves, reach, sloped)
+        return replace(plain, leverage=self._leverage)
 
     def _glance(self, reach: int, sloped: bool) -> float:
         return _half_gap(self._sampling(self._reduced(reach, sloped))[1].mean)
@@ -232,7 +241,7 @@ class Adaptive:
             defect = Defect.of(reduced, self._seed)
             self._means[reduced.key] = (
                 defect,
-                Multilevel(defect, self._ledger, RATE_STEP, telescoping=False),
+                Multilevel(defect, self._ledger, RATE_STEP, base=BASE),
             )
         return self._means[reduced.key]
 

@@ -10,7 +10,7 @@ is a lower bound. The mean of its largest value over all dates is an upper bound
 Neither samples the payoff itself, nor needs nested paths.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +21,16 @@ from .._simulation import CHUNK, Draws
 from ._reduced import Reduced, Stage
 from ._tables import Located
 
+Observer = Callable[[Located, Array, Array], None]  # Of the states, the table and their weights.
+
 
 class Walk:
     """A chunk of paths from given forwards, with the sums that make both bounds.
 
     Each term of a sum is weighted by the likelihood up to the time when it becomes known.
+
+    Attributes:
+        sums: For each path, the lower bound less w(0), and the upper one less the lower.
     """
 
     def __init__(self, reduced: Reduced, stages: Mapping[int, Stage], forward: Array) -> None:
@@ -38,32 +43,34 @@ class Walk:
         self._waits = np.ones(CHUNK, bool)  # Whether the rule has yet to exercise.
         # The payoff less M and w(0): at the best date so far, and at the rule's. And their gap.
         self._best, self._taken, self._gap = np.full(CHUNK, -np.inf), *np.zeros((2, CHUNK))
-        self._sums = np.zeros((2, CHUNK))
+        self.sums = np.zeros((2, CHUNK))
         self._enter(min(stages))
 
     def bounds(self) -> Array:
         """Return the means of both bounds in bp, less w(0)."""
-        return self._units * self._sums.mean(axis=1).cumsum()
+        return self._units * self.sums.mean(axis=1).cumsum()
 
-    def cross(self, draws: Draws) -> None:
+    def cross(self, draws: Draws, observe: Observer | None = None) -> None:
         """Go through a period, and past the date that ends it."""
         stage, steps = self._stages[draws.period], np.diff(draws.times)
         sigma, defects = self._reduced.model.vol_of_vol, np.empty((steps.size, CHUNK))
-        for step, (table, out) in enumerate(zip(stage.values, defects, strict=True)):
-            self._located.defect(table, stage.coefficients, self._own, sigma, out)
-            draws.move(self._walker, step)
-            self._look(draws.period)
         # The trapezoid rule. The mean of the defect is smooth, but at the end it cannot be sampled.
         weights = (steps + np.append(0.0, steps[:-1])) / 2
         weights[-1] += steps[-1] / 2
+        for step, (table, out) in enumerate(zip(stage.values, defects, strict=True)):
+            self._located.defect(table, stage.coefficients, self._own, sigma, out)
+            if observe:
+                observe(self._located, table, weights[step] * draws.likelihood[step])
+            draws.move(self._walker, step)
+            self._look(draws.period)
         defects *= weights[:, None]
         self._residual += self._deflator * defects.sum(axis=0)
         defects *= draws.likelihood[:-1]
-        self._sums[0] += self._waits * self._deflator * defects.sum(axis=0)
+        self.sums[0] += self._waits * self._deflator * defects.sum(axis=0)
         if self._reduced.contract.bermudan:
             self._choose(draws.period, draws.likelihood[-1])
         elif not self._reduced.contract.fair:
-            self._sums[0] += draws.likelihood[-1] * self._mismatch(stage)
+            self.sums[0] += draws.likelihood[-1] * self._mismatch(stage)
 
     def _enter(self, period: int) -> None:
         self._walker.enter(self._reduced.local(period, CHUNK))
@@ -120,8 +127,8 @@ class Walk:
             np.copyto(self._taken, stopped, where=take)
             np.maximum(self._best, stopped, out=self._best, where=allowed)
             gap = np.where(self._waits, 0.0, self._best - self._taken)
-            self._sums[1] += likelihood * (gap - self._gap)
+            self.sums[1] += likelihood * (gap - self._gap)
             self._gap = gap
-        self._sums[0] += likelihood * waited * self._deflator * (chosen - expected)
+        self.sums[0] += likelihood * waited * self._deflator * (chosen - expected)
         self._residual += self._deflator * (waiting - expected)
         self._deflator *= ratio

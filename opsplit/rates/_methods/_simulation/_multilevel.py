@@ -3,9 +3,9 @@
 Each level halves the steps, and is sampled together with the level before on the same paths. The
 last two changes show how much bias is left, and independent scramblings show the noise.
 
-Where a change is far less noisy than the value, as for a payoff, the estimate is level 0 plus the
-changes, each on as few paths as it needs (Giles and Waterhouse, 2009). Where it is not, as for a
-defect, the finest level alone is cheaper.
+The estimate is the value at a base level plus the later changes, each on as few paths as it needs
+(Giles and Waterhouse, 2009). A payoff is far noisier than its changes, so its base is level 0. A
+defect is not, and is cheapest from a higher one.
 """
 
 import math
@@ -136,16 +136,16 @@ class Multilevel:
         sampler: The outputs.
         ledger: Where they are computed.
         unit: What a rate-step counts in a budget.
-        telescoping: Whether to sum the changes of all levels, or to use the finest alone.
+        base: The level whose value is used, at most 2.
 
     Attributes:
         spent: The work so far, in the budget's units.
         history: The work, the watched mean and its error after each round.
     """
 
-    def __init__(self, sampler: Sampler, ledger: Ledger, unit: float, telescoping: bool) -> None:
+    def __init__(self, sampler: Sampler, ledger: Ledger, unit: float, base: int) -> None:
         self._ledger = replace(ledger, set_up=0.0, grids=False, pace=Pace())
-        self._telescoping, self._last_level = telescoping, sampler.last_level
+        self._base, self._last_level = base, sampler.last_level
         self._components = Components(
             _Blocks(sampler),
             lambda index: unit * sampler.cost(index[0]) * len(_Blocks.chunks(index[2])),
@@ -237,7 +237,7 @@ class Multilevel:
     def _terms(self) -> dict[int, Array]:
         """Return the samples, by level, whose means add up to the estimate."""
         last = len(self._sizes) - 1
-        first = 0 if self._telescoping else last
+        first = min(self._base, last)
         terms = {k: self._changes(k) for k in range(first + 1, last + 1)}
         terms = {first: self._samples[first][:, 0], **terms}
         return terms | {last: terms[last] + self._changes(last) / 2}
@@ -277,7 +277,7 @@ class Multilevel:
         bias, most = self._clear_bias(watched), _BIAS_SHARE * allowed
         more = math.ceil(math.log(bias / most, 3)) if bias > most and not self._finest else 0
         # A further level costs twice as much per path. Its change has about half the variance.
-        effort = efforts.sum() + efforts[-1] * (more if self._telescoping else 2 ** (more / 2) - 1)
+        effort = efforts.sum() + efforts[-1] * more * (1 if len(terms) > 1 else 0.5)
         noise = _DEVIATIONS * effort / math.sqrt(costs.sum())
         excess = max(noise / math.sqrt(allowed**2 - min(bias, most) ** 2), 1.0)
         beginning = self._cost(len(self._sizes), _SCRAMBLINGS) * (2**more - 1)
