@@ -11,7 +11,7 @@ from ..._checks import Array
 from .._ledger import Ledger, key
 from .._simulation import CHUNK, RATE_STEP
 from ._defect import Defect
-from ._leverage import TERMS, Leverage
+from ._leverage import FACTOR_OF, TERMS, Leverage
 from ._reduced import Reduced
 from ._tables import Located
 
@@ -28,7 +28,7 @@ def fitted(reduced: Reduced, seed: int, ledger: Ledger) -> Leverage:
     line, horizon = reduced.charts[0].line, reduced.contract.horizon
     spread = line.volatility / line.rate * math.sqrt(horizon)
     swing = max(reduced.model.swing(horizon), 1e-6)
-    leverage = Leverage(np.zeros((3, TERMS)), line.rate, _SCALES[0] * spread, _SCALES[1] * swing)
+    leverage = Leverage(np.zeros((2, TERMS)), line.rate, _SCALES[0] * spread, _SCALES[1] * swing)
     for _ in range(_ROUNDS):
         defect = Defect.of(replace(reduced, leverage=leverage), seed)
         products = _Products(defect, leverage)
@@ -36,10 +36,10 @@ def fitted(reduced: Reduced, seed: int, ledger: Ledger) -> Leverage:
         chunks = [(chunk,) for chunk in range(_CHUNKS)]
         sums = np.sum([*replace(ledger, grids=False).run(components, chunks)[0].values()], axis=0)
         matrix, target, weights = sums[1:, 1:], sums[0, 1:], leverage.weights.ravel()
-        ridge = _RIDGE * np.repeat(matrix.diagonal().reshape(3, -1).mean(axis=1), TERMS)
+        ridge = _RIDGE * np.repeat(matrix.diagonal().reshape(2, -1).mean(axis=1), TERMS)
         ridge += 1e-9 * ridge.max() + 1e-300
         weights = np.linalg.solve(matrix + np.diag(ridge), target + matrix @ weights)
-        leverage = replace(leverage, weights=weights.reshape(3, -1))
+        leverage = replace(leverage, weights=weights.reshape(2, -1))
     return leverage
 
 
@@ -57,16 +57,16 @@ class _Products:
         return self.defect.memory(_LEVEL)
 
     def __call__(self, index: Level) -> Array:
-        defect, features = self.defect, np.zeros((3, TERMS, CHUNK))
+        defect, features = self.defect, np.zeros((2, TERMS, CHUNK))
         model, stage = defect.reduced.model, defect.stages(_LEVEL, _LEVEL)[0]
-        nothing, effects = np.zeros((1, *stage.coefficients.shape[1:])), np.empty((3, CHUNK))
+        nothing, effects = np.zeros((1, *stage.coefficients.shape[1:])), np.empty((2, CHUNK))
 
         def observe(located: Located, table: Array, weight: Array) -> None:
             log_vols, _, rates = located.states
-            for row, out in enumerate(effects):
-                plain = np.zeros((3, CHUNK))
-                plain[row] = np.interp(rates, stage.grid.nodes[0], stage.plain[row])
-                located.defect(table, nothing, plain, model.vol_of_vol, out)
+            plain = np.array([np.interp(rates, stage.grid.nodes[0], row) for row in stage.plain])
+            for factor, out in enumerate(effects):
+                own = plain * (factor == FACTOR_OF)[:, None]
+                located.defect(table, nothing, own, model.vol_of_vol, out)
             features[:] += (weight * effects)[:, None] * self.leverage.terms(log_vols, rates)
 
         walk = defect.walk(model.forward, _LEVEL, _LEVEL)

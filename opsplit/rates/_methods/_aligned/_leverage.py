@@ -1,4 +1,4 @@
-"""Smooth factors on the three coefficients of a European's reduced PDE.
+"""Smooth factors on the coefficients of a European's reduced PDE.
 
 A high V scatters the rates and absorbs some, so the curve on the line is no longer typical. The
 factors let the coefficients depend on V, as a leverage function does in a local volatility model.
@@ -13,15 +13,18 @@ from ..._checks import Array
 
 _DEGREE = 3
 TERMS = (_DEGREE + 1) * (_DEGREE + 2) // 2
-_SOFTNESS = 0.2  # Over this range the variance's factor bends away from zero.
+FACTOR_OF = np.array([0, 1, 1])  # For each coefficient.
+_SOFTNESS = 0.2  # Over this range a factor bends away from zero.
 
 
 @dataclass(frozen=True)
 class Leverage:
-    """Each factor is 1 plus a polynomial in two bounded functions of y and of S.
+    """One factor on the variance of S, and one on both terms that come from φ.
+
+    Each is 1 plus a polynomial in two bounded functions of y and of S, and is kept positive.
 
     Attributes:
-        weights: Of the polynomials' terms, with a row per coefficient.
+        weights: Of the polynomials' terms, with a row per factor.
         rate: Today's shifted swap rate.
         spread: The change of its logarithm over which the factors can vary.
         swing: Likewise that of y.
@@ -43,8 +46,8 @@ class Leverage:
         """Return coefficients with the axes (coefficient, S, y), from those along S alone."""
         terms = self.terms(log_vols[None], rates[:, None])
         factors = 1 + np.einsum("ck,k...->c...", self.weights, terms)
-        factors[0] = (factors[0] + np.hypot(factors[0], _SOFTNESS)) / (1 + np.hypot(1, _SOFTNESS))
-        variance, covariance, tilt = rows * factors
+        factors = (factors + np.hypot(factors, _SOFTNESS)) / (1 + np.hypot(1, _SOFTNESS))
+        variance, covariance, tilt = rows * factors[FACTOR_OF]
         # This keeps the correlation within ±1, and hardly touches a moderate one.
         squared = np.minimum(covariance**2 / np.maximum(variance, 1e-300), 1e30)
         return np.array([variance, covariance / (1 + squared**4) ** (1 / 8), tilt])
