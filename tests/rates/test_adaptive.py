@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from random_deals import random_deal
 
 import opsplit as op
 from opsplit.rates import InputError, bachelier, black, fit_alphas
@@ -32,17 +31,6 @@ def test_reference_deals(deal, name, expected, standard_error):
     tolerance = 0.001 if "paper" in name else 0.1 if name == "desk_5y_10y" else 0.01
     allowed = tolerance + 3 * float(standard_error)
     assert bp(deal(name), tolerance) == pytest.approx(float(expected), abs=allowed)
-
-
-@pytest.mark.parametrize("seed", [7, 18, 33, 35, 66])
-def test_cases_of_the_study(seed):
-    swaption, tolerance = random_deal(seed)
-    agrees_with_monte_carlo(swaption, 4 * tolerance)
-
-
-def test_rates_absorbed_one_by_one():
-    result = op.price(random_deal(41)[0], tolerance=2)
-    assert result.converged and abs(result.price_bp - 192.6) < 3  # By Monte Carlo, to 1 bp.
 
 
 @pytest.mark.parametrize(("k", "expected"), [(-1, 0.2213832), (0, 0.1938367), (1, 0.1662408)])

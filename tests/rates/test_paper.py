@@ -1,4 +1,5 @@
 import csv
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,32 @@ def test_rows_of_an_independent_implementation(deal, rates, method, level, expec
 def test_the_papers_convention_in_aligned_coordinates(deal):
     result = op.price(deal("paper_2_rates"), convention="paper", tolerance=1e-4)
     assert result.price_bp == pytest.approx(12.980459 - (12.981320 - 12.980459) / 3, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("product", "settings"),
+    [
+        ({}, {}),
+        ({}, {"convention": "paper"}),
+        ({"type": "caplet", "end": 1, "backward_looking": True}, {}),
+        ({"type": "bermudan"}, {}),
+    ],
+)
+def test_checkpoints_of_version_1_are_reused(deal, tmp_path, product, settings):
+    store = shutil.copytree(Path(__file__).parent / "checkpoints_v1", tmp_path / "store")
+    priced = deal("paper_2_rates", **product)
+    stored, fresh = (
+        op.price(priced, method="full", level=2, steps=2, runner=runner, **settings)
+        for runner in (op.Runner(checkpoint=store), None)
+    )
+    assert stored.grids_reused == 1 and stored.price_bp == pytest.approx(fresh.price_bp, rel=1e-12)
+
+
+def test_checkpoints_of_other_numerics_are_left_whole(deal, tmp_path):
+    store = shutil.copytree(Path(__file__).parent / "checkpoints_v1", tmp_path / "store")
+    before = {path: path.read_bytes() for path in store.iterdir()}
+    assert op.price(deal("paper_1_rate"), runner=op.Runner(checkpoint=store)).grids_reused == 0
+    assert before == {path: path.read_bytes() for path in before}
 
 
 def test_black(deal):

@@ -65,7 +65,7 @@ class _Products:
             log_vols, _, rates = located.states
             plain = np.array([np.interp(rates, stage.grid.nodes[0], row) for row in stage.plain])
             for factor, out in enumerate(effects):
-                own = plain * (factor == FACTOR_OF)[:, None]
+                own = plain * np.equal(FACTOR_OF, factor)[:, None]
                 located.defect(table, nothing, own, model.vol_of_vol, out)
             features[:] += (weight * effects)[:, None] * self.leverage.terms(log_vols, rates)
 
