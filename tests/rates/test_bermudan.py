@@ -47,6 +47,12 @@ def test_between_the_monte_carlo_bounds(deal, name, side, tolerance):
     assert paths.lower_bp - slack < pde.price_bp < paths.upper_bp + slack
 
 
+def test_grids_know_their_error_where_a_kink_crosses_a_minor_axis(deal):
+    bermudan = deal("paper_2_rates", type="bermudan")
+    rough, fine = (op.price(bermudan, tolerance=tolerance) for tolerance in (8e-4, 5e-5))
+    assert rough.lower_bp < fine.price_bp < rough.upper_bp
+
+
 def test_exercise_today(deal, swap_bp):
     deep = deal("paper_2_rates", type="bermudan", expiry=0, strike=0.002)
     assert op.price(deep).price_bp == pytest.approx(swap_bp(deep), abs=1e-9)

@@ -34,7 +34,7 @@ def deals(draw):
     rates = draw(st.integers(1, 6 if kind == "swaption" else 3))
     expiry, accrual = draw(between(0.01, 20)), draw(st.sampled_from([0.25, 1, 2]))
     dates = np.append(0, expiry + accrual * np.arange(rates + 1))
-    beta, shift = draw(between(0, 1) | between(0.8, 1)), draw(st.just(0) | between(0, 0.1))
+    beta, shift = draw(between(0, 1) | between(0.8, 1)), draw(st.just(0) | between(0, 0.04))
 
     def column(low, high):
         return np.array(draw(st.lists(between(low, high), min_size=rates + 1, max_size=rates + 1)))

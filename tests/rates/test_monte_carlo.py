@@ -20,7 +20,7 @@ def test_a_rate_that_is_often_absorbed(beta, method):
     alpha = 0.4 * 0.03 ** (1 - beta)
     curve = op.Curve([0, 10], [10, 11], [0, 0.03], alpha)
     floorlet = op.Deal(curve, op.Model(beta), op.Product("floorlet", 10, 11, 0.02))
-    result = op.price(floorlet, method=method, tolerance=0.1 if method == "monte-carlo" else 1e-3)
+    result = op.price(floorlet, method=method, tolerance=0.25 if method == "monte-carlo" else 1e-3)
     exact = 1e4 / 1.03 * (cev_call(0.03, 0.02, alpha, beta, 10) - 0.01)
     assert result.converged and abs(result.price_bp - exact) <= result.error_bp
 

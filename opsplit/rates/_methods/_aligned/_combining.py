@@ -19,7 +19,7 @@ Formulation = Aligned | Reduced
 
 _LEAST_DEVIATIONS = 4
 _MARGIN = 0.6  # In standard deviations, beyond where a normal tail falls under the tolerance.
-_WIDENINGS = 5
+_WIDENINGS = 4
 _CUT_SHARE = 0.25  # Of the tolerance, for the cut of the domain.
 _ORDERS = 0.4, 1.5  # The error of a combination falls as a power of its work between these.
 
@@ -45,12 +45,21 @@ def values_on(problem: Formulation, scheme: Scheme, ledger: Ledger) -> Array:
     return combine(problem.components(), scheme, replace(ledger, set_up=problem.set_up)).value
 
 
+def _tested(problem: Formulation, ledger: Ledger) -> tuple[Formulation, float]:
+    """Return a formulation, and twice what extending its domain changes."""
+    # At level 0 the test sees some of the grid's own error. Level 1 is cheap in 2-D.
+    axes = len(problem.orders)
+    coarse = Scheme({(0,) * axes if axes > 1 else (1,): 1.0})
+    extended = values_on(replace(problem, extended=True), coarse, ledger)[0]
+    return problem, 2 * float(abs(extended - values_on(problem, coarse, ledger)[0]))
+
+
 @dataclass(frozen=True)
 class Solved:
     """A formulation, combined over its grids.
 
     Attributes:
-        cut: The allowance for the cut of its domain: twice what extending it changes.
+        cut: The allowance for the cut of its domain.
     """
 
     problem: Formulation
@@ -67,15 +76,14 @@ class Solved:
         ledger: Ledger,
     ) -> "Solved":
         """Widen the domain from a reach until extending it hardly matters, and then refine."""
-        for widening in range(_WIDENINGS):
-            problem = formulate(reach + widening)
-            # At level 0 the test sees some of the grid's own error. Level 1 is cheap in 2-D.
-            axes = len(problem.orders)
-            coarse = Scheme({(0,) * axes if axes > 1 else (1,): 1.0})
-            extended = values_on(replace(problem, extended=True), coarse, ledger)[0]
-            cut = 2 * abs(extended - values_on(problem, coarse, ledger)[0])
+        problem, cut = _tested(formulate(reach), ledger)
+        for widening in range(1, _WIDENINGS + 1):
             if cut <= _CUT_SHARE * tolerance:
                 break
+            wider, its_cut = _tested(formulate(reach + widening), ledger)
+            if its_cut > cut:  # From here on the test sees only the noise of very stiff corners.
+                break
+            problem, cut = wider, its_cut
         combined = adapt(
             problem.components(),
             len(problem.orders),
@@ -85,7 +93,7 @@ class Solved:
             watched=1,
             runner=replace(ledger, set_up=problem.set_up),
         )
-        return cls(problem, combined, float(cut))
+        return cls(problem, combined, cut)
 
     @property
     def value(self) -> float:

@@ -169,7 +169,7 @@ class _Ito:
     def __init__(self, problem: Aligned, grid: Grid, shifted: Array, axes: list[int]) -> None:
         self._model = model = problem.model
         self._grid, contract, vol = grid, problem.contract, model.volatility(shifted)
-        cap = problem.line.relative * CAPPED_FROM ** (model.beta - 1)
+        cap = model.alpha * (CAPPED_FROM * model.shifted) ** (model.beta - 1)
         relative = np.minimum(vol / np.maximum(shifted, 1e-150), cap)
         terms = contract.accrual, contract.lags, model.shift
         of_rate, self._of_annuity, self._of_bonds = swap_loadings(shifted, vol, *terms)

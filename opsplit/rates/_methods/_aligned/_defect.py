@@ -16,8 +16,6 @@ from ._walk import Walk
 
 _GRADING = 0.5  # The steps shrink by this share towards a period's end, where w has its kink.
 _STEPS = 8  # At level 0, and at least one per period.
-BASE, _LAST_LEVEL = 2, 6
-_FINEST_GRID = 3  # Finer tables would change a defect by far less than its noise.
 _TABLE_BYTES = 4e8
 _LOOK_UP = 5, 16  # What a look-up costs without and with the slope, in steps of one rate.
 # High V carries most of the defect, so Z gets a drift. The root of ∫drift² dt is this many times
@@ -30,7 +28,8 @@ _PUSH, _BERMUDAN_PUSH, _MOST_PUSH, _ABSORBED_PUSH = 2.0, 0.9, 1.9, 1.2
 class Defect:
     """The sampler of the lower and the upper bound in bp, less the reduced PDE's value.
 
-    Each level halves the paths' steps and, while memory allows, the cells of the tables.
+    Each level halves the paths' steps and, while memory allows, the cells of the tables. It is
+    always compared with tables that are coarser than its own, so that their error is counted.
     """
 
     reduced: Reduced
@@ -55,17 +54,12 @@ class Defect:
 
     @property
     def last_level(self) -> int:
-        """The finest level. A Bermudan's tables have too large an error to stop refining them."""
-        if not self.reduced.contract.bermudan:
-            return _LAST_LEVEL
-        return next(level for level in count(BASE) if self.grid(level + 1) <= level)
+        """The finest level. Beyond it, the error of the tables would stay as it is."""
+        return next(level for level in count(2) if self.grid(level + 1) < level)
 
     def __call__(self, level: int, scrambling: int, chunk: int) -> Array:
         forward, grid = self.reduced.model.forward, self.grid(level)
-        walks = [self.walk(forward, level, grid)]
-        if level:
-            coarser = self.grid(level - 1) if level > BASE else grid - 1
-            walks.append(self.walk(forward, level - 1, coarser))
+        walks = [self.walk(forward, level - by, grid - by) for by in range(1 + bool(level))]
         for draws in self.draws(level, scrambling, chunk):
             walks[0].cross(draws)
             if level:
@@ -133,7 +127,7 @@ class Defect:
 
     def grid(self, level: int) -> int:
         """Return the level of the tables: that of the steps, or the finest that fits."""
-        for grid in range(min(level, _FINEST_GRID), 1, -1):
+        for grid in range(level, 1, -1):
             points = self.reduced.sizes((grid, grid))
             if 8 * 2**level * sum(points[k] * self.steps[k] for k in points) <= _TABLE_BYTES:
                 return grid

@@ -131,9 +131,9 @@ class Domain:
         """Return the nodes of y."""
         return self._log_vols.nodes(level, extended) if self._log_vols else np.zeros(1)
 
-    def steps(self, span: float, level: int) -> int:
+    def steps(self, span: float, level: int, least: int = _LEAST_STEPS) -> int:
         """Return the number of steps for a span of time."""
-        return int(max(_LEAST_STEPS, math.ceil(span / self._dt - 1e-9)) * 2**level)
+        return int(max(least, math.ceil(span / self._dt - 1e-9)) * 2**level)
 
     def shape(self, level: int) -> tuple[int, int]:
         """Return the numbers of nodes of S and y."""

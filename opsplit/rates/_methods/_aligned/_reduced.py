@@ -28,6 +28,8 @@ from ._operator import Coefficients, generator, grid_of
 from ._slope import Slope
 from ._tables import COEFFICIENTS, Axes, Located
 
+_LEAST_STEPS = 2  # Per period at level 0. The nodes of a Bermudan's period err far more.
+
 
 @dataclass(frozen=True)
 class Chart:
@@ -142,7 +144,7 @@ class Reduced:
         )
 
     def _steps(self, period: int, level: Level) -> int:
-        return self.charts[period].domain.steps(self.contract.spans[period], level[0])
+        return self.charts[period].domain.steps(self.contract.spans[period], level[0], _LEAST_STEPS)
 
     def __call__(self, level: Level) -> Array:
         for period, stage in self.stages(level):  # noqa: B007  Only the last one counts.

@@ -17,7 +17,7 @@ from .._simulation import RATE_STEP, Multilevel
 from . import _greeks
 from ._combining import Solved, deviations, scale_bp, tail, values_on
 from ._component import CAPPED_FROM, Aligned
-from ._defect import BASE, Defect
+from ._defect import Defect
 from ._fitting import fitted
 from ._leverage import Leverage
 from ._reduced import Reduced
@@ -27,6 +27,7 @@ _log = logging.getLogger("opsplit")
 # The forecast of surpluses holds where the minor axes act one by one. They cease to once V or the
 # rates have a large variance in their logarithms, or once exercise couples many of them.
 _MILD_SWING, _MILD_SPREAD, _FEW_RATES = 0.5, 0.5, 6
+_BERMUDAN_SAFETY = 2.0  # Its kinks cross the minor axes, which makes their surpluses irregular.
 _MINOR_SHARE = 0.01  # About what the minor axes are worth, as a share of a price.
 _QUICK = 5e6  # The work after which the defect would have served as well.
 # Of the tolerance, for the reduced PDE. Its error is cheaper to remove than the paths' noise.
@@ -183,9 +184,11 @@ class Adaptive:
     def _by_grids(self, tolerance: float, budget: float) -> _Attempt:
         formulate = partial(Aligned.of, self._model, self._contract, self._curves)
         reach = deviations(self._scale, tolerance)
-        solved = Solved.of(formulate, reach, tolerance, budget, self._ledger)
-        estimate = Estimate(solved.value, solved.error, history=solved.combined.history)
-        return self._keep(_Attempt(estimate, solved.forecast(tolerance), solved))
+        safety = _BERMUDAN_SAFETY if self._contract.bermudan else 1.0
+        solved = Solved.of(formulate, reach, tolerance / safety, budget, self._ledger)
+        history = tuple((work, x, safety * error) for work, x, error in solved.combined.history)
+        estimate = Estimate(solved.value, safety * solved.error, history=history)
+        return self._keep(_Attempt(estimate, solved.forecast(tolerance / safety), solved))
 
     def _by_defect(self, goal: Goal) -> _Attempt:
         sloped, share = False, _PDE_SHARE * goal.tolerance
@@ -241,7 +244,7 @@ class Adaptive:
             defect = Defect.of(reduced, self._seed)
             self._means[reduced.key] = (
                 defect,
-                Multilevel(defect, self._ledger, RATE_STEP, base=BASE),
+                Multilevel(defect, self._ledger, RATE_STEP, telescoping=False),
             )
         return self._means[reduced.key]
 

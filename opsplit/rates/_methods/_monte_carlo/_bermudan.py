@@ -90,7 +90,7 @@ class Bermudan:
         self._paths, self._ledger = Paths(model, contract, seed), ledger
         self._policy = Policy.trained(self._paths)
         ledger.work.point_steps += TRAINING_CHUNKS * self._paths.walk_cost(LEVEL)
-        self._means = Multilevel(_Cash(self._policy), ledger, 1.0, base=0)
+        self._means = Multilevel(_Cash(self._policy), ledger, 1.0, telescoping=True)
 
     def estimate(self, goal: Goal) -> Estimate:
         """Return the lower bound on fresh paths, to the tolerance. The error spans both bounds."""

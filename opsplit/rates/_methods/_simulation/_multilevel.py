@@ -3,9 +3,9 @@
 Each level halves the steps, and is sampled together with the level before on the same paths. The
 last two changes show how much bias is left, and independent scramblings show the noise.
 
-The estimate is the value at a base level plus the later changes, each on as few paths as it needs
-(Giles and Waterhouse, 2009). A payoff is far noisier than its changes, so its base is level 0. A
-defect is not, and is cheapest from a higher one.
+Where a change is far less noisy than the value, as for a payoff, the estimate is level 0 plus the
+changes, each on as few paths as it needs (Giles and Waterhouse, 2009). Where it is not, as for a
+defect, the finest level alone is cheaper.
 """
 
 import math
@@ -32,7 +32,10 @@ _LEVELS = 3  # The fewest that show whether the bias falls as it should.
 _DEVIATIONS = 3  # Standard errors in the noise.
 _MOST_BLOCKS = 22  # Within the 2³² points of a scrambling.
 _TOP_UP, _RESERVE = 1.6, 1.1  # The most growth that scramblings serve for, and a margin on it.
-_BIAS_SHARE = 0.5  # Of the error that is allowed. Beyond it, another level is the better buy.
+# Shorter steps would still change a mean by all of the last change at order 1, and by a third of it
+# at order 2. The estimate adds this share, and allows for half of the change either way.
+_REST = 0.6
+_BIAS_SHARE = 0.6  # Of the error that is allowed. Beyond it, another level is the better buy.
 _NOISE_ORDER = 0.55  # The noise falls as this power of the paths: a little faster than by chance.
 _BELIEF = 0.25  # Work spent times work forecast, in units of the squared budget.
 _FLOOR_SHARE = 0.25  # Sampling is of little use once its error is this share of a fixed one.
@@ -136,16 +139,16 @@ class Multilevel:
         sampler: The outputs.
         ledger: Where they are computed.
         unit: What a rate-step counts in a budget.
-        base: The level whose value is used, at most 2.
+        telescoping: Whether to sum the changes of all levels, or to use the finest alone.
 
     Attributes:
         spent: The work so far, in the budget's units.
         history: The work, the watched mean and its error after each round.
     """
 
-    def __init__(self, sampler: Sampler, ledger: Ledger, unit: float, base: int) -> None:
+    def __init__(self, sampler: Sampler, ledger: Ledger, unit: float, telescoping: bool) -> None:
         self._ledger = replace(ledger, set_up=0.0, grids=False, pace=Pace())
-        self._base, self._last_level = base, sampler.last_level
+        self._telescoping, self._last_level = telescoping, sampler.last_level
         self._components = Components(
             _Blocks(sampler),
             lambda index: unit * sampler.cost(index[0]) * len(_Blocks.chunks(index[2])),
@@ -172,8 +175,7 @@ class Multilevel:
     def bias(self) -> Array:
         """The allowance for what shorter steps would still change.
 
-        At order 1 that is as much as the last level changed, and at order 2 a third of it. The
-        estimate takes half. The level before guards against a last one that is small by luck.
+        The change before the last guards against a last one that is small by luck.
         """
         return self._allowances()[0].max(axis=0)
 
@@ -237,10 +239,10 @@ class Multilevel:
     def _terms(self) -> dict[int, Array]:
         """Return the samples, by level, whose means add up to the estimate."""
         last = len(self._sizes) - 1
-        first = min(self._base, last)
+        first = 0 if self._telescoping else last
         terms = {k: self._changes(k) for k in range(first + 1, last + 1)}
         terms = {first: self._samples[first][:, 0], **terms}
-        return terms | {last: terms[last] + self._changes(last) / 2}
+        return terms | {last: terms[last] + _REST * self._changes(last)}
 
     def _allowances(self) -> tuple[Array, Array]:
         """Return the two allowances for the bias, by output, and their standard errors."""
@@ -275,9 +277,9 @@ class Multilevel:
         costs = np.array([self._cost(k, self._sizes[k].chunks) for k in terms])
         efforts = np.sqrt(costs * [watched @ _variance(term) for term in terms.values()])
         bias, most = self._clear_bias(watched), _BIAS_SHARE * allowed
-        more = math.ceil(math.log(bias / most, 3)) if bias > most and not self._finest else 0
+        more = math.ceil(math.log(bias / most, 2.5)) if bias > most and not self._finest else 0
         # A further level costs twice as much per path. Its change has about half the variance.
-        effort = efforts.sum() + efforts[-1] * more * (1 if len(terms) > 1 else 0.5)
+        effort = efforts.sum() + efforts[-1] * (more if self._telescoping else 2 ** (more / 2) - 1)
         noise = _DEVIATIONS * effort / math.sqrt(costs.sum())
         excess = max(noise / math.sqrt(allowed**2 - min(bias, most) ** 2), 1.0)
         beginning = self._cost(len(self._sizes), _SCRAMBLINGS) * (2**more - 1)
