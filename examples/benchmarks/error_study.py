@@ -21,19 +21,21 @@ import opsplit as op
 SHARE = 2e-4  # The tolerance, as a share of the price at the money.
 PARTS = {  # For each, the tolerance in those units, and other settings.
     "price": (1, {}),
-    "truth": (1 / 5, {"seed": 1, "budget": 1e11}),
     "paths": (1, {"seed": 2, "budget": 5e7, "method": "monte-carlo"}),
+    "truth": (1 / 5, {"seed": 1}),
 }
 price = partial(op.price, runner=op.Runner(workers=1))
 
 
-def run(task):
+def run(task, truth_budget=None):
     seed, part = task
     logging.disable(logging.WARNING)
     warnings.filterwarnings("ignore", "rates are absorbed")
     deal, at_the_money = random_deal(seed)
     rough = price(at_the_money, tolerance=1e3).price_bp
     share, settings = PARTS[part]
+    if part == "truth":
+        settings = {**settings, "budget": truth_budget}
     result = price(deal, tolerance=share * SHARE * rough, **settings)
     return {"seed": seed, "part": part, "beta": deal.model.beta, **result.as_dict()}
 
@@ -62,24 +64,31 @@ def report(rows):
                 f"| {np.median(seconds[own]):.2f} | {seconds[own].max():.0f} "
                 f"| {scores[own].mean():.2f} | {scores[own].std():.2f} |"
             )
-    print(f"\n{column('truth', 'converged').mean():.1%} of the truths converged.")
+    sure = column("truth", "converged")
+    print(
+        f"\n{sure.sum()} truths converged. Of their deals, {np.mean(ratios[sure] <= 1):.1%} ",
+        end="",
+    )
+    print(f"are within `error_bp`, and the worst ratio is {ratios[sure].max():.2f}.")
     honest = np.mean(ratios <= 1) >= 0.95 and np.all(ratios[converged] <= 2)
     unbiased = abs(scores.mean()) <= 3 / np.sqrt(scores.size) and scores.std() <= 1.3
-    return converged.mean() >= 0.98 and honest and unbiased
+    return sure.mean() >= 0.98 and converged.mean() >= 0.98 and honest and unbiased
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--deals", type=int, default=200)
     parser.add_argument("--workers", type=int, help="processes (default: one per core)")
+    parser.add_argument("--truth-budget", type=float, default=1e11, metavar="POINT_STEPS")
     parser.add_argument("--json", type=Path, help="keep each run here, and reuse those found")
     arguments = parser.parse_args()
     store = arguments.json
     lines = store.read_text().splitlines() if store and store.exists() else []
     known = {(row["seed"], row["part"]): row for row in map(json.loads, lines)}
     tasks = [(seed, part) for part in PARTS for seed in range(arguments.deals)]
+    work = partial(run, truth_budget=arguments.truth_budget)
     with ProcessPoolExecutor(arguments.workers) as pool:
-        for row in pool.map(run, [task for task in tasks if task not in known]):
+        for row in pool.map(work, [task for task in tasks if task not in known]):
             known[row["seed"], row["part"]] = row
             if store:
                 with store.open("a") as file:

@@ -20,9 +20,7 @@ from ._tridiagonal_kernels import PANEL
 Solve = Callable[[Array, Array], None]
 
 _NARROWEST_ROW = 24
-_WORTH_KEEPING = (
-    2**17
-)  # Diagonals up to this size stay, for other shifts. Others become the factor.
+_WORTH_KEEPING = 2**21  # Diagonals up to this size stay for other shifts. Others become the factor.
 _PANEL_POINTS = 32_768  # A panel of this size stays in cache between its two sweeps.
 
 

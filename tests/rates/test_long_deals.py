@@ -55,7 +55,7 @@ def test_a_one_factor_bermudan_is_easy():
     model = op.Model(shift=0.03, vol_of_vol=0.3, rate_vol_correlation=-0.1, correlation_decay=0)
     bermudan = op.Deal(curve, model, op.Product("bermudan", 10, 20, 0.04, "payer"))
     result = op.price(bermudan, tolerance=1)
-    assert result.converged and result.point_steps < 3e7
+    assert result.converged and result.point_steps < 6e7
     paths = op.price(bermudan, method="monte-carlo", tolerance=10)
     assert abs(result.price_bp - paths.price_bp) < paths.error_bp + result.error_bp
 

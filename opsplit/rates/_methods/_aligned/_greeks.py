@@ -26,9 +26,9 @@ _log = logging.getLogger("opsplit")
 _SMALL = 1e-5  # A bump on grids, which are smooth.
 # On paths, absorption and exercise make small bumps noisy. These are shares of a rate's standard
 # deviation, and of α and the expiry.
-_RATE_BUMP, _PARALLEL_BUMP, _SCALE_BUMP = 0.1, 0.2, 0.04
+_RATE_BUMP, _PARALLEL_BUMP, _SCALE_BUMP = 0.2, 0.2, 0.04
 _LEVEL = 1  # The defect is a small part of a Greek, so coarse steps and tables do.
-_WORK = 2.5  # For the paths of all bumps, in units of those of the price.
+_KNOTS = 12
 _LEAST_CHUNKS = 4
 _AIM, _LIMIT = 0.003, 0.01  # Of the largest delta, for three standard errors of any one.
 
@@ -62,18 +62,19 @@ def of_grids(solved: Solved, ledger: Ledger) -> Sensitivities:
 
 
 def with_defect(own: Sensitivities, defect: Defect, work: float, ledger: Ledger) -> Sensitivities:
-    """Add those of the defect to those of its PDE. `work` is what the price's paths took."""
+    """Add those of the defect to those of its PDE. `work` is what the paths may take."""
     bumps = _Bumps(defect)
-    cost = RATE_STEP * (own.slopes.size + 5) * defect.walk_cost(_LEVEL)
+    cost = RATE_STEP * (len(_hats(own.slopes.size)) + 5) * defect.walk_cost(_LEVEL)
     name = key("bumps", defect.key)
     components = Components(bumps, lambda _: cost, lambda _: bumps.memory, name)
-    count, most = _LEAST_CHUNKS, max(_LEAST_CHUNKS, 2 * int(_WORK * work / cost / 2))
+    count, most = _LEAST_CHUNKS, max(_LEAST_CHUNKS, 2 * int(work / cost / 2))
     while True:
         chunks = [(chunk,) for chunk in range(count)]
         samples = np.array([*replace(ledger, grids=False).run(components, chunks)[0].values()])
         *slopes, curvature, vega, ageing = samples.mean(axis=0).tolist()
         total = own.slopes + slopes
-        noise = 3 * samples[:, :-3].std(axis=0, ddof=1).max() / math.sqrt(count)
+        by_side = samples[:, :-3].reshape(count // 2, 2, -1)
+        noise = 3 * math.sqrt(by_side.var(axis=0, ddof=1).mean(axis=0).max() / count)
         share = noise / max(np.abs(total).max(), 1e-300)
         if count == most or (share <= _AIM and count > _LEAST_CHUNKS):
             break
@@ -104,9 +105,10 @@ class _Bumps:
     def __call__(self, index: Level) -> Array:
         defect, (chunk,) = self.defect, index
         model, contract, side = defect.reduced.model, defect.reduced.contract, (-1) ** chunk
-        spreads = model.volatility(model.shifted).mean() * math.sqrt(contract.horizon)
-        spreads = np.minimum(spreads, model.shifted)
-        steps, parallel = side * _RATE_BUMP * spreads, _PARALLEL_BUMP * spreads.min()
+        lives = contract.dates[:-1].clip(contract.dates[1] / 2, contract.horizon)
+        spreads = np.minimum(model.volatility(model.shifted).mean() * np.sqrt(lives), model.shifted)
+        hats, parallel = _hats(model.size), _PARALLEL_BUMP * spreads.min()
+        moves, shapes = side * _RATE_BUMP * hats * spreads, (hats * contract.accrual).T
         bump = side * _SCALE_BUMP
         bumped = _scaled(defect.reduced, bump), _aged(defect.reduced, bump)
         scaled, aged = self._memo(side, lambda: [replace(defect, reduced=one) for one in bumped])
@@ -120,12 +122,24 @@ class _Bumps:
             return float(walk.bounds().mean())
 
         today = value(defect, 0.0)
-        slopes = np.array([value(defect, move) - today for move in np.diag(steps)]) / steps
+        changes = [value(defect, move) - today for move in moves]
+        slopes = shapes @ np.linalg.solve(moves @ shapes, changes)
         curvature = (value(defect, parallel) + value(defect, -parallel) - 2 * today) / parallel**2
         vega = (value(scaled, 0.0) - today) / bump
         moment = bump * contract.expiry
         ageing = (value(aged, 0.0, 1 - bump) - today) / moment if moment else 0.0
         return np.append(slopes, [curvature, vega, ageing])
+
+
+def _hats(rates: int) -> Array:
+    """Return hat functions on the rates, as rows: one for each of a few, or else dense in front.
+
+    The defect's part of the deltas is small and smooth, so many rates need no more bumps.
+    """
+    if rates <= _KNOTS:
+        return np.eye(rates)
+    knots = np.unique(np.geomspace(1, rates, _KNOTS).round()) - 1
+    return np.array([np.interp(np.arange(rates), knots, row) for row in np.eye(knots.size)])
 
 
 def _bump(model: Dynamics) -> float:

@@ -105,7 +105,9 @@ class Adaptive:
         own = _greeks.of_grids(best.solved, self._ledger)
         if best.defect is None:
             return own
-        return _greeks.with_defect(own, best.defect, best.sampled, self._ledger)
+        # With the price and two more solves of its PDE, this stays under five prices.
+        work = 3.5 * best.sampled + best.solved.combined.cost
+        return _greeks.with_defect(own, best.defect, work, self._ledger)
 
     def rough(self) -> float:
         """Return the value with all minor axes frozen, which is good to a percent or so."""

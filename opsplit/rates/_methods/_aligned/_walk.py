@@ -15,6 +15,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._jit import kernel
 from ..._checks import Array
 from ..._model import LEAST_GROWTH, Walker
 from .._simulation import CHUNK, Draws
@@ -44,6 +45,8 @@ class Walk:
         # The payoff less M and w(0): at the best date so far, and at the rule's. And their gap.
         self._best, self._taken, self._gap = np.full(CHUNK, -np.inf), *np.zeros((2, CHUNK))
         self.sums = np.zeros((2, CHUNK))
+        size = reduced.model.size
+        self._dates = np.isin(np.arange(size + 1), [*reduced.contract.exercises, size])
         self._enter(min(stages))
 
     def bounds(self) -> Array:
@@ -99,13 +102,10 @@ class Walk:
 
         Elsewhere it is never best, so the upper bound need not count it.
         """
-        contract, size = self._reduced.contract, self._reduced.model.size
-        forward = self._walker.shifted[period:] - self._reduced.model.shift
-        accrual = contract.accrual[period:, None]
-        bonds = np.cumprod(1 / np.maximum(1 + accrual * forward, LEAST_GROWTH), axis=0)
-        carry = np.cumsum(contract.sign * accrual * bonds * (forward - contract.strike), axis=0)
-        later = [k - period - 1 for k in (*contract.exercises, size) if k > period]
-        return carry[later].min(axis=0) > 0
+        contract, shift = self._reduced.contract, self._reduced.model.shift
+        least, terms = np.empty(CHUNK), (contract.accrual, self._dates, contract.sign)
+        _least_carry(self._walker.shifted, period, *terms, contract.strike, shift, least)
+        return least > 0
 
     def _choose(self, period: int, likelihood: Array) -> None:
         """Count the choice at a period's end, and the jump of w to the next period's."""
@@ -132,3 +132,28 @@ class Walk:
         self.sums[0] += likelihood * waited * self._deflator * (chosen - expected)
         self._residual += self._deflator * (waiting - expected)
         self._deflator *= ratio
+
+
+@kernel
+def _least_carry(
+    shifted: Array,
+    first: int,
+    accrual: Array,
+    dates: NDArray[np.bool],
+    sign: int,
+    strike: float,
+    shift: float,
+    out: Array,
+) -> None:
+    """Set the least value of the swaps from a rate on that end at one of the marked dates."""
+    bond, carry = np.empty(out.size), np.empty(out.size)
+    for p in range(out.size):
+        bond[p], carry[p], out[p] = 1.0, 0.0, np.inf
+    for i in range(first, accrual.size):
+        f, tau = shifted[i], accrual[i]
+        for p in range(out.size):
+            bond[p] /= max(1 + tau * (f[p] - shift), LEAST_GROWTH)
+            carry[p] += sign * tau * bond[p] * (f[p] - shift - strike)
+        if dates[i + 1]:
+            for p in range(out.size):
+                out[p] = min(out[p], carry[p])

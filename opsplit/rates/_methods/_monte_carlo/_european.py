@@ -45,7 +45,9 @@ class European:
     """Monte Carlo at work on a contract with one date."""
 
     def __init__(self, model: Dynamics, contract: Contract, ledger: Ledger, seed: int) -> None:
-        self._means = Multilevel(_Payoffs(Paths(model, contract, seed)), ledger, 1.0, telescoping=True)
+        self._means = Multilevel(
+            _Payoffs(Paths(model, contract, seed)), ledger, 1.0, telescoping=True
+        )
         if not contract.fair or not contract.optional:
             side = 0
         elif contract.settlement and model.beta * model.phi[0] > 0:
