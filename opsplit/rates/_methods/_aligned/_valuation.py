@@ -221,11 +221,7 @@ class Adaptive:
 
         left = replace(goal, budget=max(goal.budget - solved.combined.cost, goal.budget / 2))
         needed = means.refine(left, _MIDDLE, floor)
-        history = tuple(
-            (work + solved.combined.cost, solved.value + mean, error)
-            for work, mean, error in means.history
-        )
-        estimate = Estimate(*history[-1][1:], history=history)
+        estimate = means.estimate(solved.value, solved.combined.cost)
         return self._keep(_Attempt(estimate, needed, solved, defect, means.spent))
 
     def _reach(self, tolerance: float) -> int:
@@ -244,10 +240,8 @@ class Adaptive:
     def _sampling(self, reduced: Reduced) -> tuple[Defect, Multilevel]:
         if reduced.key not in self._means:
             defect = Defect.of(reduced, self._seed)
-            self._means[reduced.key] = (
-                defect,
-                Multilevel(defect, self._ledger, RATE_STEP, telescoping=False),
-            )
+            means = Multilevel(defect, self._ledger, RATE_STEP, telescoping=False)
+            self._means[reduced.key] = defect, means
         return self._means[reduced.key]
 
 

@@ -95,11 +95,11 @@ class Bermudan:
     def estimate(self, goal: Goal) -> Estimate:
         """Return the lower bound on fresh paths, to the tolerance. The error spans both bounds."""
         self._means.refine(goal, np.ones(1))
-        history, (gap, noise) = tuple(self._means.history), self._gap
-        _, value, error = history[-1]
+        found, (gap, noise) = self._means.estimate(), self._gap
         intrinsic = float(self._paths.contract.intrinsic_bp(self._paths.model.forward))
-        lower, upper = max(value, intrinsic), max(value + gap, intrinsic)
-        return Estimate(lower, error + gap + noise, (lower, upper), history, gap + noise)
+        lower, upper = max(found.value, intrinsic), max(found.value + gap, intrinsic)
+        error = (found.error or 0.0) + gap + noise
+        return Estimate(lower, error, (lower, upper), found.history, gap + noise)
 
     @cached_property
     def _gap(self) -> tuple[float, float]:

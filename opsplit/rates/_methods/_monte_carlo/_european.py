@@ -59,5 +59,4 @@ class European:
     def estimate(self, goal: Goal) -> Estimate:
         """Sample until three standard errors and the bias of the steps meet the tolerance."""
         self._means.refine(goal, self._watched)
-        history = tuple(self._means.history)
-        return Estimate(*history[-1][1:], history=history)
+        return self._means.estimate()

@@ -20,7 +20,7 @@ from ....combination import Components, pulse
 from ....combination._pulse import portion
 from ....combination._scheme import Level
 from ..._checks import Array
-from .._estimate import PATIENCE, Goal, Pace
+from .._estimate import PATIENCE, Estimate, Goal, Pace
 from .._ledger import Ledger
 
 Kept = TypeVar("Kept")
@@ -129,7 +129,10 @@ class _Size:
         """Double the points, which suits Sobol' best, unless a few more scramblings will do."""
         if wanted > _TOP_UP or self.scramblings >= 2 * _SCRAMBLINGS:
             return _Size(self.scramblings, self.blocks + 1)
-        return _Size(max(math.ceil(wanted * self.scramblings), self.scramblings + 2), self.blocks)
+        return self.topped_up(wanted)
+
+    def topped_up(self, wanted: float) -> "_Size":
+        return _Size(max(int(wanted * self.scramblings), self.scramblings + 2), self.blocks)
 
 
 class Multilevel:
@@ -143,7 +146,6 @@ class Multilevel:
 
     Attributes:
         spent: The work so far, in the budget's units.
-        history: The work, the watched mean and its error after each round.
     """
 
     def __init__(self, sampler: Sampler, ledger: Ledger, unit: float, telescoping: bool) -> None:
@@ -158,8 +160,15 @@ class Multilevel:
         self._sizes: dict[int, _Size] = {}
         self._samples: dict[int, Array] = {}  # By scrambling, fine or coarse, and output.
         self.spent = 0.0
-        self.history: list[tuple[float, float, float]] = []
+        self._rounds: list[tuple[float, float, float]] = []  # Work, watched mean and error.
+        self._begun = 0
         self._sample(0, _Size())
+
+    def estimate(self, offset: float = 0.0, work: float = 0.0) -> Estimate:
+        """Return the best round since `refine` began, with a value and work added."""
+        history = tuple((spent + work, mean + offset, error) for spent, mean, error in self._rounds)
+        _, value, error = min(history[self._begun :], key=lambda point: point[2])
+        return Estimate(value, error, history=history)
 
     @property
     def mean(self) -> Array:
@@ -190,12 +199,13 @@ class Multilevel:
         That error is the root of the squares of noise and bias. Returns the work in all that the
         goal takes, or would.
         """
+        self._begun = len(self._rounds)
         for new in range(len(self._sizes), _LEVELS):
             self._sample(new, _Size())
         while True:
             fixed, bias = floor(self.mean), float(watched @ self.bias)
             error = math.hypot(watched @ self.noise, bias)
-            self.history.append((self.spent, float(watched @ self.mean), fixed + error))
+            self._rounds.append((self.spent, float(watched @ self.mean), fixed + error))
             if fixed + error <= goal.tolerance:
                 return self.spent
             allowed, stays = goal.tolerance - fixed, self._clear_bias(watched) * self._finest
@@ -210,8 +220,14 @@ class Multilevel:
                 return needed
             if not barred and (believed or self.spent > PATIENCE / 2):
                 goal.announce(needed, self._ledger.pace)
-            level, size = self._best_buy(watched, allowed)
-            if size.blocks > _MOST_BLOCKS or self.spent + self._price(level, size) > goal.budget:
+            # What the budget can reach, if that is not the goal.
+            within = allowed * max(needed / goal.budget, 1.0) ** _NOISE_ORDER
+            level, size = self._best_buy(watched, within)
+            left = goal.budget - self.spent
+            if level in self._sizes and self._price(level, size) > left:
+                size = self._sizes[level]
+                size = size.topped_up(1 + left / self._cost(level, size.chunks))
+            if size.blocks > _MOST_BLOCKS or self._price(level, size) > left:
                 return math.inf if barred else needed
             self._sample(level, size)
 
@@ -252,22 +268,21 @@ class Multilevel:
 
     def _clear_bias(self, watched: Array) -> float:
         """Return the part of the bias that is not the noise of its own estimate."""
-        return float(watched @ np.subtract(*self._allowances()).max(axis=0).clip(0))
+        sizes, doubts = self._allowances()
+        return float(watched @ (sizes - 2 * doubts).max(axis=0).clip(0))
 
     def _best_buy(self, watched: Array, allowed: float) -> tuple[int, _Size]:
         """Return a new level if the bias calls for one, or else more of the cheapest noise."""
-        noise, last = float(watched @ self.noise), len(self._sizes) - 1
-        if self._clear_bias(watched) > _BIAS_SHARE * max(allowed, noise) and not self._finest:
+        last, most = len(self._sizes) - 1, _BIAS_SHARE * allowed
+        if self._clear_bias(watched) > most and not self._finest:
             return last + 1, _Size()
         guard, doubt = (watched @ rows[0] for rows in self._allowances())
-        if min(guard, 3 * doubt) > _BIAS_SHARE * max(allowed, noise):
+        if min(guard, 3 * doubt) > max(most, _BIAS_SHARE * watched @ self.noise):
             return last - 1, self._sizes[last - 1].grown(math.inf)
         variances = {k: float(watched @ _variance(term)) for k, term in self._terms().items()}
         level = max(variances, key=lambda k: variances[k] / self._cost(k, self._sizes[k].chunks))
-        room = (allowed**2 - float(watched @ self.bias) ** 2) / _DEVIATIONS**2 - sum(
-            variances.values()
-        )
-        room += variances[level]
+        room = (allowed**2 - float(watched @ self.bias) ** 2) / _DEVIATIONS**2
+        room -= sum(variances.values()) - variances[level]
         wanted = _RESERVE * variances[level] / room if room > 0 else math.inf
         return level, self._sizes[level].grown(wanted)
 
