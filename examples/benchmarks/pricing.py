@@ -1,15 +1,19 @@
 """Pricing to a tolerance: against Monte Carlo, with more rates, with Greeks, from cold."""
 
+import csv
 import logging
 import os
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import psutil
 from timing import EXAMPLES, ONE_THREAD, Figure, bundled, ratios, seconds
 
 import opsplit as op
@@ -44,6 +48,63 @@ def against_monte_carlo():
         )
 
 
+def long_swaptions():
+    """Monte Carlo would take minutes, so it stops well past the target. The ratio is a floor."""
+    logging.disable(logging.WARNING)
+    for name, (low, high) in long_references(bermudans=False).items():
+        pde = partial(price, bundled(f"long/{name}"), tolerance=0.1)
+        result = pde()
+        assert result.converged and low - 0.1 <= result.price_bp <= high + 0.1
+        times = [result.seconds, pde().seconds, pde().seconds]
+        trial = pde(method="monte-carlo", budget=5e7)
+        budget = 1.4 * 50 * min(times) * trial.point_steps / trial.seconds
+        paths = pde(method="monte-carlo", budget=budget)
+        note = f"{result.price_bp:.2f} bp in {min(times):.2f} s"
+        note += f", against ± {paths.error_bp:.2f} in {paths.seconds:.0f} s"
+        samples = [paths.seconds / took for took in times]
+        yield Figure(f"{name} to 0.1 bp", "our Monte Carlo", samples, 50, note=note)
+    yield Figure("their peak memory", "1 MB", [peak_megabytes(name, "0.1")], at_most=1000)
+
+
+def long_bermudans():
+    """Monte Carlo's gap comes from its rule, so no time would close it. It is compared by width."""
+    logging.disable(logging.WARNING)
+    for name, (low, high) in long_references(bermudans=True).items():
+        deal = bundled(f"long/{name}")
+        result = price(deal)
+        assert result.converged and result.lower_bp < high and low < result.upper_bp
+        width = result.upper_bp - result.lower_bp
+        note = f"{result.lower_bp:.2f} to {result.upper_bp:.2f} bp in {result.seconds:.1f} s"
+        share, most = 100 * width / result.price_bp, 0.5 if deal.product.end > 20 else 0.2
+        yield Figure(f"the width of {name}", "1% of its price", [share], at_most=most, note=note)
+        paths = price(deal, method="monte-carlo", tolerance=width / 4, budget=3e7 * result.seconds)
+        gap = paths.upper_bp - paths.lower_bp
+        note = (
+            f"its bounds, without their noise, are {gap:.1f} bp apart after {paths.seconds:.0f} s"
+        )
+        yield Figure("theirs by Monte Carlo", "that width", [gap / width], 1, note=note)
+    yield Figure("their peak memory", "1 MB", [peak_megabytes(name)], at_most=1000)
+
+
+def long_references(bermudans):
+    with (EXAMPLES / "deals" / "long" / "reference.csv").open() as file:
+        rows = list(csv.reader(file))[1:]
+    return {name: (float(a), float(b)) for name, a, b in rows if ("bermudan" in name) == bermudans}
+
+
+def peak_megabytes(name, tolerance=None):
+    """Return the largest resident size of the whole command."""
+    command = [sys.executable, "-m", "opsplit", "price", EXAMPLES / "deals/long" / f"{name}.toml"]
+    command += ["--tolerance", tolerance] if tolerance else []
+    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), 0
+    with suppress(psutil.NoSuchProcess):
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+    assert process.wait() == 0
+    return peak / 1e6
+
+
 def more_rates_and_greeks():
     desk, dates = bundled("desk_1y_5y"), np.arange(43) / 2
     columns = (
@@ -66,6 +127,10 @@ def more_rates_and_greeks():
     yield Figure(
         "with all its Greeks", "its price", ratios(partial(many, greeks=True), many), at_most=5
     )
+    for name in ("unshifted_10y_10y", "bermudan_5y_10y"):
+        one = partial(price, bundled(f"long/{name}"))
+        samples = ratios(partial(one, greeks=True), one)
+        yield Figure(f"{name} with all its Greeks", "its price", samples, at_most=5)
 
 
 def start_up():

@@ -23,6 +23,8 @@ BENCHMARKS = {
     "two_threads": "kernels",
     "vector_instructions": "kernels",
     "against_monte_carlo": "pricing",
+    "long_swaptions": "pricing",
+    "long_bermudans": "pricing",
     "more_rates_and_greeks": "pricing",
     "start_up": "pricing",
     "two_dask_workers": "cluster",
