@@ -45,9 +45,9 @@ def _convergence(ax: Any, result: Price) -> None:
         return
     work, values, errors = np.array(result._history).T
     ax.loglog(work, np.maximum(errors, 1e-16), "o-", label="error estimate")
-    ax.loglog(
-        work[:-1], np.abs(values - values[-1])[:-1], "s--", label="distance to the last value"
-    )
+    if work.size > 1:
+        distances = np.abs(values - values[-1])[:-1]
+        ax.loglog(work[:-1], distances, "s--", label="distance to the last value")
     ax.set(xlabel="work (point-steps)", ylabel="bp")
     ax.legend()
 

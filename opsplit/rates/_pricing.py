@@ -17,7 +17,6 @@ from ._contracts import Contract
 from ._deal import Deal
 from ._methods import (
     AIM,
-    PATIENCE,
     Adaptive,
     Estimate,
     Goal,
@@ -33,14 +32,13 @@ from ._methods import (
 )
 from ._model import Dynamics
 from ._result import Price
+from ._tolerance import EUROPEAN_SHARE, binding_error, estimated, total_value
 
 _log = logging.getLogger("opsplit")
 
-# The shares of a price that do for a tolerance where none is given and the aim is too dear.
-_EUROPEAN_SHARE, _BERMUDAN_SHARE, _LONG_BERMUDAN_SHARE = 2e-4, 2e-3, 5e-3
-_LONG = 20  # Rates.
-_BRACKET_PATIENCE = 8  # Times the usual, for a bracket whose whole width is within that share.
-_RANKING = 0.005  # How far the errors of the rough values of co-terminal swaptions may differ.
+# How far the errors of the rough values of neighbouring co-terminal swaptions may differ: by these
+# shares of the value and of the error itself.
+_RANKING = 0.005, 0.3
 
 
 def price(
@@ -82,19 +80,18 @@ def price(
     parts = deal._parts(solver.convention)
     warn_of_absorption(parts, solver.tolerance or AIM)
     methods = [valuation(*part, solver, ledger, greeks) for part in parts]
-    estimates, tolerance = _settle(methods, solver, parts[0][1])
+    estimates, tolerance = estimated(methods, solver, parts[0][1])
     warn_of_lost_mass(parts, tolerance)
 
-    total, converged = _total(estimates), _error(estimates) <= tolerance
-    fixed = estimates[0].error is None
-    error = None if fixed else math.fsum(one.error or 0.0 for one in estimates)
+    total, converged = total_value(estimates), binding_error(estimates) <= tolerance
+    error = None if estimates[0].error is None else math.fsum(one.error or 0.0 for one in estimates)
     extras = _greeks(deal, parts, estimates, methods) if greeks else {}
     if deal.product.type == "bermudan":
-        enough = max(tolerance, error or _EUROPEAN_SHARE * total * fixed)
+        enough = max(tolerance, EUROPEAN_SHARE * total if error is None else error)
         dearest = _dearest_european(*parts[0], Goal(enough, solver.budget), solver.seed, ledger)
         extras |= {"european_bp": dearest, "premium_bp": total - dearest}
-        if not fixed:
-            bounds = estimates[0].bounds or (total - (error or 0.0), total + (error or 0.0))
+        if error is not None:
+            bounds = estimates[0].bounds or (total - error, total + error)
             extras |= {"lower_bp": bounds[0], "upper_bp": bounds[1]}
     elif deal.product.type != "swap":
         for name, formula in (("black_vol", black), ("normal_vol", bachelier)):
@@ -107,7 +104,7 @@ def price(
         price_bp=total,
         error_bp=error,
         converged=converged,
-        tolerance_bp=None if fixed else tolerance,
+        tolerance_bp=None if error is None else tolerance,
         method=solver.method,
         grids=ledger.work.grids,
         grids_reused=ledger.work.reused,
@@ -116,51 +113,6 @@ def price(
         _history=max((one.history for one in estimates), key=len),
         **extras,
     )
-
-
-def _total(estimates: Sequence[Estimate]) -> float:
-    return math.fsum(one.value for one in estimates)
-
-
-def _error(estimates: Sequence[Estimate]) -> float:
-    """Return the error that the tolerance applies to."""
-    return math.fsum((one.error or 0.0) - one.settled for one in estimates)
-
-
-def _settle(
-    methods: Sequence[Valuation], solver: Solver, contract: Contract
-) -> tuple[list[Estimate], float]:
-    """Return the estimates and their tolerance: the user's, the aim, or a share of the price."""
-
-    def attempt(tolerance: float, patience: float = math.inf) -> list[Estimate]:
-        count, budget = len(methods), min(solver.budget, patience * PATIENCE)
-        goal = Goal(tolerance / count, budget / count, patience == math.inf, count)
-        return [method.estimate(goal) for method in methods]
-
-    if solver.tolerance is not None:
-        return attempt(solver.tolerance), solver.tolerance
-    if _error(estimates := attempt(AIM, patience=1)) <= AIM:
-        return estimates, AIM
-    share = _EUROPEAN_SHARE
-    if contract.bermudan:
-        share = _LONG_BERMUDAN_SHARE if contract.size > _LONG else _BERMUDAN_SHARE
-    tolerance = _two_digits(share * (abs(_total(estimates)) - _error(estimates)))
-    if tolerance <= AIM:
-        return attempt(AIM), AIM
-    _log.info(
-        "%g bp would take long here, so this settles for %g bp, which is %g%% of the price; "
-        "give a tolerance to choose another",
-        *(AIM, tolerance, 100 * share),
-    )
-    if contract.bermudan and solver.method == "adaptive":
-        attempt(tolerance / 2, _BRACKET_PATIENCE)
-    return attempt(tolerance), tolerance
-
-
-def _two_digits(x: float) -> float:
-    """Round down to two significant digits."""
-    unit = 10.0 ** (math.floor(math.log10(max(x, 1e-300))) - 1)
-    return float(f"{math.floor(max(x, 0.0) / unit) * unit:.2g}")
 
 
 def _implied(
@@ -182,7 +134,8 @@ def _dearest_european(
     ]
     best, correction = Estimate(0.0, 0.0), math.inf
     for rough, method in sorted(((one.rough(), one) for one in methods), key=lambda x: -x[0]):
-        if rough * (1 + _RANKING) + correction > best.value + goal.tolerance / 2:
+        margin = _RANKING[0] * rough + _RANKING[1] * abs(correction)
+        if rough + correction + margin > best.value + goal.tolerance / 2:
             found = method.estimate(goal)
             best, correction = max(best, found, key=lambda one: one.value), found.value - rough
     if (best.error or 0.0) > goal.tolerance:

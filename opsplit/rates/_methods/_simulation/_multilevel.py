@@ -9,21 +9,16 @@ defect, the finest level alone is cheaper.
 """
 
 import math
-import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from ....combination import Components, pulse
-from ....combination._pulse import portion
-from ....combination._scheme import Level
+from ....combination import Components
 from ..._checks import Array
 from .._estimate import PATIENCE, Estimate, Goal, Pace
 from .._ledger import Ledger
-
-Kept = TypeVar("Kept")
+from ._sampler import Blocks, Sampler
 
 RATE_STEP = 1 / 6  # What moving one rate by one step costs, in point-steps of a grid.
 
@@ -39,79 +34,6 @@ _BIAS_SHARE = 0.6  # Of the error that is allowed. Beyond it, another level is t
 _NOISE_ORDER = 0.55  # The noise falls as this power of the paths: a little faster than by chance.
 _BELIEF = 0.25  # Work spent times work forecast, in units of the squared budget.
 _FLOOR_SHARE = 0.25  # Sampling is of little use once its error is this share of a fixed one.
-
-
-class Sampler(Protocol):
-    """Outputs that are means over one chunk of paths. It must be picklable."""
-
-    @property
-    def key(self) -> str:
-        """A text that determines the outputs."""
-
-    @property
-    def last_level(self) -> int:
-        """The finest level that is of use."""
-
-    def __call__(self, level: int, scrambling: int, chunk: int) -> Array:
-        """Return a row of outputs at a level, and one at the level before. At 0, both are alike."""
-
-    def cost(self, level: int) -> float:
-        """Return the rates times the steps of that."""
-
-    def memory(self, level: int) -> float:
-        """Return the bytes that it needs."""
-
-
-class Memo:
-    """Results that threads share and make once. Another process starts with none."""
-
-    def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._kept: dict[Hashable, Any] = {}
-
-    def __call__(self, name: Hashable, make: Callable[[], Kept]) -> Kept:
-        """Return `make()`, or what it gave before under that name."""
-        with self._lock:
-            if name not in self._kept:
-                self._kept[name] = make()
-            return self._kept[name]
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Memo, ()
-
-
-@dataclass(frozen=True)
-class _Blocks:
-    """The sums over blocks of chunks. Block b doubles the paths of the blocks before it."""
-
-    sampler: Sampler
-
-    def __call__(self, index: Level) -> Array:
-        level, scrambling, block = index
-        chunks, total = self.chunks(block), np.zeros(())
-        for done, chunk in enumerate(chunks):
-            pulse(done / len(chunks))
-            with portion(done / len(chunks), done / len(chunks)):
-                total = total + self.sampler(level, scrambling, chunk)
-        return total
-
-    @staticmethod
-    def chunks(block: int) -> range:
-        return range(2**block // 2, 2**block)
-
-    def __reduce__(self) -> tuple[Callable[[Sampler], "_Blocks"], tuple[Sampler]]:
-        return _arrived, (self.sampler,)
-
-
-_latest: dict[str, _Blocks] = {}
-
-
-def _arrived(sampler: Sampler) -> _Blocks:
-    """Let the tasks that reach a worker share one sampler, and so what it has in its `Memo`."""
-    blocks = _latest.get(sampler.key) or _Blocks(sampler)
-    _latest.clear()
-    _latest[sampler.key] = blocks
-    return blocks
 
 
 @dataclass(frozen=True)
@@ -152,8 +74,8 @@ class Multilevel:
         self._ledger = replace(ledger, set_up=0.0, grids=False, pace=Pace())
         self._telescoping, self._last_level = telescoping, sampler.last_level
         self._components = Components(
-            _Blocks(sampler),
-            lambda index: unit * sampler.cost(index[0]) * len(_Blocks.chunks(index[2])),
+            Blocks(sampler),
+            lambda index: unit * sampler.cost(index[0]) * len(Blocks.chunks(index[2])),
             lambda index: sampler.memory(index[0]),
             sampler.key,
         )
