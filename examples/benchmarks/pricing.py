@@ -67,7 +67,7 @@ def long_swaptions():
 
 
 def long_bermudans():
-    """Monte Carlo's gap comes from its rule, so no time would close it. It is compared by width."""
+    """Monte Carlo stops past the target with a wider bracket, so the ratio is a floor."""
     logging.disable(logging.WARNING)
     for name, (low, high) in long_references(bermudans=True).items():
         deal = bundled(f"long/{name}")
@@ -77,12 +77,13 @@ def long_bermudans():
         note = f"{result.lower_bp:.2f} to {result.upper_bp:.2f} bp in {result.seconds:.1f} s"
         share, most = 100 * width / result.price_bp, 0.5 if deal.product.end > 20 else 0.2
         yield Figure(f"the width of {name}", "1% of its price", [share], at_most=most, note=note)
-        paths = price(deal, method="monte-carlo", tolerance=width / 4, budget=3e7 * result.seconds)
-        gap = paths.upper_bp - paths.lower_bp
-        note = (
-            f"its bounds, without their noise, are {gap:.1f} bp apart after {paths.seconds:.0f} s"
-        )
-        yield Figure("theirs by Monte Carlo", "that width", [gap / width], 1, note=note)
+        budget = 1.2e8 * result.seconds
+        paths = price(deal, method="monte-carlo", tolerance=width / 20, budget=budget)
+        note = f"± {paths.error_bp:.2f} after {paths.seconds:.0f} s"
+        # Its error reaches from its lower bound past its upper one, so its bracket is wider still.
+        assert paths.error_bp > width, f"Monte Carlo was as narrow: {note}"
+        rival = "Longstaff-Schwartz and Andersen-Broadie"
+        yield Figure("that bracket", rival, [paths.seconds / result.seconds], 10, note=note)
     yield Figure("their peak memory", "1 MB", [peak_megabytes(name)], at_most=1000)
 
 

@@ -62,12 +62,12 @@ def of_grids(solved: Solved, ledger: Ledger) -> Sensitivities:
 
 
 def with_defect(own: Sensitivities, defect: Defect, work: float, ledger: Ledger) -> Sensitivities:
-    """Add those of the defect to those of its PDE. `work` is what the paths may take."""
+    """Add those of the defect to those of its PDE. `work` is what the paths usually may take."""
     bumps = _Bumps(defect)
     cost = RATE_STEP * (len(_hats(own.slopes.size)) + 5) * defect.walk_cost(_LEVEL)
     name = key("bumps", defect.key)
     components = Components(bumps, lambda _: cost, lambda _: bumps.memory, name)
-    count, most = _LEAST_CHUNKS, max(_LEAST_CHUNKS, 2 * int(work / cost / 2))
+    count, usual = _LEAST_CHUNKS, max(_LEAST_CHUNKS, 2 * int(work / cost / 2))
     while True:
         chunks = [(chunk,) for chunk in range(count)]
         samples = np.array([*replace(ledger, grids=False).run(components, chunks)[0].values()])
@@ -76,9 +76,11 @@ def with_defect(own: Sensitivities, defect: Defect, work: float, ledger: Ledger)
         by_side = samples[:, :-3].reshape(count // 2, 2, -1)
         noise = 3 * math.sqrt(by_side.var(axis=0, ddof=1).mean(axis=0).max() / count)
         share = noise / max(np.abs(total).max(), 1e-300)
-        if count == most or (share <= _AIM and count > _LEAST_CHUNKS):
+        # Deltas that are still noisy then belong to a price whose paths were a small part of it.
+        most = usual if share <= _LIMIT else 2 * usual
+        if count >= most or (share <= _AIM and count > _LEAST_CHUNKS):
             break
-        count = min(2 * count, most)
+        count = min(2 * count, usual if count < usual else most)
     if share > _LIMIT:
         _log.warning(
             "a delta may be off by %.1f%% of the largest one; a smaller tolerance buys more paths",
