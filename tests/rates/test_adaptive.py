@@ -148,7 +148,8 @@ def test_greeks_against_bumped_prices(deal, name, product, accuracy):
             (moved(step) - moved(-step)) / 2, abs=5e-4 * accuracy
         )
     assert len(result.delta) == curve.forward.size and result.delta[-1] == 0
-    assert result.gamma == pytest.approx(moved(1) + moved(-1) - 2 * moved(0), abs=tolerance)
+    # Three prices err by up to four tolerances together, which a bump of 2 bp divides by four.
+    assert result.gamma == pytest.approx((moved(2) + moved(-2) - 2 * moved(0)) / 4, abs=tolerance)
     vega = (bumped(alpha=curve.alpha * 1.02) - bumped(alpha=curve.alpha * 0.98)) / 4
     assert result.vega == pytest.approx(vega, rel=0.01)
 
