@@ -20,7 +20,8 @@ from ._tridiagonal_kernels import PANEL
 Solve = Callable[[Array, Array], None]
 
 _NARROWEST_ROW = 24
-_WORTH_KEEPING = 2**21  # Diagonals up to this size stay for other shifts. Others become the factor.
+_KEPT_AT_ONCE = 2**17  # Diagonals up to this size stay for other shifts. Others become the factor,
+_KEPT_IF_REUSED = 2**21  # but up to this size they stay once a second shift has needed them.
 _PANEL_POINTS = 32_768  # A panel of this size stays in cache between its two sweeps.
 
 
@@ -39,6 +40,7 @@ class Lines:
         self._terms: list[tuple[list[Array], Band]] = []
         self._varying = {self._axis}
         self._kept: Array | None = None
+        self._most_kept = _KEPT_AT_ONCE
         for term in terms:
             factors = term.factors if axis in axes else [f[None] for f in term.factors]
             band = term.matrices.get(self._axis) or Band((0,), np.ones((1, self._n)))
@@ -67,8 +69,9 @@ class Lines:
         if not self._tridiagonal:
             return self._factor_skyline(shift)
         diagonals = self._planes() if self._kept is None else self._kept
-        if diagonals.size <= _WORTH_KEEPING:
+        if diagonals.size <= self._most_kept:
             self._kept = diagonals
+        self._most_kept = _KEPT_IF_REUSED
         table = diagonals if self._kept is None else np.empty_like(diagonals)
         n, lanes = self._table_shape[1:]
         sound = tridiagonal.factor(diagonals, float(shift), n, lanes, self._reaches, table)
