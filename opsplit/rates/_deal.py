@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from ._checks import InputError
@@ -53,6 +54,15 @@ class Deal:
 
     def _parts(self, convention: str = "consistent") -> list[tuple[Dynamics, Contract]]:
         """Return the contracts that the product is the sum of, each with the model of its rates."""
+        if convention not in self._known_parts:
+            self._known_parts[convention] = self._take_apart(convention)
+        return self._known_parts[convention]
+
+    @cached_property
+    def _known_parts(self) -> dict[str, list[tuple[Dynamics, Contract]]]:
+        return {}
+
+    def _take_apart(self, convention: str) -> list[tuple[Dynamics, Contract]]:
         parts, rates = [], self._rates
         for contract in self.product._contracts(self.curve, convention):
             model = self.model._dynamics(self.curve, rates, contract.rates, contract.horizon)

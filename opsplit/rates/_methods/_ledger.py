@@ -1,7 +1,7 @@
 """Running each component of a price once, and counting the work."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -71,3 +71,7 @@ class Ledger(Runner):
         if new and not reused:
             self.pace.record(cost, started)
         return {level: known[level] for level in wanted}, reused
+
+    def sample(self, components: Components, indices: Iterable[Level]) -> Array:
+        """Run components that are batches of paths, and stack their results."""
+        return np.array([*replace(self, grids=False).run(components, indices)[0].values()])

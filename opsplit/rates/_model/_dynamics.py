@@ -40,6 +40,11 @@ class Dynamics:
         """The rates today, plus the shift."""
         return self.forward + self.shift
 
+    @property
+    def relative(self) -> Array:
+        """The volatility of each shifted rate's logarithm today."""
+        return self.volatility(self.shifted) / self.shifted
+
     @cached_property
     def chained(self) -> bool:
         """Whether ρ_ij is the product of the correlations of the neighbours between i and j."""
@@ -50,6 +55,12 @@ class Dynamics:
     def volatility(self, shifted: Array) -> Array:
         """Return α·f^β for shifted rates along the last axis. It is zero for an absorbed rate."""
         return self.alpha * np.where(shifted > 0, np.maximum(shifted, 0) ** self.beta, 0.0)
+
+    def log_drift(self, accrual: Array) -> Array:
+        """Return about how each logarithm drifts today, under the bond of the first date."""
+        relative = self.relative
+        pull = self.rho * np.tri(self.size) @ (accrual * relative * self.shifted)
+        return np.asarray(relative * (pull - relative / 2))
 
     def shape(self, times: Array | float) -> Array:
         """Return g."""

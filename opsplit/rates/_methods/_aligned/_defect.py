@@ -114,7 +114,7 @@ class Defect:
     @cached_property
     def _push(self) -> float:
         model, contract = self.reduced.model, self.reduced.contract
-        spread = (model.volatility(model.shifted) / model.shifted).mean() ** 2 * contract.horizon
+        spread = model.relative.mean() ** 2 * contract.horizon
         most = _MOST_PUSH + (_ABSORBED_PUSH - _MOST_PUSH) * (1 - model.beta) * min(spread, 1.0)
         own = _BERMUDAN_PUSH if contract.bermudan else _PUSH
         return float(min(own * model.swing(contract.horizon), most))

@@ -33,8 +33,7 @@ def fitted(reduced: Reduced, seed: int, ledger: Ledger) -> Leverage:
         defect = Defect.of(replace(reduced, leverage=leverage), seed)
         products = _Products(defect, leverage)
         components = Components(products, products.cost, products.memory, key("fit", defect.key))
-        chunks = [(chunk,) for chunk in range(_CHUNKS)]
-        sums = np.sum([*replace(ledger, grids=False).run(components, chunks)[0].values()], axis=0)
+        sums = ledger.sample(components, [(chunk,) for chunk in range(_CHUNKS)]).sum(axis=0)
         matrix, target, weights = sums[1:, 1:], sums[0, 1:], leverage.weights.ravel()
         ridge = _RIDGE * np.repeat(matrix.diagonal().reshape(2, -1).mean(axis=1), TERMS)
         ridge += 1e-9 * ridge.max() + 1e-300

@@ -69,8 +69,7 @@ def with_defect(own: Sensitivities, defect: Defect, work: float, ledger: Ledger)
     components = Components(bumps, lambda _: cost, lambda _: bumps.memory, name)
     count, usual = _LEAST_CHUNKS, max(_LEAST_CHUNKS, 2 * int(work / cost / 2))
     while True:
-        chunks = [(chunk,) for chunk in range(count)]
-        samples = np.array([*replace(ledger, grids=False).run(components, chunks)[0].values()])
+        samples = ledger.sample(components, [(chunk,) for chunk in range(count)])
         *slopes, curvature, vega, ageing = samples.mean(axis=0).tolist()
         total = own.slopes + slopes
         by_side = samples[:, :-3].reshape(count // 2, 2, -1)

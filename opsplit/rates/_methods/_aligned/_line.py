@@ -23,7 +23,6 @@ class Line:
         rate: Today's swap rate, plus the shift.
         volatility: Its normal volatility today.
         correlation: Its correlation with V today.
-        relative: The volatility of each logarithm today.
         gradient: The derivatives of S by the logarithms.
         direction: Their change per unit of S.
     """
@@ -32,14 +31,13 @@ class Line:
         self._terms = contract.accrual, contract.lags, model.shift
         self._origin = shifted = model.shifted
         self.rate = float(contract.annuity_and_rate(model.forward)[1]) + model.shift
-        self.relative = model.volatility(shifted) / shifted
         self.gradient = gradient = swap_loadings(shifted, shifted, *self._terms)[0]
-        exposure = gradient * self.relative
+        exposure = gradient * model.relative
         least = _LEAST_VOLATILITY * np.abs(exposure).sum()
         variance = max(exposure @ model.rho @ exposure, least**2, 1e-300)
         self.volatility = math.sqrt(variance)
         self.correlation = float(np.clip(exposure @ model.phi / self.volatility, -1, 1))
-        regression = self.relative * (model.rho @ exposure) / variance
+        regression = model.relative * (model.rho @ exposure) / variance
         direction = np.maximum(regression, _LEAST_PACE / np.abs(gradient).sum())
         self.direction = direction / (gradient @ direction)
 

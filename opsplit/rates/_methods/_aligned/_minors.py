@@ -26,7 +26,7 @@ class Minors:
 
     def __init__(self, model: Dynamics, contract: Contract, line: Line) -> None:
         self._origin, self._swing = np.log(model.shifted), model.swing(contract.horizon)
-        vol, horizon = line.relative, contract.horizon
+        vol, horizon = model.relative, contract.horizon
         scale = np.linalg.cholesky(_importance(model, contract)).T
         back = np.linalg.inv(scale)
         basis = back @ np.linalg.svd((line.gradient @ back)[None])[2][1:].T
@@ -36,8 +36,7 @@ class Minors:
         self._basis, self.matrix = basis @ rotation, rotation.T @ dual
 
         # Where the rates are perfectly correlated, w still drifts.
-        pull = model.rho * np.tri(model.size) @ (contract.accrual * vol * model.shifted)
-        reach = np.abs(self.matrix @ (vol * (pull - vol / 2))) * horizon
+        reach = np.abs(self.matrix @ model.log_drift(contract.accrual)) * horizon
         least = _LEAST_SPREAD * math.sqrt(horizon) * np.linalg.norm(scale @ vol)
         self._spreads = np.sqrt(variances * horizon + reach**2 + least**2)
 

@@ -46,13 +46,12 @@ class Slope:
         self._constants = np.array([self._mean(shifted), line.rate, self._pace, self._growth])
 
         # The logarithms go with x by their regression on it. Where x has no noise it still drifts.
-        gradient, vol = of_front - self._pace * line.gradient, line.relative
+        gradient, vol = of_front - self._pace * line.gradient, model.relative
         response = vol * (model.rho @ (vol * gradient)) + 1e-4 * vol.max() ** 2 * gradient
         response -= (line.gradient @ response) * line.direction
         variance = max(float(gradient @ response), 1e-300)
         self._response = response / variance
-        pull = model.rho * np.tri(model.size) @ (accrual * vol * shifted)
-        drift = gradient @ (vol * (pull - vol / 2)) * contract.horizon
+        drift = gradient @ model.log_drift(accrual) * contract.horizon
         spread = math.sqrt(variance * contract.horizon + drift**2)
         turn = min(max(model.swing(contract.horizon) * deviations / 2, 1e-9), _WIDEST_TURN)
         reach = spread * deviations * math.sinh(turn) / turn

@@ -134,7 +134,7 @@ class Adaptive:
         if model.size == 1:
             return True
         horizon = contract.horizon
-        spread = (model.volatility(model.shifted) / model.shifted).max() * math.sqrt(horizon)
+        spread = model.relative.max() * math.sqrt(horizon)
         if model.swing(horizon) > _MILD_SWING or spread > _MILD_SPREAD:
             return False
         if contract.bermudan and model.size > _FEW_RATES:

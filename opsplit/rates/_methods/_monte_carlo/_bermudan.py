@@ -1,7 +1,7 @@
 """Bermudans by Monte Carlo: a rule's lower bound, and Andersen and Broadie's (2004) upper one."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -112,7 +112,5 @@ class Bermudan:
             lambda _: paths.memory(LEVEL),
             key("foresight", paths.key),
         )
-        groups = [(group,) for group in range(_GROUPS)]
-        results = replace(self._ledger, grids=False).run(components, groups)[0]
-        gaps = np.concatenate([*results.values()])
+        gaps = self._ledger.sample(components, [(group,) for group in range(_GROUPS)]).ravel()
         return float(gaps.mean()), float(3 * gaps.std(ddof=1) / math.sqrt(gaps.size))

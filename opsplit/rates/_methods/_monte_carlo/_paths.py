@@ -35,8 +35,8 @@ class Paths:
     def steps(self, level: int, start: int = 0) -> dict[int, int]:
         """Return the steps in each period from one on, if it takes any time."""
         model, contract = self.model, self.contract
-        relative = (model.volatility(model.shifted) / model.shifted).max()
-        wanted = (model.vol_of_vol**2 + relative**2) * contract.horizon / _STEP_VARIANCE
+        variance = (model.vol_of_vol**2 + model.relative.max() ** 2) * contract.horizon
+        wanted = variance / _STEP_VARIANCE
         pace = min(max(wanted, _LEAST_STEPS), _MOST_STEPS) / contract.horizon
         spans = list(enumerate(contract.spans))[start:]
         return {k: math.ceil(pace * span - 1e-9) * 2**level for k, span in spans if span}

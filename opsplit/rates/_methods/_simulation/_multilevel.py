@@ -71,7 +71,7 @@ class Multilevel:
     """
 
     def __init__(self, sampler: Sampler, ledger: Ledger, unit: float, telescoping: bool) -> None:
-        self._ledger = replace(ledger, set_up=0.0, grids=False, pace=Pace())
+        self._ledger = replace(ledger, set_up=0.0, pace=Pace())
         self._telescoping, self._last_level = telescoping, sampler.last_level
         self._components = Components(
             Blocks(sampler),
@@ -159,7 +159,7 @@ class Multilevel:
 
     def _sample(self, level: int, size: _Size) -> None:
         indices = [(level, i, b) for i in range(size.scramblings) for b in range(size.blocks)]
-        sums = np.array([*self._ledger.run(self._components, indices)[0].values()])
+        sums = self._ledger.sample(self._components, indices)
         sums = sums.reshape(size.scramblings, size.blocks, *sums.shape[1:]).sum(axis=1)
         self.spent += self._price(level, size)
         self._sizes[level], self._samples[level] = size, sums * size.scramblings / size.chunks
