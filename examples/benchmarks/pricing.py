@@ -77,7 +77,7 @@ def long_bermudans():
         note = f"{result.lower_bp:.2f} to {result.upper_bp:.2f} bp in {result.seconds:.1f} s"
         share, most = 100 * width / result.price_bp, 0.5 if deal.product.end > 20 else 0.2
         yield Figure(f"the width of {name}", "1% of its price", [share], at_most=most, note=note)
-        budget = 1.2e8 * result.seconds
+        budget = 1.5e8 * result.seconds
         paths = price(deal, method="monte-carlo", tolerance=width / 20, budget=budget)
         note = f"± {paths.error_bp:.2f} after {paths.seconds:.0f} s"
         # Its error reaches from its lower bound past its upper one, so its bracket is wider still.
