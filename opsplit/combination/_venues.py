@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import real
 from ._components import Array, ComponentError
 from ._memory import available
 from ._scheme import Level
@@ -28,7 +29,7 @@ def solve_batch(solve: Solve, levels: list[Level]) -> list[Array]:
     results = []
     for level in levels:
         try:
-            result = np.array(solve(level), dtype=float, copy=None)
+            result = real(solve(level), "its result")
         except Exception as error:
             raise ComponentError(level, f"{type(error).__name__}: {error}") from error
         if not np.isfinite(result).all():

@@ -8,12 +8,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arrays import real
+
 Array = NDArray[np.float64]
 
 
 def checked_nodes(nodes: ArrayLike, name: str = "an axis") -> Array:
     """Return a copy of the nodes as floats, if they are finite and increase."""
-    x = np.array(nodes, dtype=float)
+    x = real(nodes, name).copy()
     if x.ndim != 1 or not x.size or not np.isfinite(x).all():
         raise ValueError(f"the nodes of {name} must be a flat, non-empty list of finite numbers")
     rising = x[1:] > x[:-1]

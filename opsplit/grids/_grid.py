@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import real
 from ._axis import Array, checked_nodes
 
 
@@ -45,12 +46,14 @@ class Grid:
 
     def along(self, axis: int, values: ArrayLike) -> Array:
         """Shape one value per node of an axis so that it broadcasts against the grid."""
-        return np.asarray(values, float).reshape([-1 if i == axis else 1 for i in range(self.ndim)])
+        return real(values, "an array along an axis").reshape(
+            [-1 if i == axis else 1 for i in range(self.ndim)]
+        )
 
     def flatten(self, values: ArrayLike) -> Array:
         """Return a new flat vector of values that broadcast to the grid."""
         vector = np.empty(self.size)
-        self.unflatten(vector)[...] = values
+        self.unflatten(vector)[...] = real(values, "an array on the grid")
         return vector
 
     def unflatten(self, vector: Array) -> Array:

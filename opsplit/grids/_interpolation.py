@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from operator import index
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arrays import real
 from .._jit import kernel
 from ._axis import Array
 from ._grid import Grid
@@ -17,7 +19,9 @@ def lagrange_weights(nodes: ArrayLike, at: ArrayLike, derivative: int = 0) -> Ar
     `at` holds m points. `nodes` is one stencil for all of them, or m stencils as rows. The result
     has a row per point.
     """
-    gaps = np.asarray(at, float).reshape(-1, 1) - np.asarray(nodes, float)
+    gaps = real(at, "a point").reshape(-1, 1) - real(nodes, "a node")
+    if gaps.ndim != 2 or (derivative := index(derivative)) < 0:
+        raise ValueError("give one row of nodes or one per point, and a derivative from 0")
     weights = np.empty(gaps.shape)
     _lagrange(np.ascontiguousarray(gaps), derivative, np.empty(derivative + 1), weights)
     return weights * math.factorial(derivative)
@@ -51,7 +55,7 @@ def interpolate(
     Degree 1 is multilinear. An axis with too few nodes gets the highest degree that it can carry;
     one with a single node is constant. `derivative` gives the order of differentiation per axis.
     """
-    data, where = np.asarray(values, float), np.asarray(points, float)
+    data, where = real(values, "an array on the grid"), real(points, "a point")
     if data.shape != grid.shape or where.shape[-1:] != (grid.ndim,):
         raise ValueError(
             f"expected values of shape {grid.shape} and points of {grid.ndim} coordinates, "

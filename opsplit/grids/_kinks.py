@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import real
 from .._jit import kernel
 from ._axis import Array, checked_nodes
 
@@ -14,7 +15,7 @@ def positive_part(values: ArrayLike, nodes: ArrayLike, axis: int = 0) -> Array:
     so defeats extrapolation. This replaces it by a blend of kinks on the six nearest nodes, with
     the weights of interpolation. The error then expands in h², as for a kink on a node.
     """
-    lines = np.array(np.moveaxis(np.asarray(values, float), axis, -1), order="C")
+    lines = np.array(np.moveaxis(real(values, "an array on the grid"), axis, -1), order="C")
     x = checked_nodes(nodes)
     if lines.shape[-1] != x.size:
         raise ValueError(f"axis {axis} has {lines.shape[-1]} values but there are {x.size} nodes")

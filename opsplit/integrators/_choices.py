@@ -110,7 +110,14 @@ class GaussSeidel:
         lower: Any = scipy.sparse.tril(matrix, -1, format="csr")
         starts, columns = lower.indptr.astype(np.uint64), lower.indices.astype(np.uint32)
         pivots = 1 / (1 - matrix.diagonal())
-        return lambda rhs, k: _substitute(starts, columns, lower.data, pivots, rhs, k)
+
+        def solve(rhs: Array, k: Array) -> None:
+            if not rhs.shape == k.shape == pivots.shape or k.dtype.kind not in "fc":
+                raise ValueError(f"the solve acts on vectors of {pivots.size} floats")
+            rhs = rhs.copy() if np.may_share_memory(rhs, k) else rhs
+            _substitute(starts, columns, lower.data, pivots, rhs, k)
+
+        return solve
 
 
 @kernel

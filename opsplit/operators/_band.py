@@ -1,11 +1,14 @@
 """1-D matrices, stored by diagonals."""
 
 from dataclasses import dataclass
+from operator import index
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
+
+from .._arrays import real
 
 Array = NDArray[np.float64]
 
@@ -15,15 +18,25 @@ class Band:
     """A square sparse matrix: `weights[k, i]` stands in row i and column i + `offsets[k]`.
 
     It is far cheaper to make than a SciPy matrix, which counts when there are thousands of small
-    grids. Anything that takes a Band takes a SciPy or NumPy matrix too.
+    grids. Anything that takes a Band takes a SciPy or NumPy matrix too. Weights whose column
+    lies outside the matrix are dropped.
     """
 
     offsets: tuple[int, ...]
     weights: Array
 
     def __post_init__(self) -> None:
-        if self.weights.ndim != 2 or len(self.weights) != len(self.offsets):
+        offsets, weights = tuple(map(index, self.offsets)), real(self.weights, "a Band")
+        if weights.ndim != 2 or len(weights) != len(offsets):
             raise ValueError("a Band needs one row of weights per offset")
+        outside = (w[-k:] if k > 0 else w[:-k] for k, w in zip(offsets, weights, strict=True))
+        if len(set(offsets)) < len(offsets) or any(map(np.count_nonzero, outside)):
+            columns = np.arange(weights.shape[1]) + np.array(offsets)[:, None]
+            inside = weights * ((columns >= 0) & (columns < weights.shape[1]))
+            distinct = np.unique(offsets)
+            offsets, weights = tuple(distinct.tolist()), (distinct[:, None] == offsets) @ inside
+        object.__setattr__(self, "offsets", offsets)
+        object.__setattr__(self, "weights", weights)
 
     @classmethod
     def of(cls, matrix: Any) -> "Band":

@@ -10,10 +10,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..grids import Grid
 from ._band import Array
-from ._stencil import Stencil, Weighted
+from ._stencil import Stencil
 from ._stored import store
 from ._term import Term, assemble, coefficient
 from ._threads import useful_threads
+from ._vectors import Weighted
 
 if TYPE_CHECKING:
     import sparse
@@ -45,7 +46,7 @@ class KroneckerSum(LinearOperator):
         *self._stored, self._mask = store((*self.terms, Term({}, *self._masks.values())), grid)
 
     def apply(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
-        """Set `out` to scale·A·x + Σ weight·vector in one pass, for contiguous float vectors."""
+        """Set `out` to scale·A·x + Σ weight·vector in one pass. Strided vectors are copied."""
         self._stencil.apply(x, out, scale, plus)
 
     def tosparse(self) -> scipy.sparse.csr_array:
@@ -96,7 +97,7 @@ class KroneckerSum(LinearOperator):
         if np.iscomplexobj(x):
             return self._matvec(x.real) + 1j * self._matvec(x.imag)
         out = np.empty(self.grid.size)
-        self.apply(np.require(x, float, ["C", "W", "E"]).ravel(), out)
+        self.apply(x, out)
         return out
 
     def _rmatvec(self, x: Any) -> Any:

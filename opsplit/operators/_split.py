@@ -1,7 +1,7 @@
 """The split operator A = A₀ + A₁ + … + A_N."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from ..grids import Grid
 from ._band import Array
 from ._kronecker import KroneckerSum
 from ._lines import Lines, Solve
-from ._stencil import Weighted, combine
+from ._stencil import combine
 from ._stored import Stored, store
-from ._term import Term
+from ._term import Term, transposed
+from ._vectors import Weighted, deliver, readable, writable
 
 
 class SplitOperator(KroneckerSum):
@@ -62,7 +63,7 @@ class SplitOperator(KroneckerSum):
 
     def combine(self, out: Array, terms: Weighted) -> None:
         """Set `out` to Σ weight·vector in one pass."""
-        combine(out, terms, self._threads)
+        combine(out, terms, self.grid.size, self._threads)
 
     def factor(self, shift: float) -> Solve:
         """Return the integrators' solve: (r, x) sets x = (I − shift·A_N)⁻¹ ⋯ (I − shift·A₁)⁻¹ r.
@@ -71,16 +72,15 @@ class SplitOperator(KroneckerSum):
         small. That changes nothing where r is zero on the face, as it is for a fixed Dirichlet
         value, and for a moving one it lessens the splitting error next to the face.
         """
-        solves = [lines.factor(shift) for lines in self._lines]
+        solves, size = [lines.factor(shift) for lines in self._lines], self.grid.size
 
-        def solve(rhs: Array, x: Array) -> None:
-            if not self.grid.size == rhs.size == x.size:
-                raise ValueError(f"the operator acts on vectors of {self.grid.size} entries")
+        def solve(rhs: Array, out: Array) -> None:
+            x = writable(out, size)
+            rhs = readable(rhs, size, x)
             for one in solves:
                 one(rhs, x)
                 rhs = x
-            if rhs is not x:
-                x[:] = rhs
+            deliver(rhs, out)
 
         return solve
 
@@ -102,7 +102,29 @@ class SplitOperator(KroneckerSum):
                 x[fixed] = values
             return x
 
-        return LinearOperator(self.shape, matvec, dtype=float)
+        @cache
+        def adjoints() -> list[Solve]:
+            return [lines.factor(shift) for lines in reversed(self._transposed_lines())]
+
+        def rmatvec(rhs: Any) -> Any:
+            if np.iscomplexobj(rhs):
+                return rmatvec(rhs.real) + 1j * rmatvec(rhs.imag)
+            x = np.array(rhs, dtype=float).ravel()
+            for solve in adjoints():
+                values, x[fixed] = x[fixed], 0.0
+                solve(x, x)
+                x[fixed] += values
+            return x
+
+        return LinearOperator(self.shape, matvec, rmatvec, dtype=float)
+
+    def _transposed_lines(self) -> list[Lines]:
+        parts = {}
+        for axis, terms in self._implicit.items():
+            mask = [self._masks[axis]] if axis in self._masks else []
+            masked = (Term(term.matrices, *term.factors, *mask) for term in terms)
+            parts[axis] = [one for term in masked for one in transposed(term, axis, self.grid)]
+        return SplitOperator(self.grid, [], parts, workers=self._threads)._lines
 
     @cached_property
     def _lines(self) -> list[Lines]:

@@ -18,22 +18,22 @@ from ._band import Array
 from ._product_kernels import CHUNK, Integers
 from ._stored import Stored, stored_axes
 from ._threads import share
-
-Weighted = Sequence[tuple[float, Array]]
+from ._vectors import Weighted, deliver, readable, writable
 
 _SHORTEST_BLOCK = 112  # Seven chunks: fewer would not repay the set-up of each row.
 
 
-def combine(out: Array, terms: Weighted, threads: int = 1) -> None:
-    """Set `out` to a weighted sum of vectors. It may be among the first three."""
-    (a, x), count = terms[0], len(terms)
-    b, y = terms[1] if count > 1 else (0.0, x)
-    c, z = terms[2] if count > 2 else (0.0, x)
-    if not out.size == x.size == y.size == z.size:
-        raise ValueError(f"all the vectors of a sum must have {out.size} entries")
-    share(kernels.combine, -(-out.size // CHUNK), threads, out, 1.0 * a, x, 1.0 * b, y, 1.0 * c, z)
-    if count > 3:
-        combine(out, [(1.0, out), *terms[3:]], threads)
+def combine(out: Array, terms: Weighted, size: int, threads: int) -> None:
+    """Set `out` to a weighted sum of vectors, of which it may be any."""
+    result = writable(out, size)
+    left = [(float(a), readable(x, size, result, i < 3)) for i, (a, x) in enumerate(terms)]
+    if not left:
+        raise ValueError("a sum needs at least one (weight, vector) pair")
+    while left:
+        first, second, third = (*left, *[(0.0, left[0][1])] * 2)[:3]
+        share(kernels.combine, -(-size // CHUNK), threads, result, *first, *second, *third)
+        left = left[3:] and [(1.0, result), *left[3:]]
+    deliver(result, out)
 
 
 class Stencil:
@@ -57,23 +57,25 @@ class Stencil:
         self._tables = self._join([self._family(*family, mask) for family in families.items()])
 
     def apply(self, x: Array, out: Array, scale: float, plus: Weighted) -> None:
-        """Set `out` to scale·A·x plus weighted vectors. `out` may be one of those, but not x."""
+        """Set `out` to scale·A·x plus weighted vectors."""
+        size = self._size
+        result = writable(out, size)
+        x = readable(x, size, result, may_be_out=False)
         if len(plus) > 2:
-            combine(out, plus, self._threads)
-            plus = [(1.0, out)]
-        extras, size, result = len(plus), self._size, out
-        a, first = plus[0] if extras else (0.0, x)
-        b, second = plus[1] if extras > 1 else (0.0, x)
-        if not size == x.size == out.size == first.size == second.size:
-            raise ValueError(f"the operator acts on vectors of {size} entries")
+            combine(result, plus, size, self._threads)
+            plus = [(1.0, result)]
+        (a, first), (b, second), extras = (0.0, x), (0.0, x), len(plus)
+        if extras:
+            a, first = float(plus[0][0]), readable(plus[0][1], size, result)
+        if extras > 1:
+            b, second = float(plus[1][0]), readable(plus[1][1], size, result)
         if size < CHUNK:
             padded = np.zeros((4, CHUNK))
             padded[:3, :size] = x, first, second
             x, first, second, result = padded
-        arguments = (x, result, 1.0 * scale, extras, 1.0 * a, first, 1.0 * b, second)
+        arguments = (x, result, float(scale), extras, a, first, b, second)
         share(kernels.product, self._rows, self._threads, *arguments, *self._tables)
-        if result is not out:
-            out[:] = result[:size]
+        deliver(result[:size] if size < CHUNK else result, out)
 
     def _diagonals(self, term: Stored, in_block: bool) -> tuple[list[int], Any]:
         """Return the offsets and the weights of a term's diagonals on one side of the cut."""

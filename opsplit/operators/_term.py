@@ -1,6 +1,6 @@
 """One Kronecker term."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from .._arrays import real
 from ..grids import Grid
 from ._band import Array, Band
 
@@ -21,7 +22,7 @@ class Term:
 
     def __init__(self, matrices: Mapping[int, Any], *factors: ArrayLike) -> None:
         self.matrices = {axis: Band.of(matrix) for axis, matrix in matrices.items()}
-        self.factors = tuple(np.asarray(factor, dtype=float) for factor in factors)
+        self.factors = tuple(real(factor, "a factor of a Term") for factor in factors)
 
     def __repr__(self) -> str:
         return f"Term(on axes {sorted(self.matrices)})"
@@ -30,6 +31,18 @@ class Term:
 def coefficient(term: Term, grid: Grid) -> Array:
     """Return the term's coefficient as a flat vector."""
     return grid.flatten(reduce(np.multiply, term.factors, np.ones(())))
+
+
+def transposed(term: Term, axis: int, grid: Grid) -> Iterator[Term]:
+    """Yield the transpose of a term that acts along one axis, as one term per diagonal."""
+    if axis not in term.matrices:
+        yield term
+        return
+    band = term.matrices[axis]
+    factors = [np.array(factor, ndmin=grid.ndim) for factor in term.factors]
+    for offset, weights in zip(band.offsets, band.weights, strict=True):
+        mirrored = Band((-offset,), np.roll(weights, offset)[None])
+        yield Term({axis: mirrored}, *(np.roll(factor, offset, axis) for factor in factors))
 
 
 def assemble(term: Term, grid: Grid) -> scipy.sparse.csr_array:

@@ -1,5 +1,6 @@
 """Sharing one kernel call among threads."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
@@ -16,6 +17,10 @@ def useful_threads(workers: int, points: int) -> int:
 @cache
 def _pool(helpers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(helpers, thread_name_prefix="opsplit-kernel")
+
+
+if hasattr(os, "register_at_fork"):  # A child inherits the pools, but none of their threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 def share(kernel: Callable[..., None], count: int, threads: int, *args: Any) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..grids import positive_part
 from ._expressions import Call, Constant, Expression, Ramp, Time, Unknown, Variable
+from ._pointwise import applied, opaque
 
 Array = NDArray[np.float64]
 
@@ -87,9 +88,8 @@ class Scope:
 
     def _apply(self, node: Expression, arguments: list[Any]) -> Any:
         if isinstance(node, Call):
-            if isinstance(node.function, np.ufunc):
-                return node.function(*arguments)
-            return self._fitting(np.asarray(node.function(*(a.copy() for a in arguments))))
+            values = applied(node.function, arguments)
+            return self._fitting(values) if opaque(node.function) else values
         if isinstance(node, Ramp):
             nodes = self._coordinates[node.along]
             axis = list(self._coordinates).index(node.along)

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from .._arrays import real
+from ._pointwise import CONNECTIVES, EQUALITIES, Table, opaque
+from ._rewrites import REWRITES
+
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
 
 
 class Expression(NDArrayOperatorsMixin):
-    """A formula. Arithmetic and NumPy's ufuncs, such as `np.exp`, make larger ones."""
+    """A formula. Arithmetic, comparisons and NumPy's pointwise functions make larger ones."""
 
     _arguments: tuple["Expression", ...] = ()
     _kinds: frozenset[type] = frozenset()  # The classes of this formula and all its parts.
@@ -23,20 +27,47 @@ class Expression(NDArrayOperatorsMixin):
 
     __hash__ = object.__hash__
 
-    def __eq__(self, other: object) -> bool:
-        return self is other
+    def __eq__(self, other: object) -> Any:
+        return np.equal(self, other) if _numerical(other) else NotImplemented  # type: ignore[call-overload]
 
-    def __ne__(self, other: object) -> bool:
-        return self is not other
+    def __ne__(self, other: object) -> Any:
+        return np.not_equal(self, other) if _numerical(other) else NotImplemented  # type: ignore[call-overload]
 
     def __bool__(self) -> bool:
-        raise TypeError("a formula has no truth value; use np.maximum, or opsplit.function")
+        if isinstance(self, Call) and self.function in EQUALITIES:  # As in `x in [x, y]`.
+            a, b = self._arguments
+            if not isinstance(a, Constant) and not isinstance(b, Constant):
+                return (a is b) == (self.function is np.equal)
+        raise TypeError(
+            "a formula has no truth value; in place of if, and, or, max and a < x < b, "
+            "use np.where, &, |, np.maximum and (a < x) & (x < b)"
+        )
+
+    def __float__(self) -> float:
+        raise TypeError(
+            "a formula is no number; use NumPy's functions in place of math's, or opsplit.function"
+        )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         target = options.pop("out", (self,))[0]  # `a += b` rebinds a to a new formula.
-        if method != "__call__" or options or not isinstance(target, Expression):
+        if options or not isinstance(target, Expression):
             return NotImplemented
-        return Call(ufunc, tuple(map(as_expression, inputs)))
+        if method != "__call__" or ufunc.signature or ufunc.nout > 1:
+            raise _not_pointwise(ufunc.__name__ + f".{method}" * (method != "__call__"))
+        arguments = tuple(map(as_expression, inputs))
+        if ufunc in CONNECTIVES and not all(map(is_condition, arguments)):
+            raise TypeError(
+                "&, |, ^ and ~ join conditions, each in brackets: (x > 0) & (x < 1). A power is **"
+            )
+        return Call(ufunc, arguments)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if function is np.where and len(args) == 3:
+            return Call(np.where, tuple(map(as_expression, args)))
+        rewrite = _interp if function is np.interp else REWRITES.get(function)
+        if rewrite is None or (formula := rewrite(*args, **kwargs)) is NotImplemented:
+            raise _not_pointwise(function.__name__)
+        return formula
 
     @property
     def _nodes(self) -> tuple["Expression", ...]:
@@ -157,9 +188,38 @@ def as_expression(value: Any) -> Expression:
         raise ValueError(
             "wrap a Python function with its arguments, as in opsplit.function(f, x, t)"
         )
-    if value is None or np.asarray(value).dtype.kind not in "biuf":
+    if not _numerical(value):
         raise ValueError(f"expected a formula, a real number or an array of them, not {value!r}")
-    return Constant(np.array(value, dtype=float))
+    return Constant(real(value, "a value in the formula").copy())
+
+
+def is_condition(node: Expression) -> bool:
+    """Return whether a formula may be one that is true or false."""
+    if isinstance(node, Constant):
+        return bool(np.isin(node.value, (0, 1)).all())
+    if not isinstance(node, Call):
+        return False
+    if node.function in (np.multiply, np.where):
+        return all(map(is_condition, node._arguments[-2:]))
+    tests = isinstance(node.function, np.ufunc) and any("d->?" in s for s in node.function.types)
+    return tests or node.function in CONNECTIVES or opaque(node.function)
+
+
+def _numerical(value: Any) -> bool:
+    return isinstance(value, Expression) or np.asarray(value).dtype.kind in "biufc"
+
+
+def _interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Expression:
+    return Call(Table(xp, fp, left, right, period), (as_expression(x),))
+
+
+def _not_pointwise(name: str) -> TypeError:
+    return TypeError(
+        f"np.{name} cannot take a formula, which stands for one value at each point. For a "
+        "derivative use u.d(x), and for any pointwise function opsplit.function(f, ...)"
+    )
 
 
 def name_of(variable: Expression | str) -> str:

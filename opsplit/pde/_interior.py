@@ -28,7 +28,8 @@ class Interior:
         self._grid = Grid.longest_last(
             [x[s] for x, s in zip(system.grid.nodes, window, strict=True)]
         )
-        self._cut: dict[object, Array] = {}
+        self._cut: dict[int, Array] = {}
+        self._bands: dict[tuple[int, Band], Band] = {}
         implicit = {axis: self._terms(terms) for axis, terms in whole._implicit.items()}
         inner = SplitOperator(
             self._grid, self._terms(whole._explicit), implicit, workers=whole._threads
@@ -74,8 +75,6 @@ class Interior:
         return self._cut.get(id(factor), factor)
 
     def _band(self, axis: int, band: Band) -> Band:
-        if (axis, band) not in self._cut:
-            weights = band.weights[:, self._window[axis]]
-            columns = np.arange(weights.shape[1]) + np.array(band.offsets)[:, None]
-            self._cut[axis, band] = weights * ((columns >= 0) & (columns < weights.shape[1]))
-        return Band(band.offsets, self._cut[axis, band])
+        if (axis, band) not in self._bands:
+            self._bands[axis, band] = Band(band.offsets, band.weights[:, self._window[axis]])
+        return self._bands[axis, band]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -61,8 +62,23 @@ def pieces(equation: Expression) -> Iterator[Piece]:
             waiting.append((first, _times(outer, second)))
         elif operation is np.divide and not second._has(Unknown):
             waiting.append((first, _times(outer, 1 / second)))
+        elif operation is np.where and not first._has(Unknown):
+            yield from _chosen(outer, first, second, True)
+            yield from _chosen(outer, first, node._arguments[2], False)
         else:
             yield replace(outer, factors=(*outer.factors, node))
+
+
+def _chosen(outer: Piece, condition: Any, branch: Expression, taken: bool) -> Iterator[Piece]:
+    """Yield the summands of one branch of `np.where`. Off it, their factors need not be finite."""
+    for piece in pieces(branch):
+        sides = [(factor, 0) if taken else (0, factor) for factor in piece.factors or (1,)]
+        factors: list[Any] = [np.where(condition, *pair) for pair in sides]  # type: ignore[call-overload]
+        yield Piece(
+            (*outer.factors, *factors),
+            piece.unknown,
+            piece.placed if piece.placed is not None else outer.placed,
+        )
 
 
 def _times(piece: Piece, factor: Expression) -> Piece:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import real
 from ..grids import Grid, interpolate
 from . import _storage
 from ._evaluate import Array
@@ -104,7 +105,7 @@ class Solution:
             raise ValueError(f"t = {t:g} was not kept; put it in t_eval")
         points = np.empty((*np.broadcast_shapes(*{np.shape(x) for x in at}), len(at)))
         for axis, x in enumerate(at):
-            points[..., axis] = x
+            points[..., axis] = real(x, "a coordinate")
         terms = (c * interpolate(g, v[row], points, degree, orders) for c, g, v in self._parts)
         return np.asarray(sum(terms))[()]
 

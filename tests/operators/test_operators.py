@@ -63,11 +63,12 @@ def test_matrix_free_equals_assembled(shape, seed):
 
 
 @given(shapes, seeds)
-@settings(max_examples=30)
+@settings(max_examples=60)
 def test_adjoint_passes_the_dot_test(shape, seed):
     operator, rng = random_split(shape, seed)
     x, y = rng.normal(size=(2, operator.grid.size))
-    assert y @ (operator @ x) == pytest.approx((operator.H @ y) @ x, abs=1e-9)
+    for one in (operator, operator.preconditioner(0.05)):
+        assert y @ (one @ x) == pytest.approx((one.H @ y) @ x, abs=1e-9)
     assert operator.trace() == pytest.approx(operator.tosparse().trace(), abs=1e-9)
 
 

@@ -1,4 +1,5 @@
 import datetime
+import decimal
 from contextlib import suppress
 
 import numpy as np
@@ -58,6 +59,34 @@ def test_curves_as_people_save_them(
         lines += ["", delimiter * 4] * ("gaps" in habits)
     (tmp_path / "curve.csv").write_bytes(newline.join(lines).encode(encoding))
     assert_clean(Curve.read(tmp_path / "curve.csv"))
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format", "meant"),
+    [
+        (0.18, '0.00" %"', 0.0018),
+        (0.18, '0.00"%"', 0.0018),
+        (0.18, r"0.00\%", 0.0018),
+        (0.18, r"0.00\ \%", 0.0018),
+        (0.18, "0.00[$%-409]", 0.0018),
+        (18, '0" bp"', 0.0018),
+        (0.011234, "0.00%", 0.011234),
+        (0.011234, '0.00" "%', 0.011234),
+        (0.011234, '"a;b"0.00%', 0.011234),
+        (0.011234, "0.0000_%", 0.011234),  # A space as wide as the sign.
+        (0.011234, '0.0000;0.00"%"', 0.011234),
+        (-0.18, '0.0000;[Red]-0.00"%"', -0.0018),
+    ],
+)
+def test_a_cell_means_what_it_shows_in_any_decimal_context(tmp_path, value, number_format, meant):
+    book = openpyxl.Workbook()
+    book.active.append(["start", "end", "forward", "alpha"])
+    book.active.append([0, 1, value, "23.456%"])
+    book.active["C2"].number_format = number_format
+    book.save(tmp_path / "curve.xlsx")
+    with decimal.localcontext(prec=2, Emin=-1, Emax=1, traps=[decimal.Inexact, decimal.Rounded]):
+        curve = Curve.read(tmp_path / "curve.xlsx")
+    assert (curve.forward[0], curve.alpha[0]) == (meant, 0.23456)
 
 
 def test_workbooks_frames_and_discounts(tmp_path):

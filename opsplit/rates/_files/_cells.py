@@ -2,21 +2,23 @@
 
 import csv
 import io
+import math
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from decimal import Decimal
 from itertools import islice
 from typing import Any
 
 from .._checks import InputError
-from ._text import MAX_BYTES, decode
+from ._text import MAX_BYTES, decode, scaled
 
 Rows = list[tuple[int, list[str]]]
 
 MAX_ROWS = 20_000
 _MAX_COLUMNS = 256
+# A number format holds quoted text, a bracket, an escaped or padding character, or a code.
+_FORMAT_TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|.', re.DOTALL)
 
 
 def readings(data: bytes, path: object) -> Iterator[tuple[str, Rows]]:
@@ -67,7 +69,26 @@ def _rows(sheet: Any, path: object) -> Rows:
 
 
 def _text(cell: Any) -> str:
-    """Return a cell as text. One that shows as a percentage says so, whatever its header says."""
-    if isinstance(cell.value, int | float) and re.search(r'(?<!["\\])%', cell.number_format):
-        return f"{Decimal(repr(float(cell.value))).scaleb(2)}%"
-    return "" if cell.value is None else str(cell.value)
+    """Return a cell as text. One that shows a unit says so, whatever its header says."""
+    value = cell.value
+    if type(value) not in (int, float) or not math.isfinite(value):
+        return "" if value is None else str(value)
+    codes, printed = _format_of(value, cell.number_format)
+    if "%" in codes:  # The value is stored as a fraction.
+        return f"{scaled(repr(value), 2)}%"
+    unit = re.search(r"[%％]|\bbps?\b", printed.lower())
+    return f"{value}{unit[0].replace('％', '%') if unit else ''}"
+
+
+def _format_of(value: float, number_format: str) -> tuple[str, str]:
+    """Return the codes that apply to a value, and the text that is printed beside it."""
+    sections = [["", ""]]
+    for token in _FORMAT_TOKEN.findall(number_format):
+        if token == ";":
+            sections.append(["", ""])
+        elif token[0] in '"\\' or token.startswith("[$"):
+            sections[-1][1] += token[1:].removesuffix('"')
+        elif len(token) == 1:
+            sections[-1][token == "％"] += token
+    codes, printed = sections[1 if value < 0 and len(sections) > 1 else 0]
+    return codes, printed

@@ -73,7 +73,13 @@ def parse_number(text: str, unit: str = "") -> tuple[float, bool]:
     if not match:
         raise InputError(f"{shown(text)} is not a number")
     unit = match[2] or unit
-    return float(Decimal(match[1].replace(",", ".")).scaleb(_UNITS[unit])), bool(unit)
+    return float(scaled(match[1].replace(",", "."), _UNITS[unit])), bool(unit)
+
+
+def scaled(number: str, power: int) -> Decimal:
+    """Return a number times a power of ten, exactly, whatever the caller's decimal context."""
+    sign, digits, exponent = Decimal(number).as_tuple()
+    return Decimal((sign, digits, int(exponent) + power))
 
 
 def parse_years(text: str) -> float:
