@@ -1,12 +1,25 @@
 """Choosing the step size for any method, by step doubling."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from ._driver import Driver
 from ._method import Method, Workspace
 from ._split import Array
-from ._system import System
+from ._tolerance import Tolerance, mean_size, norm
+
+_SAFETY = 0.9  # Of the step that the error predicts.
+_MOST_GROWTH, _MOST_CUT = 4, 8  # Of the step, from one trial to the next.
+_STRETCH = 1.01  # A step grows by this much to reach a stop.
+_SMALLEST = 1e-13  # Of the first step. Near t = 0, rounding alone would set no limit.
+# Of the span: the first step at most, and where the state gives no hint. Neither is a simple
+# fraction, so that steps do not keep time with forcing whose period divides the span.
+_LONGEST_FIRST, _BLIND_FIRST = 0.0061803, 6.1803e-7
+_PROBE = 0.01  # Of the time in which the state would change by its own size.
+_FROM_NOTHING = 1e-6  # A state that is this share of the next one has no size to go by.
+_FORECASTS = 12
 
 
 class BlowUpError(FloatingPointError):
@@ -19,58 +32,133 @@ class BlowUpError(FloatingPointError):
     def __str__(self) -> str:
         return (
             f"{self.args[1]} near t = {self.t:.6g}. Likely causes: steps too large for an explicit "
-            "or nonlinear term (take more steps, give rtol, or make the term implicit), an inflow "
-            "face without data, or an equation whose solution does blow up"
+            "or nonlinear term (take more steps, give rtol, or make the term implicit), data that "
+            "jump there (give breakpoints), or an equation whose solution does blow up"
         )
 
 
 class Controller:
     """Compares a step with two half steps, and keeps the halves if they are within tolerance.
 
-    The step size changes by powers of two, so that most steps reuse a factorisation.
+    Where F depends on t, the halves must also agree with Simpson's rule. That looks at the end of
+    the step, which no stage may do, and assumes nothing of the method's order. The step size
+    changes by powers of two, so that most steps reuse a factorisation.
+
+    Attributes:
+        middle: The state halfway through the last step.
+        rejected: The number of trials that failed.
     """
 
-    def __init__(self, system: System, y: Array, first: float, rtol: float, atol: Array) -> None:
-        if not (rtol >= 0 and np.all(atol >= 0) and np.all(rtol + atol > 0)):
-            raise ValueError("rtol and atol must not be negative, nor both zero")
-        self._system, self._rtol, self._atol = system, rtol, atol
+    def __init__(
+        self,
+        driver: Driver,
+        y: Array,
+        tolerance: Tolerance,
+        max_step: float,
+        first_step: float | None = None,
+    ) -> None:
+        self._driver, self._system, self._tolerance = driver, driver.system, tolerance
+        self._max_step, self._first_step = max_step, first_step
         self._whole, self.middle, self._halves = (np.empty_like(y) for _ in range(3))
         self._method: Method | None = None
         self._work = Workspace(y, factors=3)
-        self.dt, self._least = first, 1e-13 * first
+        self._span, self._dt, self._least = math.inf, 0.0, 0.0
+        self._timed = False
         self.rejected = 0
+
+    def begin(self, t: float, y: Array, stops: Sequence[float]) -> None:
+        """Look at the way from t through some stops."""
+        self._span = span = stops[-1] - t
+        if math.isinf(span):
+            self._span = span = math.copysign(max(abs(t), 1.0), span)
+        with np.errstate(all="ignore"):
+            self._timed = self._system.time_derivative(t, y, _BLIND_FIRST * span) is not None
+            if self._timed and not y.any():
+                evenly = t + span * (np.arange(_FORECASTS) + 0.618) / _FORECASTS
+                known = stops[: -1 : 1 + len(stops) // _FORECASTS]  # They crowd around pulses.
+                self._tolerance.foresee(self._system, t, y, [*known, *evenly.tolist()], span)
+
+    def restart(self, method: Method, t: float, y: Array, stop: float) -> None:
+        """Choose a first step."""
+        self._tolerance.note(y)
+        with np.errstate(all="ignore"):
+            self._dt = min(self._first_step or self._guess(method, t, y, stop), self._max_step)
+        self._first_step, self._least = None, _SMALLEST * self._dt
 
     def advance(self, method: Method, t: float, y: Array, stop: float) -> float:
         """Take one accepted step in place, not beyond `stop`. Return the new time."""
         if method is not self._method:
             self._method, self._work = method, Workspace(y, factors=3)
             self._order = method.order()
-        while True:
-            last = t + 1.01 * self.dt >= stop
-            dt = stop - t if last else self.dt
-            error = self._try(method, t, y, dt)
-            wanted = 0.9 * max(error, 1e-9) ** (-1 / (self._order + 1))
+        self._tolerance.note(y)
+        while self._dt >= max(self._least, 4 * math.ulp(t)):
+            last = abs(stop - t) <= min(_STRETCH * self._dt, self._max_step)
+            end = stop if last else t + math.copysign(self._dt, self._span)
+            if math.isinf(end):
+                raise BlowUpError(t, "the time overflowed")
+            with np.errstate(all="ignore"):
+                error = self._try(method, t, y, end)
+            wanted = _SAFETY * max(error, 1e-9) ** (-1 / (self._order + 1))
             if error <= 1:
                 y[:] = self._halves
                 if not last and wanted >= 2:
-                    self.dt *= 4 if wanted >= 4 else 2
-                return stop if last else t + dt
+                    growth = _MOST_GROWTH if wanted >= _MOST_GROWTH else 2
+                    self._dt = min(growth * self._dt, self._max_step)
+                return end
             self.rejected += 1
-            while self.dt > dt * max(wanted, 1 / 8):
-                self.dt /= 2
-            if self.dt < max(self._least, 4 * math.ulp(t)):
-                raise BlowUpError(t, "the step size fell to rounding level")
+            while self._dt > abs(end - t) * max(wanted, 1 / _MOST_CUT):
+                self._dt /= 2
+        raise BlowUpError(t, "the step size is less than the spacing of the times")
 
-    def _try(self, method: Method, t: float, y: Array, dt: float) -> float:
-        self._whole[:] = self._halves[:] = y
-        with np.errstate(all="ignore"):
-            try:
-                method.step(self._system, t, self._whole, dt, self._work)
-                method.step(self._system, t, self._halves, dt / 2, self._work)
-                self.middle[:] = self._halves
-                method.step(self._system, t + dt / 2, self._halves, dt / 2, self._work)
-            except FloatingPointError:
-                return math.inf
-            scale = self._atol + self._rtol * np.maximum(np.abs(y), np.abs(self._halves)) + 1e-300
-            error = math.sqrt(np.mean(np.abs((self._halves - self._whole) / scale) ** 2))
-        return error / (2**self._order - 1) if math.isfinite(error) else math.inf
+    def filtered(self, t: float, y: Array, dt: float, defect: Array) -> Array:
+        """Return about (I − Δt·F′/2)⁻¹·defect, which undoes what a stiff F makes of small errors."""
+        solve = self._work.latest or self._system.jacobian(t, y).factor(dt / 2)
+        [result] = self._work.vectors(1)
+        solve(defect, result)
+        return result
+
+    def _guess(self, method: Method, t: float, y: Array, stop: float) -> float:
+        """Follow Hairer, Nørsett and Wanner (II.4), as SciPy does, but in any unit of time."""
+        span, scales = abs(self._span), self._tolerance.scales(y, y)
+        rate, change, moved = self._whole, self._halves, self.middle
+        self._system.rate(t, y, rate, 1.0)
+        size, speed = norm(y, scales), norm(rate, scales)
+        dt = _BLIND_FIRST * span
+        if size > 1 and speed < math.inf:
+            dt = min(size / speed if speed else math.inf, _LONGEST_FIRST * span)
+            probe = math.copysign(min(_PROBE * dt, abs(stop - t) / 2), self._span)
+            moved[:] = y + probe * rate
+            self._system.rate(t + probe, moved, change, 1.0, [(-1.0, rate)])
+            pace = max(speed / size, math.sqrt(norm(change, scales) / abs(probe) / size))
+            if 0 < pace < math.inf:
+                dt = min(dt, size ** (-1 / (method.order() + 1)) / pace)
+        mantissa, exponent = math.frexp(max(dt, 64 * math.ulp(t)))
+        return math.ldexp(round(mantissa * 2**12), exponent - 12)  # So that t + Δt is exact.
+
+    def _try(self, method: Method, t: float, y: Array, end: float) -> float:
+        driver, whole, halves, dt = self._driver, self._whole, self._halves, end - t
+        whole[:] = halves[:] = y
+        try:
+            driver.step(method, t, whole, dt, self._work)
+            driver.step(method, t, halves, dt / 2, self._work)
+            self.middle[:] = halves
+            driver.step(method, t + dt / 2, halves, dt / 2, self._work)
+            if self._timed and self._tolerance.size < _FROM_NOTHING * mean_size(halves):
+                self._tolerance.foresee(self._system, t, y, [end], self._span)
+            scales = self._tolerance.scales(y, halves)
+            whole -= halves
+            error = norm(whole, scales) / (2**self._order - 1)
+            if error > 1 or not self._timed:
+                return error
+            return max(error, norm(self._against_simpson(t, y, end), scales))
+        except FloatingPointError:
+            return math.inf
+
+    def _against_simpson(self, t: float, y: Array, end: float) -> Array:
+        total, dt, rate = self._whole, end - t, self._system.rate
+        rate(t + dt / 2, self.middle, total, 4 * dt / 6, [(1.0, y)])
+        rate(t, y, total, dt / 6, [(1.0, total)])
+        rate(end, self._halves, total, dt / 6, [(1.0, total)])
+        self._driver.impose(end, total)
+        total -= self._halves
+        return self.filtered(t, y, dt, total)

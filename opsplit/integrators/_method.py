@@ -2,26 +2,28 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._split import Array, Split
+from ._split import Array, Solve, Split
 from ._stability import ScalarSplit
 from ._system import SplitODE, System
 
-Kept = TypeVar("Kept")
-
 
 class Workspace:
-    """Vectors and factors that last from step to step, so that a step allocates nothing."""
+    """Vectors and factors that last from step to step, so that a step allocates nothing.
+
+    Attributes:
+        latest: The solve that was asked for last.
+    """
 
     def __init__(self, like: Array, factors: int = 1) -> None:
         self._like, self._capacity = like, factors
         self._vectors: list[Array] = []
         self._jacobian: Split | None = None
-        self._factors: dict[Hashable, object] = {}
+        self._factors: dict[Hashable, Solve] = {}
+        self.latest: Solve | None = None
 
     def vectors(self, count: int) -> list[Array]:
         """Return so many distinct scratch vectors."""
@@ -29,15 +31,17 @@ class Workspace:
             self._vectors.append(np.zeros_like(self._like))
         return self._vectors[:count]
 
-    def factored(self, jacobian: Split, key: Hashable, make: Callable[[], Kept]) -> Kept:
+    def factored(self, jacobian: Split, key: Hashable, make: Callable[[], Solve]) -> Solve:
         """Return `make()`, or what it gave lately for this Jacobian and key."""
+        self.latest = None
         if jacobian is not self._jacobian:
             self._jacobian, self._factors = jacobian, {}
         if key not in self._factors:
             if len(self._factors) >= self._capacity:
                 del self._factors[next(iter(self._factors))]
             self._factors[key] = make()
-        return self._factors[key]  # type: ignore[return-value]
+        self.latest = self._factors[key]
+        return self.latest
 
 
 class Method(ABC):

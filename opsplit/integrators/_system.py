@@ -6,7 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import real
 from ._split import Array, MatrixSplit, Split, Weighted
+
+# ∂F/∂t is taken over this share of a step. The usual second stage needs the data there anyway, the
+# error is smaller than with the true slope, and a jump that nobody announced cannot blow it up.
+CHORD = 2 / 3
 
 
 class System(Protocol):
@@ -45,10 +50,7 @@ class SplitODE:
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·(A·y + b) + Σ plus."""
         if self._source is not None:
-            source = _vector(self._source(t)) if callable(self._source) else self._source
-            if source.shape != y.shape:
-                raise ValueError(f"the source has shape {source.shape}; the state has {y.shape}")
-            plus = [*plus, (scale, source)]
+            plus = [*plus, (scale, self._source_at(t, y))]
         self.jacobian(t, y).apply(y, out, scale, plus)
 
     def jacobian(self, t: float, y: Array) -> Split:
@@ -62,23 +64,29 @@ class SplitODE:
         return self._recent[t]
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
-        """Return A′·y + b′ by differences that look only into the step."""
+        """Return A′·y + b′, as the slope of a chord into the step."""
         if not self._varies and not callable(self._source):
             return None
-        slope = np.zeros_like(y)
+        h, slope = CHORD * dt, np.zeros_like(y)
         if callable(self._source):
-            h = 1e-2 * dt
-            b = [_vector(self._source(t + k * h)) for k in range(3)]
-            slope += (4 * b[1] - 3 * b[0] - b[2]) / (2 * h)
+            slope -= self._source_at(t, y)  # A function may return the same array each time.
+            slope += self._source_at(t + h, y)
+            slope /= h
         if self._varies:
-            h = 2 / 3 * dt  # The time of the usual second stage, whose operator is then at hand.
             self.jacobian(t, y).apply(y, slope, -1 / h, [(1.0, slope)])
             self.jacobian(t + h, y).apply(y, slope, 1 / h, [(1.0, slope)])
         return slope
 
+    def _source_at(self, t: float, y: Array) -> Array:
+        source = _vector(self._source(t)) if callable(self._source) else self._source
+        assert source is not None
+        if source.shape != y.shape:
+            raise ValueError(f"the source has shape {source.shape}; the state has {y.shape}")
+        return source
+
 
 def _vector(values: ArrayLike) -> Array:
-    return np.require(values, float, ["C", "W", "E"])
+    return real(values, "the source")
 
 
 def as_system(system: Any) -> System:

@@ -12,6 +12,8 @@ from ._stability import StabilityWarning, elliptic_samples
 from ._system import System
 from ._tableau import ONE_STAGE, TWO_STAGE, Accuracy, Tableau
 
+_EXACT_SLOPE = 1e-5  # Of a step. An exact W needs ∂F/∂t to much better than O(Δt).
+
 
 @dataclass(frozen=True)
 class WMethod(Method):
@@ -24,7 +26,8 @@ class WMethod(Method):
         """Advance y in place, by the paper's equation (4.1)."""
         tableau, jacobian = self.tableau, system.jacobian(t, y)
         solve = work.factored(jacobian, dt, lambda: self.w.prepare(jacobian, tableau.theta, dt))
-        slope = system.time_derivative(t, y, dt)
+        exact = getattr(self.w, "accuracy", None) == "exact"
+        slope = system.time_derivative(t, y, _EXACT_SLOPE * dt if exact else dt)
         rhs, *k = work.vectors(len(tableau.b) + 1)
         for r, (time, increment) in enumerate(tableau._times):
             plus = list(zip(tableau.q[r], k[:r], strict=False))

@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import real
 from ..combination import Combined, Components, Runner, Scheme, adapt, combine
 from ..combination._memory import require
 from ..combination._scheme import Level
 from ..grids import Grid
 from ..integrators import AMFR_W2, Method
-from ..integrators._loop import output_times
+from ..integrators._internal import output_times
 from ._discretise import Discretisation, bytes_for, shape_of
 from ._evaluate import Array
 from ._problem import Problem
 from ._solution import Solution
-from ._solve import solve
+from ._solve import solve_grid
+
+
+_STEPPING = {"steps", "rtol", "atol", "t_eval", "damping", "hook", "max_step", "breakpoints"}
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,10 @@ class _OnGrid:
     degree: int = 1
 
     def __call__(self, level: Level) -> Array:
-        options = {**self.options, "level": level[: len(self.problem.axes)], "workers": 1}
-        if "steps" in options:
-            options["steps"] = self._steps(level)
-        solution = solve(self.problem, self.t_span, self.method, **options)
+        space, time = level[: len(self.problem.axes)], level[len(self.problem.axes) :]
+        halvings = time[0] if time else None
+        arguments = self.problem, self.t_span, self.method, space, 1, halvings
+        solution = solve_grid(*arguments, **self.options)
         if self.points is None:
             return solution._parts[0][2].ravel()
         return solution(*np.moveaxis(self.points, -1, 0), degree=self.degree)
@@ -71,14 +75,14 @@ class _OnGrid:
 def _describe(
     problem: Problem, t_span: tuple[float, float], method: Method, options: dict[str, Any]
 ) -> _OnGrid:
-    if unknown := options.keys() - {"steps", "rtol", "atol", "t_eval", "damping", "hook"}:
+    if unknown := options.keys() - _STEPPING:
         raise TypeError(f"unexpected arguments {sorted(unknown)}")
     Discretisation(problem, t_span=t_span)  # Report bad input as such, not as a failed component.
     return _OnGrid(problem, t_span, method, options)
 
 
 def _points(problem: Problem, at: ArrayLike) -> Array:
-    points = np.array(at, dtype=float, ndmin=1)
+    points = np.array(real(at, "at"), ndmin=1)
     if points.shape[-1] != len(problem.axes):
         raise ValueError(f"a point needs one coordinate for each of {problem.names}")
     return points
@@ -98,8 +102,8 @@ def solve_sparse(
     """Solve on the sparse grid of a level, and keep the whole field.
 
     `psi` is the least level of any axis. `stepping` takes `steps`, `rtol`, `atol`, `t_eval`,
-    `damping` and `hook`, as `solve` does. If the problem calls Python functions, a checkpoint
-    needs a `key` that changes whenever they do.
+    `damping`, `hook`, `max_step` and `breakpoints`, as `solve` does. If the problem calls Python
+    functions, a checkpoint needs a `key` that changes whenever they do.
     """
     scheme = Scheme.standard(len(problem.axes), level, psi)
     on_grid = _describe(problem, t_span, method, stepping)

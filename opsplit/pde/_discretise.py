@@ -1,20 +1,18 @@
 """The method of lines: a problem on one grid, as a system of ODEs."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from ..combination._memory import require
-from ..integrators import Split, SplitODE
-from ..integrators._split import Weighted
+from ..integrators import Split
+from ..integrators._internal import CHORD, Driven, Driver, Weighted
 from ..operators import SplitOperator
+from ._driving import DataDriver
 from ._evaluate import Array
-from ._mesh import Face, Mesh
-from ._nonlinear import Nonlinear
-from ._pieces import Piece
+from ._inner import Inner
+from ._mesh import Mesh
 from ._problem import Problem
-from ._splitting import Linear, check_parabolic, linear_terms, product, split
 
 
 def levels_of(problem: Problem, level: int | Sequence[int]) -> tuple[int, ...]:
@@ -35,7 +33,7 @@ def bytes_for(shape: Sequence[int], outputs: int = 1) -> float:
     return 8 * ((9 + outputs) * float(np.prod(shape, dtype=float)) + 80.0 * max(shape))
 
 
-class Discretisation:
+class Discretisation(Driven):
     """A problem on the grid of one level, as the `System` y′ = A·y + b(t) + N(t, y).
 
     Use it to hand the operator to SciPy, or to drive `integrate` yourself.
@@ -55,90 +53,46 @@ class Discretisation:
         levels = levels_of(problem, level)
         shape = shape_of(problem, levels)
         require(bytes_for(shape), f"a grid of {' × '.join(map(str, shape))} points")
-        self._mesh = mesh = Mesh(problem, levels)
-        self.grid, self._span, self._workers = mesh.grid, t_span, workers
-        self._sources = [p for p in problem._pieces if p.unknown is None and not p.nonlinear]
-        self._varies = any(p.moves for p in problem._pieces if p.unknown is not None)
-        self._first = linear_terms(mesh, t_span[0])
-        if not problem._known_parabolic:
-            for t in np.linspace(*t_span, 5) if self._varies else t_span[:1]:
-                check_parabolic(mesh, self._linear(t), t)
-        self._operator = split(mesh, self._first, workers)
-        self._nonlinear = Nonlinear(mesh) if any(p.nonlinear for p in problem._pieces) else None
-
-        self._moving = any(face.moves for face in mesh.fixed)
-        forcing: tuple[Piece | Face, ...] = (*self._sources, *mesh.fluxes)
-        moves = self._moving or any(f.moves for f in forcing) or (self._varies and mesh.fluxes)
-        self._steady = not (moves or self._varies or self._nonlinear)
-        self._ode = SplitODE(
-            self.operator if self._varies else self._operator,
-            lru_cache(3)(self.source) if moves else self.source(t_span[0]) if forcing else None,
-        )
+        self._mesh = Mesh(problem, levels)
+        self.grid, self._span = self._mesh.grid, t_span
+        self._inner = Inner(self._mesh, t_span, workers)
+        self._data = DataDriver(self, self._inner, t_span)
 
     def initial(self) -> Array:
         """Return the initial state, with the Dirichlet data in place."""
-        start = self._span[0]
-        values = self._mesh.scope(start).checked(self._mesh.problem._initial, "the initial value")
-        y = self.grid.flatten(values)
-        self._impose(start, y)
+        mesh, start = self._mesh, self._span[0]
+        y = self.grid.flatten(mesh.scope(start).checked(mesh.problem._initial, "the initial value"))
+        mesh.join(self.grid.unflatten(y))
+        mesh.prescribe(self.grid.unflatten(y), lambda face: mesh.data(face, start))
+        self._inner.check_start(start, y)
         return y
 
     def operator(self, t: float | None = None) -> SplitOperator:
         """Return the linear part A, at the first time unless told. Dirichlet rows are zero."""
-        if t is None or not self._varies or t == self._span[0]:
-            return self._operator
-        return split(self._mesh, self._linear(t), self._workers)
+        return self._inner.operator(self._span[0] if t is None else t)
 
     def source(self, t: float) -> Array:
         """Return b: the sources, what flux data add, and the speed of Dirichlet data."""
-        mesh, vector = self._mesh, np.zeros(self.grid.size)
-        b, scope = self.grid.unflatten(vector), mesh.scope(t)
-        for piece in self._sources:
-            b += product([scope.checked(factor, piece) for factor in piece.factors])
-        for piece, factors in self._linear(t) if mesh.fluxes else ():
-            assert piece.unknown is not None
-            for face, values in mesh.flux_terms(piece.unknown.names, t):
-                b[face.index] += product([values, *(factor[face.index] for factor in factors)])
-        for face in mesh.fixed:
-            if face.condition._data is None:
-                b[face.index] = 0.0
-        for face in mesh.fixed:
-            if face.condition._data is not None:
-                b[face.index] = self._speed(face, t) if face.moves else 0.0
-        return vector
+        source = self._inner.source(t)
+        return source + self._data.speed(t) if self._data.prescribes else source
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""
-        if self._nonlinear:
-            plus = [*plus, (scale, self._nonlinear(t, y))]
-        self._ode.rate(t, y, out, scale, plus)
+        if self._data.prescribes:
+            plus = [*plus, (scale, self._data.speed(t))]
+        self._inner.rate(t, y, out, scale, plus)
 
     def jacobian(self, t: float, y: Array) -> Split:
         """Return ∂F/∂y."""
-        linear = self._ode.jacobian(t, y)
-        assert isinstance(linear, SplitOperator)
-        return self._nonlinear.linearised(linear, t, y) if self._nonlinear else linear
+        return self._inner.jacobian(t, y)
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
-        """Return ∂F/∂t."""
-        slope = self._ode.time_derivative(t, y, dt)
-        if self._nonlinear and self._nonlinear.moves:
-            h = 1e-3 * dt
-            own = (self._nonlinear(t + h, y) - self._nonlinear(t, y)) / h
-            return own if slope is None else slope + own
-        return slope
+        """Return ∂F/∂t, to within O(dt)."""
+        slope = self._inner.time_derivative(t, y, dt)
+        if not self._data.prescribes:
+            return slope
+        own = (self._data.speed(t + CHORD * dt) - self._data.speed(t)) / (CHORD * dt)
+        return own if slope is None else slope + own
 
-    def _linear(self, t: float) -> Linear:
-        return linear_terms(self._mesh, t) if self._varies else self._first
-
-    def _impose(self, t: float, y: Array) -> None:
-        for face in self._mesh.fixed:
-            if face.condition._data is not None:
-                self.grid.unflatten(y)[face.index] = self._mesh.data(face, t)
-
-    def _speed(self, face: Face, t: float) -> Array:
-        """Differentiate Dirichlet data in time, from values towards the middle of the span."""
-        start, end = self._span
-        h = 1e-4 * (end - start or 1.0) * (1 if 2 * t <= start + end else -1)
-        g = [self._mesh.data(face, t + k * h) for k in range(4)]
-        return (18 * (g[1] - g[0]) - 9 * (g[2] - g[0]) + 2 * (g[3] - g[0])) / (6 * h)
+    def _driver(self) -> Driver:
+        return self._data

@@ -76,10 +76,11 @@ class Scope:
         if node._kinds.isdisjoint(_MOVING):
             return self._apply(node, [self._value(argument) for argument in node._arguments])
         if node not in self._moving:
-            self._moving[node] = self._apply(node, [self._kept(one) for one in node._arguments])
+            self._moving[node] = self._apply(node, [self.kept(one) for one in node._arguments])
         return self._moving[node]
 
-    def _kept(self, node: Expression) -> Any:
+    def kept(self, node: Expression) -> Any:
+        """Return the values, and keep them for later times if they hold no t or u."""
         if not node._kinds.isdisjoint(_MOVING):
             return self._value(node)
         if node not in self._steady:

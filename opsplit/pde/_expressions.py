@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._arrays import real
-from ._pointwise import CONNECTIVES, EQUALITIES, Table, opaque
+from ._pointwise import CONNECTIVES, EQUALITIES, Table, branches, opaque
 from ._rewrites import REWRITES
 
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
@@ -203,6 +203,22 @@ def is_condition(node: Expression) -> bool:
         return all(map(is_condition, node._arguments[-2:]))
     tests = isinstance(node.function, np.ufunc) and any("d->?" in s for s in node.function.types)
     return tests or node.function in CONNECTIVES or opaque(node.function)
+
+
+def has_opaque(formula: Expression) -> bool:
+    """Return whether a formula calls a user's function."""
+    return any(isinstance(node, Call) and opaque(node.function) for node in formula._nodes)
+
+
+def in_space(formula: Expression) -> bool:
+    """Return whether a formula may differ from point to point."""
+    arrays = (node.value.ndim for node in formula._nodes if isinstance(node, Constant))
+    return not formula._kinds.isdisjoint((Variable, Unknown, Ramp)) or any(arrays)
+
+
+def switches(node: Expression) -> bool:
+    """Return whether the outermost function of a formula has a kink or a jump."""
+    return isinstance(node, Ramp) or (isinstance(node, Call) and bool(branches(node.function)))
 
 
 def _numerical(value: Any) -> bool:

@@ -1,7 +1,7 @@
 """A problem's grid at one level, with its difference matrices and its faces."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..grids import Axis, Grid, lagrange_weights
 from ..operators import Band, Closure, Difference, difference
-from ._boundaries import Condition, Dirichlet
+from ._boundaries import Condition, Dirichlet, Periodic
 from ._evaluate import Array, Scope
 from ._expressions import Expression, Time
 from ._problem import SIDES, Problem
@@ -73,12 +73,32 @@ class Mesh:
         """Return the variables on the whole grid."""
         return Scope(self.problem.names, self._coordinates, t, self._steady[None], unknowns)
 
+    def scope_on(self, face: Face, t: float) -> Scope:
+        """Return the variables on a face."""
+        on_face = [x[face.index] for x in self._coordinates]
+        return Scope(self.problem.names, on_face, t, self._steady[face])
+
     def data(self, face: Face, t: float) -> Array:
         """Return the data of a face's condition."""
         assert face.condition._data is not None
-        on_face = [x[face.index] for x in self._coordinates]
-        scope = Scope(self.problem.names, on_face, t, self._steady[face])
-        return scope.checked(face.condition._data, face)
+        return self.scope_on(face, t).checked(face.condition._data, face)
+
+    def prescribe(self, values: Array, data: Callable[[Face], Array | float]) -> None:
+        """Put something on each Dirichlet face that has data. The later one wins in a corner."""
+        for face in self.fixed:
+            if face.condition._data is not None:
+                values[face.index] = data(face)
+
+    def join(self, values: Array) -> None:
+        """Give both ends of each periodic axis their mean, since they are one point."""
+        for face in self.faces:
+            if face.end and isinstance(face.condition, Periodic):
+                lines = values.swapaxes(0, face.axis)
+                lines[0] = lines[-1] = (lines[0] + lines[-1]) / 2
+
+    def faces_of(self, axis: int) -> list[Face]:
+        """Return the lower and the upper face of an axis."""
+        return [face for face in self.faces if face.axis == axis]
 
     def held(self) -> dict[int, list[int]]:
         """Return the Dirichlet nodes of each axis that has any."""

@@ -1,5 +1,6 @@
 """Terms that are nonlinear in u and its derivatives, and their Jacobian."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..integrators import Split
-from ..integrators._split import Weighted
+from ..integrators._internal import Weighted
 from ..operators import KroneckerSum, SplitOperator, Term
 from ._evaluate import Array
 from ._expressions import Unknown
@@ -17,6 +18,8 @@ from ._splitting import product
 
 Names = tuple[str, ...]
 
+_BUMP, _LEAST_SIZE = 1e-7, 1e-3  # Of a value; and of the largest one, for those near zero.
+
 
 class Nonlinear:
     """The sum N(t, u) of a problem's nonlinear terms, zero on Dirichlet faces."""
@@ -24,7 +27,7 @@ class Nonlinear:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
         self._pieces = [piece for piece in mesh.problem._pieces if piece.nonlinear]
-        self.moves = any(piece.moves for piece in self._pieces)
+        self.moves = any(one.moves for one in (*self._pieces, *mesh.fluxes))
         self._derivatives: dict[Names, KroneckerSum] = {}
         for piece in self._pieces:
             for node in (node for factor in piece.factors for node in factor._nodes):
@@ -33,20 +36,32 @@ class Nonlinear:
                         raise ValueError(f"{piece} is nonlinear, so it cannot be upwind")
                     term = Term(mesh.matrices(node.names))
                     self._derivatives[node.names] = KroneckerSum(mesh.grid, [term])
+        self.differentiates = any(self._derivatives)
 
     def __call__(self, t: float, y: Array) -> Array:
         return self._sum(t, self._arguments(t, y))
 
     def linearised(self, linear: SplitOperator, t: float, y: Array) -> Split:
-        """Return the Jacobian of `linear`·u + N, with N differentiated point by point."""
+        """Return the Jacobian of `linear`·u + N."""
+        slopes = self.slopes(t, y)
+        decay = np.minimum(slopes.get((), 0.0), 0.0)
+        return _Linearised(linear, [(slopes[n], d) for n, d in self._derivatives.items()], decay)
+
+    def slopes(self, t: float, y: Array) -> dict[Names, Array]:
+        """Return how N changes with u and with each derivative, point by point."""
         arguments, slopes = self._arguments(t, y), {}
         here = self._sum(t, arguments)
         for names, values in arguments.items():
-            bump = 1e-7 * (np.abs(values) + (1e-3 * np.abs(values).max() or 1.0))
+            least = _LEAST_SIZE * np.abs(values).max() or self._typical(names, y)
+            bump = _BUMP * (np.abs(values) + least)
             change = self._sum(t, {**arguments, names: values + bump}) - here
             slopes[names] = change / self._mesh.grid.flatten(bump)
-        decay = np.minimum(slopes.get((), 0.0), 0.0)
-        return _Linearised(linear, [(slopes[n], d) for n, d in self._derivatives.items()], decay)
+        return slopes
+
+    def _typical(self, names: Names, y: Array) -> float:
+        """Return a size for a derivative that is zero everywhere."""
+        nodes, axes = self._mesh.grid.nodes, map(self._mesh.problem.names.index, names)
+        return float((np.abs(y).max() or 1.0) / math.prod(np.ptp(nodes[i]) or 1.0 for i in axes))
 
     def _arguments(self, t: float, y: Array) -> dict[Names, Array]:
         arguments = {}
@@ -61,6 +76,7 @@ class Nonlinear:
         total = grid.flatten(
             sum(product([scope.unchecked(f) for f in piece.factors]) for piece in self._pieces)
         )
+        self._mesh.join(grid.unflatten(total))
         for face in self._mesh.fixed:
             grid.unflatten(total)[face.index] = 0.0
         return total

@@ -68,3 +68,32 @@ def applied(function: Function, arguments: Sequence[Any]) -> Any:
         largest = max(np.abs(one).max(where=np.isfinite(one), initial=0) for one in arguments)
         return function((a == b) | (np.abs(a - b) <= _ROUNDING * largest), True)
     return function(*arguments)
+
+
+def _side(a: Any, b: Any = 0.0) -> Any:
+    return np.sign(1.0 * a - b)
+
+
+_KINKS: dict[Function, Function] = dict.fromkeys(
+    (np.absolute, np.fabs, np.maximum, np.minimum, np.fmax, np.fmin), _side
+)
+_JUMPS: dict[Function, Function] = {
+    **dict.fromkeys((*COMPARISONS, np.sign, np.signbit), _side),
+    **{whole: whole for whole in (np.floor, np.ceil, np.trunc, np.rint, np.floor_divide)},
+    np.heaviside: lambda a, _: _side(a),
+    np.copysign: lambda _, b: _side(b),
+    np.remainder: np.floor_divide,
+    np.fmod: lambda a, b: np.trunc(a / b),
+}
+
+
+def branches(function: Function) -> Function | None:
+    """Return what numbers the smooth branches of a function, from its arguments, if it has any."""
+    if isinstance(function, Table):
+        return function.stretch
+    return _KINKS.get(function, _JUMPS.get(function)) if isinstance(function, np.ufunc) else None
+
+
+def jumps(function: Function) -> bool:
+    """Return whether a function that has branches may jump between them."""
+    return not function.continuous if isinstance(function, Table) else function in _JUMPS

@@ -1,6 +1,8 @@
 """An initial-boundary value problem."""
 
+import warnings
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from ..grids import Axis
 from ._boundaries import Condition, Periodic
 from ._expressions import Call, Expression, Ramp, Unknown, Variable, as_expression, name_of
 from ._pieces import pieces
+from ._pointwise import Table
 
 SIDES = ("lower", "upper")
 MAX_AXES = 60
@@ -37,8 +40,13 @@ class Problem:
         if not 1 <= len(axes) <= MAX_AXES:
             raise ValueError(f"a problem needs between 1 and {MAX_AXES} axes, not {len(axes)}")
         self.names = tuple(map(name_of, axes))
-        self.axes = tuple(_axis(name_of(variable), axis) for variable, axis in axes.items())
-        self._pieces = tuple(pieces(as_expression(equation)))
+        if len(set(self.names)) < len(self.names):
+            raise ValueError(f"each variable needs one axis, but there are {self.names}")
+        self.axes = tuple(map(_axis, self.names, axes.values()))
+        equation = as_expression(equation)
+        if isinstance(equation, Call) and equation.function is np.equal and equation._has(Unknown):
+            raise ValueError("give only the right-hand side of ∂u/∂t = …, without ==")
+        self._pieces = tuple(pieces(equation))
         self._initial = as_expression(initial)
         if isinstance(boundaries, Mapping):
             given = {name_of(variable): faces for variable, faces in boundaries.items()}
@@ -75,7 +83,8 @@ class Problem:
     def _calls_foreign_code(self) -> bool:
         """Return whether it calls a function other than NumPy's, which no key can describe."""
         functions = (node.function for node in self._nodes() if isinstance(node, Call))
-        return any(getattr(np, getattr(f, "__name__", ""), None) is not f for f in functions)
+        named = (f for f in functions if not isinstance(f, Table))
+        return any(getattr(np, getattr(f, "__name__", ""), None) is not f for f in named)
 
     def _key(self) -> str:
         """Return a text that determines the problem, but for the code of its functions."""
@@ -90,10 +99,21 @@ class Problem:
 
 
 def _axis(name: str, axis: Any) -> Axis:
+    if isinstance(axis, Axis):
+        return axis
+    triple = isinstance(axis, tuple | list) and len(axis) == 3 and isinstance(axis[2], Integral)
+    cure = f"; for a start, a stop and a count, write Axis.uniform{tuple(axis)}" if triple else ""
     try:
-        return axis if isinstance(axis, Axis) else Axis.through(axis)
+        through = Axis.through(axis)
     except ValueError as error:
-        raise ValueError(f"axis {name}: {error}") from None
+        raise ValueError(f"axis {name}: {error}{cure}") from None
+    if (
+        triple
+        and axis[2] > 2
+        and (isinstance(axis, tuple) or axis[2] - axis[1] > axis[1] - axis[0])
+    ):
+        warnings.warn(f"axis {name} has only the three nodes {axis}{cure}", stacklevel=3)
+    return through
 
 
 def _faces(name: str, axis: Axis, given: Any) -> tuple[Condition, ...]:

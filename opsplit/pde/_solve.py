@@ -1,19 +1,25 @@
 """Solving a problem on one grid."""
 
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import real
 from ..combination import Runner, pulse
 from ..combination._memory import require
 from ..integrators import AMFR_W2, Method, integrate
+from ..integrators._internal import Driver, output_times
 from ._discretise import Discretisation, bytes_for, levels_of, shape_of
 from ._evaluate import Array
 from ._interior import Interior
+from ._posedness import warn_of_blocked_outflow
 from ._problem import Problem
 from ._solution import Solution
+
+_STEPS_PER_CHECK = 16  # Of where a nonlinear flow enters.
 
 
 def solve(
@@ -29,6 +35,8 @@ def solve(
     damping: int = 0,
     hook: Callable[..., Any] | None = None,
     workers: int | None = None,
+    max_step: float | None = None,
+    breakpoints: ArrayLike | None = None,
 ) -> Solution:
     """Solve a problem on one full grid.
 
@@ -37,44 +45,66 @@ def solve(
         t_span: The first and the last time.
         method: A W-method or an ADI scheme.
         level: How often to halve the intervals, of all axes or of each.
-        steps: The number of equal steps. Without it, the steps follow `rtol` and `atol`.
+        steps: The number of equal steps, to which switches of the data add. Without it, the steps
+            follow `rtol` and `atol`.
         rtol: The relative local error per step; 1e-5 unless given.
-        atol: The absolute one; 1e-8 unless given.
+        atol: The absolute one. The default is 1e-8 times the size of the solution, or less for a
+            smaller `rtol`.
         t_eval: The times to keep. The default is the last alone.
         damping: How many of the first steps to damp. Use 2 for data with a kink or a jump.
         hook: Called as `hook(t, values, *coordinates)` after each step, for early exercise or a
             barrier. It returns new values, or changes them in place.
         workers: The threads that share a large grid. The default is one per core.
+        max_step: The longest step.
+        breakpoints: Times at which the data jump, beside those that opsplit finds.
     """
-    if t_eval is not None:
+    stepping = {"steps": steps, "rtol": rtol, "atol": atol, "t_eval": t_eval, "damping": damping}
+    stepping |= {"hook": hook, "max_step": max_step, "breakpoints": breakpoints}
+    return solve_grid(problem, t_span, method, level, Runner(workers).threads, None, **stepping)
+
+
+def solve_grid(
+    problem: Problem,
+    t_span: tuple[float, float],
+    method: Method,
+    level: int | Sequence[int],
+    threads: int,
+    halvings: int | None,
+    hook: Callable[..., Any] | None = None,
+    **stepping: Any,
+) -> Solution:
+    """Do as `solve` does. With `halvings`, each of the equal steps is halved so often."""
+    if (kept := len(output_times(t_span, stepping.get("t_eval")))) > 1:
         shape = shape_of(problem, levels_of(problem, level))
-        require(bytes_for(shape, np.size(t_eval)), f"keeping {np.size(t_eval)} times of {shape}")
-    system = Discretisation(problem, level, t_span=t_span, workers=Runner(workers).threads)
-    grid, (start, end) = system.grid, t_span
+        require(bytes_for(shape, kept), f"keeping {kept} times of {shape}")
+    system = Discretisation(problem, level, t_span=t_span, workers=threads)
+    grid, (start, end), taken = system.grid, t_span, count(1)
 
     def after_step(t: float, y: Array) -> None:
-        if system._moving:
-            system._impose(t, y)
         if hook and (new := hook(t, grid.unflatten(y), *grid.coordinates)) is not None:
-            grid.unflatten(y)[...] = new
+            grid.unflatten(y)[...] = real(new, "the result of the hook")
+        if next(taken) % _STEPS_PER_CHECK == 0 or t == end:
+            system._inner.check_flow(t, y)
         pulse((t - start) / (end - start))
 
-    interior = Interior.of(system, steps) if isinstance(steps, int) and not hook else None
+    steps, interior = stepping.get("steps"), None
+    if isinstance(steps, int) and not hook:
+        interior = Interior.of(system, steps * 2 ** (halvings or 0))
+    driver = Driver(interior.ode) if interior else system._driver()
+    driver.halvings = halvings
     path = integrate(
-        interior.ode if interior else system,
+        driver,
         np.zeros(interior.size) if interior else system.initial(),
         t_span,
         method,
-        steps=steps,
-        rtol=rtol,
-        atol=atol,
-        t_eval=t_eval,
-        damping=damping,
         hook=after_step,
+        **stepping,
     )
     if hook and not np.isfinite(path.y).all():
         raise ValueError("the hook put NaN or infinity into the solution")
     states = interior.restore(path.y) if interior else path.y
+    if not problem._known_parabolic and end > start:
+        warn_of_blocked_outflow(system._mesh, system._inner.linear(path.t[-1]), states[-1])
     stored = states.reshape(-1, *(grid.shape[axis] for axis in grid.layout))
     values = stored.transpose(0, *(1 + grid.layout.index(axis) for axis in range(grid.ndim)))
     return Solution(problem.names, path.t, [(1.0, grid, values)], path.steps)

@@ -1,0 +1,67 @@
+"""Telling a solution that grows from steps that are unstable."""
+
+import math
+import warnings
+
+import numpy as np
+
+from ._control import BlowUpError
+from ._march import March, Step
+from ._method import Workspace
+from ._split import Array
+from ._stability import StabilityWarning
+
+_STEPS_PER_CHECK = 8
+_SUSPECT, _ABSURD = 1e3, 1e30  # Growth that is looked into at the end of a run, and at once.
+
+
+def largest(y: Array) -> float:
+    """Return about the largest |y|, without a temporary array."""
+    return float(max(abs(y.max()), abs(y.min())))
+
+
+class Growth:
+    """Follows the size of a state. With equal steps, nothing else would notice an instability."""
+
+    def __init__(self, march: March, controlled: bool) -> None:
+        self._march, self._controlled = march, controlled
+        self._sizes = [(0, largest(march.y))]
+        self._trusted = self._sizes[0][1]
+
+    def check(self, taken: int, step: Step, last: bool) -> None:
+        """Raise or warn if the state after so many steps is not to be believed."""
+        if taken % _STEPS_PER_CHECK and not last:
+            return
+        size, t = largest(self._march.y), step[2]
+        if not math.isfinite(size):
+            raise BlowUpError(t)
+        if self._controlled:
+            return
+        self._trusted = self._trusted or size
+        if size > _ABSURD * self._trusted:
+            if self._unstable(taken, step, size):
+                raise BlowUpError(t)
+            self._trusted = size
+        elif last and self._unstable(taken, step, size):
+            warnings.warn(
+                f"the solution grew to {size:.3g}, but half as long a step would grow it "
+                "differently; take more steps, or give rtol",
+                StabilityWarning,
+                stacklevel=3,
+            )
+        if size and (size > 2 * self._sizes[-1][1] or size < self._sizes[-1][1]):
+            self._sizes = [*(one for one in self._sizes if 0 < one[1] < size), (taken, size)]
+
+    def _unstable(self, taken: int, step: Step, size: float) -> bool:
+        """Return whether the state has soared, and halved steps would change that by a factor e."""
+        since = [then for then, small in self._sizes if 0 < _SUSPECT * small < size]
+        if not since:
+            return False
+        (t, dt, _), march = step, self._march
+        whole, halves, work = march.y.copy(), march.y.copy(), Workspace(march.y)
+        with np.errstate(all="ignore"):
+            march.driver.step(march.method, t, whole, dt, work)
+            for start in (t, t + dt / 2):
+                march.driver.step(march.method, start, halves, dt / 2, work)
+            ratio = np.linalg.norm(whole / size) / np.linalg.norm(halves / size)
+            return not abs(np.log(ratio)) * (taken - since[-1]) < 1

@@ -1,0 +1,82 @@
+"""Measuring a local error against the tolerances, in whatever units the state has."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import real
+from ._split import Array
+from ._system import System
+
+# A state that rises from nothing has no size of its own yet, so it borrows this share of what the
+# data may bring. The share is small because that forecast is rough.
+_BORROWED = 1e-3
+
+
+class Tolerance:
+    """The norm in which a step's error may be 1.
+
+    Without `atol`, it is `share` times the largest mean size that the state has had, which counts
+    up to `largest`.
+    """
+
+    def __init__(
+        self,
+        rtol: ArrayLike,
+        atol: ArrayLike | None,
+        y: Array,
+        share: float,
+        largest: float = math.inf,
+    ) -> None:
+        self._rtol = real(rtol, "rtol")
+        self._atol = None if atol is None else real(atol, "atol")
+        self._share, self._largest, self.size = share, largest, 0.0
+        for name, value in (("rtol", self._rtol), ("atol", self._atol)):
+            if value is not None and value.shape not in ((), (1,), y.shape):
+                raise ValueError(f"`{name}` has shape {value.shape}; give one number or {y.size}")
+        given = share if self._atol is None else self._atol
+        if not np.all((self._rtol >= 0) & (given >= 0) & (self._rtol + given > 0)):
+            raise ValueError("rtol and atol must not be negative, nor both zero")
+
+    def note(self, y: Array) -> None:
+        """Count a state of the solution."""
+        if self._atol is None:
+            self.size = max(self.size, mean_size(y))
+
+    def foresee(
+        self, system: System, t: float, y: Array, times: Iterable[float], horizon: float
+    ) -> None:
+        """Count what the change of the data up to some later times might do over a horizon."""
+        if self._atol is not None:
+            return
+        now, change, response = (np.empty_like(y) for _ in range(3))
+        system.rate(t, y, now, horizon)
+        for later in times:
+            with suppress(FloatingPointError):
+                system.rate(later, y, change, horizon, [(-1.0, now)])
+                if change.any():
+                    system.jacobian(later, y).factor(horizon)(change, response)
+                    if math.isfinite(size := mean_size(response)):
+                        self.size = max(self.size, _BORROWED * size)
+
+    def scales(self, before: Array, after: Array) -> Array:
+        """Return the error that each entry may have in a step between two states."""
+        sizes, atol = np.abs(after), self._atol
+        if atol is None:
+            atol = np.asarray(self._share * min(max(self.size, sizes.mean()), self._largest))
+        return np.maximum(sizes, np.abs(before), out=sizes) * self._rtol + (atol + 1e-300)
+
+
+def mean_size(y: Array) -> float:
+    """Return the mean of |y|."""
+    return float(np.abs(y).mean())
+
+
+def norm(error: Array, scales: Array) -> float:
+    """Return the root mean square of an error over its scales, or infinity if there is none."""
+    ratios = np.abs(error / scales)
+    size = math.sqrt(np.square(ratios, out=ratios).mean())
+    return size if math.isfinite(size) else math.inf

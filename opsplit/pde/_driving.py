@@ -1,0 +1,76 @@
+"""Stepping a problem whose data are known as formulas."""
+
+from bisect import bisect_right
+from functools import cached_property
+
+import numpy as np
+
+from ..integrators import Method, System
+from ..integrators._internal import Driver, Schedule, Workspace
+from ._evaluate import Array
+from ._inner import Inner
+from ._lift import Lift, LiftedStep
+from ._survey import Survey
+
+_SPEED_STEP = 1e-4  # Of a stretch of time in which the data are smooth, for their derivative.
+
+
+class DataDriver(Driver):
+    """It finds the switches of the data, and corrects each step for faces that move.
+
+    Attributes:
+        prescribes: Whether any Dirichlet data move.
+    """
+
+    def __init__(self, system: System, inner: Inner, t_span: tuple[float, float]) -> None:
+        super().__init__(system)
+        self._inner, self._mesh, self._span = inner, inner.mesh, (t_span[0], t_span[1])
+        self._lift = Lift(inner.mesh) if any(face.moves for face in inner.mesh.faces) else None
+        self.prescribes = any(face.moves for face in inner.mesh.fixed)
+
+    def schedule(self, start: float, end: float) -> Schedule:
+        """Return how the data change over the span that is about to be stepped."""
+        if (start, end) != self._span:
+            self._span = start, end
+            vars(self).pop("_survey", None)
+        return Schedule() if self._inner.steady else self._survey.schedule
+
+    def outpaces(self, dt: float) -> float | None:
+        """Return a time in that span at which the data swing within such a step, if any."""
+        return None if self._inner.steady else self._survey.outpaces(dt)
+
+    def impose(self, t: float, y: Array) -> None:
+        """Set the Dirichlet nodes, if they move."""
+        if self.prescribes:
+            mesh = self._mesh
+            mesh.prescribe(mesh.grid.unflatten(y), lambda face: mesh.data(face, t))
+
+    def step(self, method: Method, t: float, y: Array, dt: float, work: Workspace) -> None:
+        """Advance y in place."""
+        if self._lift is None:
+            method.step(self._inner, t, y, dt, work)
+            return
+        end = min(t + dt, self._span[1])  # Beyond the span, by rounding, data may not exist.
+        lifted = LiftedStep(self._inner, self._lift, t, dt, end)
+        method.step(lifted, t, y, dt, work)
+        lifted.restore(y)
+        self.impose(end, y)
+
+    def speed(self, t: float) -> Array:
+        """Return the rate of the Dirichlet nodes, by differences that cross no switch."""
+        mesh, edges = self._mesh, self._survey.edges
+        i = min(max(bisect_right(edges, t), 1), len(edges) - 1)
+        h = _SPEED_STEP * (edges[i] - edges[i - 1] or 1.0)
+        h = max(h, 256 * np.spacing(abs(t))) * (1 if 2 * t <= edges[i - 1] + edges[i] else -1)
+        speeds = {}
+        for face in mesh.fixed:
+            if face.moves:  # Even the first of these times lies clear of a switch at t.
+                a, b, c = (mesh.data(face, t + k * h) for k in (1, 2, 3))
+                speeds[face] = (5 * (b - a) - 3 * (c - b)) / (2 * h)
+        vector = np.zeros(mesh.grid.size)
+        mesh.prescribe(mesh.grid.unflatten(vector), lambda face: speeds.get(face, 0.0))
+        return vector
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return Survey(self._mesh, self._span)

@@ -1,0 +1,149 @@
+"""The boundary correction: stepping the solution less a smooth extension of its moving data.
+
+Stages cannot follow data that move on a face, which costs a W-method or an ADI scheme part of its
+order. The rest of the solution has faces that stand still. This is the interpolant of
+González-Pinto and Hernández-Abreu (arXiv:2406.05907), here for Neumann and Robin faces too.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..grids import lagrange_weights
+from ..integrators import Split
+from ..integrators._internal import CHORD, Weighted
+from ._evaluate import Array
+from ._expressions import in_space, switches
+from ._inner import Inner
+from ._mesh import Face, Mesh
+
+# A profile is the smallest cubic that meets both conditions of its axis. These weights of the
+# Legendre polynomials keep it straight where that is possible.
+_PREFERENCE = np.array([1, 1, 0.03, 0.003])
+_THIRDS = np.arange(4) / 3
+_CUBIC = np.linalg.inv(np.vander(_THIRDS[1:], 4, increasing=True)[:, 1:])
+
+
+class Lift:
+    """Extends values on the moving faces over the grid, so that they meet every face's rule."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.faces = [face for face in mesh.faces if face.moves]
+        self._smooth = {face for face in self.faces if not _rough(face)}
+        self._axes: list[list[tuple[Face, Array, Array]]] = []
+        for axis in sorted({face.axis for face in self._smooth}):
+            pair, nodes = mesh.faces_of(axis), mesh.grid.nodes[axis]
+            profiles = _profiles(pair, nodes)
+            self._axes.append(
+                [
+                    (face, mesh.grid.along(axis, profile), _rule_on(face, nodes))
+                    for face, profile in zip(pair, profiles, strict=True)
+                    if face.condition._closure.rule in ("dirichlet", "neumann")
+                ]
+            )
+        self._zero = np.zeros((1,) * mesh.grid.ndim)
+
+    def __call__(self, data: Mapping[Face, Array]) -> Array:
+        """Return an array that broadcasts to the grid. Each axis adds what its faces still lack."""
+        total = self._zero
+        for pair in self._axes:
+            before = total
+            for face, profile, rule in pair:
+                wanted = data[face] if face in self._smooth else 0.0
+                if before is not self._zero:
+                    wanted = wanted - _measured(before, face, rule)
+                total = total + profile * wanted
+        return total
+
+
+class LiftedStep:
+    """The system for one step, whose state is y less the lift of the data's change in the step.
+
+    The data are replaced by the cubic through four times of the step, so they need no derivative.
+    """
+
+    def __init__(self, inner: Inner, lift: Lift, t: float, dt: float, end: float) -> None:
+        self._inner, self._lift, self._t, self._dt = inner, lift, t, dt
+        self._grid, times = inner.mesh.grid, [*(t + dt * _THIRDS[:-1]), end]
+        self._changes = {}
+        for face in lift.faces:
+            first, *later = (inner.mesh.data(face, time) for time in times)
+            self._changes[face] = np.stack(np.broadcast_arrays(*later), axis=-1) - first[..., None]
+        self._known: dict[float, tuple[Array | None, Array]] = {}
+
+    def rate(self, t: float, v: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
+        """Set out = scale·F(t, v) + Σ plus."""
+        self._inner.rate(t, self._whole(t, v), out, scale, [*plus, (scale, self._at(t)[1])])
+
+    def jacobian(self, t: float, v: Array) -> Split:
+        """Return ∂F/∂v."""
+        return self._inner.jacobian(t, self._whole(t, v) if self._inner.nonlinear else v)
+
+    def time_derivative(self, t: float, v: Array, dt: float) -> Array:
+        """Return ∂F/∂t, as the slope of a chord into the step."""
+        h, slope = CHORD * dt, np.empty_like(v)
+        self.rate(t, v, slope, -1 / h)
+        self.rate(t + h, v, slope, 1 / h, [(1.0, slope)])
+        return slope
+
+    def restore(self, v: Array) -> None:
+        """Turn the state at the end of the step into y."""
+        values = self._grid.unflatten(v)
+        values += self._lift({face: one[..., -1] for face, one in self._changes.items()})
+
+    def _whole(self, t: float, v: Array) -> Array:
+        offset = self._at(t)[0]
+        return v if offset is None else v + offset
+
+    def _at(self, t: float) -> tuple[Array | None, Array]:
+        """Return the lift, and the speed of the Dirichlet nodes less that of the lift."""
+        if t not in self._known:
+            s = (t - self._t) / self._dt
+            value, slope = [s, s * s, s**3] @ _CUBIC, [1, 2 * s, 3 * s * s] @ _CUBIC / self._dt
+            speeds = {face: one @ slope for face, one in self._changes.items()}
+            drift = np.zeros(self._grid.size)
+            on_grid = self._grid.unflatten(drift)
+            self._inner.mesh.prescribe(on_grid, lambda face: speeds.get(face, 0.0))
+            on_grid -= self._lift(speeds)
+            moved = {face: one @ value for face, one in self._changes.items()}
+            self._known[t] = self._grid.flatten(self._lift(moved)) if s else None, drift
+        return self._known[t]
+
+
+def _rough(face: Face) -> bool:
+    """Return whether the data jump or kink along the face. A lift would carry that inside."""
+    assert face.condition._data is not None
+    return any(switches(node) and in_space(node) for node in face.condition._data._nodes)
+
+
+def _rule(face: Face) -> tuple[float, float]:
+    """Return a and b of the face's a·u + b·∂u/∂x. Without a rule, a lift is zero there."""
+    closure = face.condition._closure
+    return (closure.leak, 1.0) if closure.rule == "neumann" else (1.0, 0.0)
+
+
+def _rule_on(face: Face, nodes: Array) -> Array:
+    """Return the weights of the rule on the nodes next to the face, counted inwards."""
+    (a, b), near = _rule(face), (nodes[::-1] if face.end else nodes)[:3]
+    return a * np.eye(near.size)[0] + b * lagrange_weights(near, near[0], 1)[0] if b else np.ones(1)
+
+
+def _measured(values: Array, face: Face, rule: Array) -> Array:
+    """Apply a rule to an array that broadcasts to the grid."""
+    nodes = np.minimum(np.arange(rule.size), values.shape[face.axis] - 1)
+    near = values.take(-1 - nodes if face.end else nodes, face.axis).swapaxes(face.axis, -1)
+    return (near @ rule)[..., None].swapaxes(face.axis, -1)
+
+
+def _profiles(pair: list[Face], nodes: Array) -> Array:
+    """Return, for each face, a function that gives 1 under its rule and 0 under the other's."""
+    half, degrees = (nodes[-1] - nodes[0]) / 2, np.arange(_PREFERENCE.size)
+    rows = []
+    for face, side in zip(pair, (-1.0, 1.0), strict=True):
+        a, b = _rule(face)
+        rows.append(side**degrees * (a + b * side * degrees * (degrees + 1) / 2 / half))
+    scaled = np.array(rows) * _PREFERENCE
+    sizes = np.abs(scaled).max(axis=1)
+    weights = _PREFERENCE[:, None] * np.linalg.pinv(scaled / sizes[:, None]) / sizes
+    return legendre.legval((nodes - nodes[0]) / half - 1, weights)
