@@ -111,7 +111,7 @@ class Controller:
         raise BlowUpError(t, "the step size is less than the spacing of the times")
 
     def filtered(self, t: float, y: Array, dt: float, defect: Array) -> Array:
-        """Return about (I − Δt·F′/2)⁻¹·defect, which undoes what a stiff F makes of small errors."""
+        """Return about (I − Δt·F′/2)⁻¹·defect, since a stiff F magnifies small errors."""
         solve = self._work.latest or self._system.jacobian(t, y).factor(dt / 2)
         [result] = self._work.vectors(1)
         solve(defect, result)

@@ -19,10 +19,7 @@ from ._discretise import Discretisation, bytes_for, shape_of
 from ._evaluate import Array
 from ._problem import Problem
 from ._solution import Solution
-from ._solve import solve_grid
-
-
-_STEPPING = {"steps", "rtol", "atol", "t_eval", "damping", "hook", "max_step", "breakpoints"}
+from ._solve import Stepping, solve_grid
 
 
 @dataclass(frozen=True)
@@ -39,8 +36,8 @@ class _OnGrid:
     def __call__(self, level: Level) -> Array:
         space, time = level[: len(self.problem.axes)], level[len(self.problem.axes) :]
         halvings = time[0] if time else None
-        arguments = self.problem, self.t_span, self.method, space, 1, halvings
-        solution = solve_grid(*arguments, **self.options)
+        arguments = self.problem, self.t_span, self.method, space, Stepping(**self.options)
+        solution = solve_grid(*arguments, halvings=halvings)
         if self.points is None:
             return solution._parts[0][2].ravel()
         return solution(*np.moveaxis(self.points, -1, 0), degree=self.degree)
@@ -75,7 +72,7 @@ class _OnGrid:
 def _describe(
     problem: Problem, t_span: tuple[float, float], method: Method, options: dict[str, Any]
 ) -> _OnGrid:
-    if unknown := options.keys() - _STEPPING:
+    if unknown := options.keys() - Stepping._fields:
         raise TypeError(f"unexpected arguments {sorted(unknown)}")
     Discretisation(problem, t_span=t_span)  # Report bad input as such, not as a failed component.
     return _OnGrid(problem, t_span, method, options)

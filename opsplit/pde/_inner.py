@@ -9,8 +9,9 @@ from ..integrators._internal import CHORD, Weighted
 from ..operators import SplitOperator
 from ._boundaries import Free
 from ._evaluate import Array
-from ._mesh import Mesh
+from ._mesh import Face, Mesh
 from ._nonlinear import Nonlinear
+from ._pieces import Piece
 from ._posedness import Part, check_inflow, check_parabolic, parts_of
 from ._splitting import Linear, linear_terms, product, split
 
@@ -37,7 +38,7 @@ class Inner:
         self._operator = split(mesh, self._first, workers)
         self.nonlinear = Nonlinear(mesh) if any(p.nonlinear for p in pieces) else None
 
-        forcing = (*self._sources, *mesh.fluxes)
+        forcing: list[Piece | Face] = [*self._sources, *mesh.fluxes]
         moves = any(one.moves for one in forcing) or (self._varies and mesh.fluxes)
         prescribed = any(face.moves for face in mesh.fixed)
         self.steady = not (moves or prescribed or self._varies or self.nonlinear)

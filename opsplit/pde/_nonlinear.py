@@ -27,7 +27,7 @@ class Nonlinear:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
         self._pieces = [piece for piece in mesh.problem._pieces if piece.nonlinear]
-        self.moves = any(one.moves for one in (*self._pieces, *mesh.fluxes))
+        self.moves = any(p.moves for p in self._pieces) or any(f.moves for f in mesh.fluxes)
         self._derivatives: dict[Names, KroneckerSum] = {}
         for piece in self._pieces:
             for node in (node for factor in piece.factors for node in factor._nodes):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,19 @@ from ._problem import Problem
 from ._solution import Solution
 
 _STEPS_PER_CHECK = 16  # Of where a nonlinear flow enters.
+
+
+class Stepping(NamedTuple):
+    """The arguments of `solve` that every solve takes."""
+
+    steps: int | None = None
+    rtol: float | None = None
+    atol: float | None = None
+    t_eval: ArrayLike | None = None
+    damping: int = 0
+    hook: Callable[..., Any] | None = None
+    max_step: float | None = None
+    breakpoints: ArrayLike | None = None
 
 
 def solve(
@@ -58,9 +71,8 @@ def solve(
         max_step: The longest step.
         breakpoints: Times at which the data jump, beside those that opsplit finds.
     """
-    stepping = {"steps": steps, "rtol": rtol, "atol": atol, "t_eval": t_eval, "damping": damping}
-    stepping |= {"hook": hook, "max_step": max_step, "breakpoints": breakpoints}
-    return solve_grid(problem, t_span, method, level, Runner(workers).threads, None, **stepping)
+    stepping = Stepping(steps, rtol, atol, t_eval, damping, hook, max_step, breakpoints)
+    return solve_grid(problem, t_span, method, level, stepping, threads=Runner(workers).threads)
 
 
 def solve_grid(
@@ -68,17 +80,17 @@ def solve_grid(
     t_span: tuple[float, float],
     method: Method,
     level: int | Sequence[int],
-    threads: int,
-    halvings: int | None,
-    hook: Callable[..., Any] | None = None,
-    **stepping: Any,
+    stepping: Stepping,
+    *,
+    threads: int = 1,
+    halvings: int | None = None,
 ) -> Solution:
     """Do as `solve` does. With `halvings`, each of the equal steps is halved so often."""
-    if (kept := len(output_times(t_span, stepping.get("t_eval")))) > 1:
+    if (kept := len(output_times(t_span, stepping.t_eval))) > 1:
         shape = shape_of(problem, levels_of(problem, level))
         require(bytes_for(shape, kept), f"keeping {kept} times of {shape}")
     system = Discretisation(problem, level, t_span=t_span, workers=threads)
-    grid, (start, end), taken = system.grid, t_span, count(1)
+    grid, (start, end), hook, taken = system.grid, t_span, stepping.hook, count(1)
 
     def after_step(t: float, y: Array) -> None:
         if hook and (new := hook(t, grid.unflatten(y), *grid.coordinates)) is not None:
@@ -87,7 +99,7 @@ def solve_grid(
             system._inner.check_flow(t, y)
         pulse((t - start) / (end - start))
 
-    steps, interior = stepping.get("steps"), None
+    steps, interior = stepping.steps, None
     if isinstance(steps, int) and not hook:
         interior = Interior.of(system, steps * 2 ** (halvings or 0))
     driver = Driver(interior.ode) if interior else system._driver()
@@ -97,8 +109,14 @@ def solve_grid(
         np.zeros(interior.size) if interior else system.initial(),
         t_span,
         method,
+        steps=steps,
+        rtol=stepping.rtol,
+        atol=stepping.atol,
+        t_eval=stepping.t_eval,
+        damping=stepping.damping,
         hook=after_step,
-        **stepping,
+        max_step=stepping.max_step,
+        breakpoints=stepping.breakpoints,
     )
     if hook and not np.isfinite(path.y).all():
         raise ValueError("the hook put NaN or infinity into the solution")

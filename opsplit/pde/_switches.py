@@ -1,7 +1,10 @@
 """Finding the times at which a formula changes its branch, or a user's function jumps."""
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ._course import Course
 from ._evaluate import Array
@@ -25,7 +28,7 @@ def changes(
     `floor` are resolved only as finely as it is.
     """
 
-    def numbered(times: Array, points: Array | None = None) -> Array:
+    def numbered(times: Array, points: Any = None) -> Array:
         return np.nan_to_num(course.of_arguments(branch, times, points), nan=np.pi)
 
     seen = numbered(times)
@@ -90,5 +93,5 @@ def jumps_in_values(course: Course, times: Array, floor: float) -> Array:
     return np.stack([low, high], axis=1)
 
 
-def _narrow(low: Array, high: Array, floor: float) -> Array:
+def _narrow(low: Array, high: Array, floor: float) -> NDArray[np.bool_]:
     return high - low <= _ULPS * np.spacing(np.maximum(np.abs(high), floor))

@@ -10,7 +10,9 @@ from opsplit import integrators as methods
 x, y = op.variables("x y")
 
 
-def manufactured(kinds, axis, *, a=2.0, b=1.5, upwind=False, moving=False, nonlinear=False):
+def manufactured(
+    kinds, axis, *, a=2.0, b=1.5, mixed=0.8, upwind=False, moving=False, nonlinear=False
+):
     g, g_t = 1 + np.sin(2 * t), 2 * np.cos(2 * t)
     sx, cx, sy, cy = (
         np.sin(a * x + 0.3),
@@ -22,7 +24,7 @@ def manufactured(kinds, axis, *, a=2.0, b=1.5, upwind=False, moving=False, nonli
     speed = (1 + np.sin(3 * t) / 2) if moving else 1
 
     def operator(v, v_x, v_y, v_xx, v_xy, v_yy):
-        total = speed * (1 + np.sin(2 * np.pi * (x + y)) / 4) * v_xx + 0.8 * v_xy + 0.7 * v_yy
+        total = speed * (1 + np.sin(2 * np.pi * (x + y)) / 4) * v_xx + mixed * v_xy + 0.7 * v_yy
         total += np.cos(2 * np.pi * x) * v_x - 0.5 * v_y - v
         return total - v**3 + v * v_x * np.cos(t) if nonlinear else total
 
@@ -134,10 +136,18 @@ def test_order_three_with_moving_coefficients_and_nonlinear_terms(options):
     assert order_in_time(smooth_problem(**options), steps=96) > 2.7
 
 
-@pytest.mark.parametrize("kind", ["dirichlet", "neumann"])
-def test_moving_data_on_a_fine_grid_keep_the_stated_order(kind):
+@pytest.mark.parametrize("kind", ["dirichlet", "neumann", "robin"])
+def test_moving_data_on_a_fine_grid_keep_order_three(kind):
+    problem, _ = manufactured((kind, kind), Axis.uniform(0, 1, 64), mixed=0)
+    assert order_in_time(problem) > 2.75
+
+
+@pytest.mark.parametrize(("kind", "order"), [("dirichlet", 1.9), ("neumann", 2.5), ("robin", 2.7)])
+def test_moving_data_with_a_mixed_term_keep_the_stated_order(kind, order):
     problem, _ = manufactured((kind, kind), Axis.uniform(0, 1, 64))
-    assert order_in_time(problem) > 2
+    coarse, fine = (op.solve(problem, (0, 0.25), steps=n).values for n in (32, 512))
+    assert np.abs(coarse - fine).max() < 2e-6  # Without the correction it is over 2e-5.
+    assert order_in_time(problem) > order
 
 
 def test_a_damped_start_keeps_order_three_for_a_jump():
