@@ -12,6 +12,7 @@ from ._frontier import Frontier
 from ._memory import fits
 from ._runner import Runner
 from ._scheme import Level, Orders, Scheme, surplus_weights
+from ._wary import WaryFrontier
 
 
 def adapt(
@@ -26,9 +27,10 @@ def adapt(
 ) -> Combined:
     """Grow an index set where the surplus per cost is largest, until the tolerance is met.
 
-    The error estimate is the sum of the surpluses forecast for all neighbours of the set. Every
-    axis is tried at level 1. An effect that shows only when two axes are refined together, and
-    on neither alone, can be missed.
+    The error estimate is the sum of the surpluses forecast for all that lies outside the set.
+    Every axis is tried at levels 1 and 2. Where its surpluses do not fall as a smooth function's
+    do, the estimate is widened. An effect that shows only on finer levels than were tried, or
+    only when two axes are refined together, can be missed.
 
     Args:
         function: The components.
@@ -39,13 +41,24 @@ def adapt(
         watched: How many leading entries of a result must meet the tolerance, if not all.
         runner: Where the components run. It has no effect on which are chosen.
     """
-    if not tolerance > 0 or not budget > 0:
-        raise ValueError(f"tolerance and budget must be positive, not {tolerance} and {budget}")
     orders = [()] * dimensions if orders is None else orders
     if len(orders) != dimensions or dimensions < 1:
         raise ValueError(f"orders must have one entry for each of {dimensions} dimensions")
-    components, runner = as_components(function), runner or Runner()
-    frontier = Frontier(orders)
+    return grow(as_components(function), WaryFrontier(orders), tolerance, budget, watched, runner)
+
+
+def grow(
+    components: Components,
+    frontier: Frontier,
+    tolerance: float,
+    budget: float,
+    watched: int | None = None,
+    runner: Runner | None = None,
+) -> Combined:
+    """Do as `adapt` does, with the forecasts of any frontier."""
+    if not tolerance > 0 or not budget > 0:
+        raise ValueError(f"tolerance and budget must be positive, not {tolerance} and {budget}")
+    orders, runner = frontier.orders, runner or Runner()
     results: dict[Level, Array] = {}
     costs: dict[Level, float] = {}
     history, spent, reused, leading = [], 0.0, 0, 0.0

@@ -30,7 +30,7 @@ class Frontier:
     """A downward-closed index set with the sizes of its surpluses, and its neighbours."""
 
     def __init__(self, orders: Orders) -> None:
-        self._kinds = [tuple(order) for order in orders]
+        self.orders = [tuple(order) for order in orders]
         self.sizes: dict[Level, float] = {}
         self._above: dict[Level, set[int]] = defaultdict(set)
         self._candidates = {(0,) * len(orders): _Candidate(None, 0.0, 0.0, math.inf)}
@@ -58,7 +58,7 @@ class Frontier:
             self._candidates[neighbour] = self._describe(neighbour, sorted({*support, axis}))
 
     def _describe(self, level: Level, support: list[int]) -> _Candidate:
-        pattern = tuple(sorted((self._kinds[axis], level[axis]) for axis in support))
+        pattern = tuple(sorted((self.orders[axis], level[axis]) for axis in support))
         below = {axis: moved(level, axis, -1) for axis in support}
         size = {axis: self.sizes[index] for axis, index in below.items()}
         if len(support) > 1:  # Surpluses of a product of functions of one variable multiply.
@@ -74,7 +74,7 @@ class Frontier:
         if level[axis] == 1:
             return _Candidate(pattern, 0.0, 0.0, math.inf)
         if level[axis] == 2:  # An extrapolation is trusted only once a third level bears it out.
-            extrapolated = any(map(math.isfinite, self._kinds[axis][:1]))
+            extrapolated = any(map(math.isfinite, self.orders[axis][:1]))
             return _Candidate(pattern, last, last, math.inf if extrapolated else None)
         decay = last / max(self.sizes[moved(level, axis, -2)], 1e-300)
         return _Candidate(pattern, last, last, last * min(max(_SAFETY * decay, 0.25), _SAFETY))

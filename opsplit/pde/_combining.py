@@ -3,21 +3,22 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import real
-from ..combination import Combined, Components, Runner, Scheme, adapt, combine
-from ..combination._memory import require
-from ..combination._scheme import Level
+from ..combination import Combined, Components, Runner, Scheme, combine
+from ..combination._internal import Level, WaryFrontier, grow, require
 from ..grids import Grid
 from ..integrators import AMFR_W2, Method
 from ..integrators._internal import output_times
 from ._discretise import Discretisation, bytes_for, shape_of
 from ._evaluate import Array
 from ._problem import Problem
+from ._resolution import JUMP, Resolution
 from ._solution import Solution
 from ._solve import Stepping, solve_grid
 
@@ -32,22 +33,25 @@ class _OnGrid:
     options: dict[str, Any]
     points: Array | None = None
     degree: int = 1
+    base: Level = ()
 
     def __call__(self, level: Level) -> Array:
-        space, time = level[: len(self.problem.axes)], level[len(self.problem.axes) :]
-        halvings = time[0] if time else None
-        arguments = self.problem, self.t_span, self.method, space, Stepping(**self.options)
-        solution = solve_grid(*arguments, halvings=halvings)
+        time, stepping = level[len(self.problem.axes) :], Stepping(**self.options)
+        arguments = self.problem, self.t_span, self.method, self._space(level), stepping
+        solution = solve_grid(*arguments, halvings=time[0] if time else None)
         if self.points is None:
             return solution._parts[0][2].ravel()
         return solution(*np.moveaxis(self.points, -1, 0), degree=self.degree)
+
+    def _space(self, level: Level) -> Level:
+        return tuple(map(sum, zip_longest(level[: len(self.problem.axes)], self.base, fillvalue=0)))
 
     def _steps(self, level: Level) -> Any:
         steps = self.options.get("steps")
         return steps and steps * 2 ** sum(level[len(self.problem.axes) :])
 
     def shape(self, level: Level) -> tuple[int, ...]:
-        return shape_of(self.problem, level[: len(self.problem.axes)])
+        return shape_of(self.problem, self._space(level))
 
     def cost(self, level: Level) -> float:
         return float(math.prod(self.shape(level)) * (self._steps(level) or 100))
@@ -154,7 +158,8 @@ def solve_adaptive(
     choice of domain. `budget` is in points times steps. See `solve_sparse` for the rest.
     """
     on_grid = _describe(problem, t_span, method, {**stepping, "steps": steps})
-    on_grid = replace(on_grid, points=_points(problem, at), degree=5)
+    seen = Resolution.of(problem, t_span)
+    on_grid = replace(on_grid, points=_points(problem, at), degree=5, base=seen.base)
     orders = [*((2,) if axis.bounded else () for axis in problem.axes), ()]
-    components = on_grid.components(key)
-    return adapt(components, len(orders), tolerance, orders=orders, budget=budget, runner=runner)
+    frontier = WaryFrontier(orders, [JUMP] * len(orders) if stepping.get("hook") else seen.decays)
+    return grow(on_grid.components(key), frontier, tolerance, budget, runner=runner)

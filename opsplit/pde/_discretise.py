@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..combination._memory import require
+from ..combination._internal import require
 from ..integrators import Split
 from ..integrators._internal import CHORD, Driven, Driver, Weighted
 from ..operators import SplitOperator

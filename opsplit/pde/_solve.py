@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import real
 from ..combination import Runner, pulse
-from ..combination._memory import require
+from ..combination._internal import require
 from ..integrators import AMFR_W2, Method, integrate
 from ..integrators._internal import Driver, output_times
 from ._discretise import Discretisation, bytes_for, levels_of, shape_of

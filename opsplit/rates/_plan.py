@@ -6,7 +6,7 @@ from typing import Any
 
 from .._jit import clock
 from ..combination import Components, Runner, count_points
-from ..combination._scheme import Level, moved
+from ..combination._internal import Level, moved
 from ._calibration import prepared
 from ._checks import InputError
 from ._deal import Deal

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._jit import clock
 from ...combination import Components, Runner
-from ...combination._scheme import Level
+from ...combination._internal import Level
 from .._checks import Array
 from ._estimate import Pace
 

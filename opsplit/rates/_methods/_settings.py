@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ...combination._counting import MAX_LEVEL
+from ...combination._internal import MAX_LEVEL
 from ...integrators._loop import MAX_STEPS
 from .._checks import InputError, choice, number, settle, shown, suggestion, whole
 

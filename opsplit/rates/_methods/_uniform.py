@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...combination import Components, Scheme, combine
-from ...combination._memory import require
-from ...combination._pulse import portion
-from ...combination._scheme import Level
+from ...combination._internal import Level, portion, require
 from ...grids import Axis
 from ...pde import Dirichlet, Expression, Neumann, Problem, explicit, solve, t, u, variables
 from ...pde._discretise import bytes_for

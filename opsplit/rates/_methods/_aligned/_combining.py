@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....combination import Combined, Scheme, adapt, combine
+from ....combination import Combined, Scheme, combine
+from ....combination._internal import Frontier, grow
 from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import Dynamics
@@ -84,12 +85,11 @@ class Solved:
             if its_cut > cut:  # From here on the test sees only the noise of very stiff corners.
                 break
             problem, cut = wider, its_cut
-        combined = adapt(
+        combined = grow(
             problem.components(),
-            len(problem.orders),
+            Frontier(problem.orders),  # These problems are built to be smooth.
             max(tolerance - cut, cut / 4),
-            orders=problem.orders,
-            budget=budget,
+            budget,
             watched=1,
             runner=replace(ledger, set_up=problem.set_up),
         )

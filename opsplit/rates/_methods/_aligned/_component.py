@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....combination import Components, pulse
-from ....combination._scheme import Level, Orders
+from ....combination._internal import Level, Orders
 from ....grids import Grid, lagrange_weights, positive_part
 from ....integrators import AMFR, TWO_STAGE, SplitODE, WMethod, integrate
 from ..._checks import Array

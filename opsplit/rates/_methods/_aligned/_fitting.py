@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....combination import Components
-from ....combination._scheme import Level
+from ....combination._internal import Level
 from ..._checks import Array
 from .._ledger import Ledger, key
 from .._simulation import CHUNK, RATE_STEP

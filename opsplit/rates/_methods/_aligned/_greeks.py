@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ....combination import Components, pulse
-from ....combination._scheme import Level
+from ....combination._internal import Level
 from ..._checks import Array
 from ..._model import Dynamics
 from .._estimate import Sensitivities

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ....combination import Components, pulse
-from ....combination._scheme import Level, Orders
+from ....combination._internal import Level, Orders
 from ....grids import Grid, positive_part
 from ....integrators import AMFR_W2, integrate
 from ..._checks import Array

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ....combination import Components, pulse
-from ....combination._scheme import Level
+from ....combination._internal import Level
 from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import Dynamics, Walker

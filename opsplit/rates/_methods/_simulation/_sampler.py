@@ -8,8 +8,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from ....combination import pulse
-from ....combination._pulse import portion
-from ....combination._scheme import Level
+from ....combination._internal import Level, portion
 from ..._checks import Array
 
 Kept = TypeVar("Kept")

@@ -1,0 +1,21 @@
+"""What other packages of opsplit may use beside the public names."""
+
+from ._adaptive import grow
+from ._counting import MAX_LEVEL
+from ._frontier import Frontier
+from ._memory import require
+from ._pulse import portion
+from ._scheme import Level, Orders, moved
+from ._wary import WaryFrontier
+
+__all__ = [
+    "MAX_LEVEL",
+    "Frontier",
+    "Level",
+    "Orders",
+    "WaryFrontier",
+    "grow",
+    "moved",
+    "portion",
+    "require",
+]

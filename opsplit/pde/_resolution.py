@@ -1,0 +1,126 @@
+"""How fine each axis must be to see a problem's data, and how rough they are along it.
+
+Grids that all miss a narrow bump agree with each other. So the data are looked at on a far finer
+grid, through their hierarchical surpluses: what each level adds to the broken line of the last.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._evaluate import Array, Scope
+from ._expressions import Call, Expression, Ramp, Time, Unknown, Variable, switches
+from ._pointwise import jumps
+from ._problem import Problem
+
+# How the error falls from one level to the next, for data that are sampled with such a flaw.
+KINK, JUMP = 0.35, 0.5
+
+_MOST_POINTS, _MOST_ON_AXIS = 2**17, 2**13
+_LEAST_LEVELS = 3
+_MOMENTS = 0.19, 0.53, 0.87  # In the span, for data that move.
+_UNRESOLVED = 0.8  # Mean surpluses that fall more slowly are still finding something new.
+_SMOOTH, _CONTINUOUS = 0.3, 0.55  # Largest surpluses fall by 1/4 if smooth, and 1/2 at a kink.
+_NOISE = 1e-11
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """What the data ask of a refinement.
+
+    Attributes:
+        base: For each axis, the first level that sees them.
+        decays: For each axis and then the time, `KINK`, `JUMP`, or 0 if they are smooth.
+    """
+
+    base: tuple[int, ...]
+    decays: tuple[float, ...]
+
+    @classmethod
+    def of(cls, problem: Problem, span: tuple[float, float]) -> "Resolution":
+        """Look at the initial value, the coefficients, the sources and the faces."""
+        count = len(problem.axes)
+        base, decays = [0] * count, [0.0] * (count + 1)
+        moments = [span[0] + share * (span[1] - span[0]) for share in _MOMENTS]
+        for formula, face, moves in _formulas(problem):
+            for part in dict.fromkeys(_plain_parts(formula)):
+                times = moments if moves and part._has(Time) else [span[0]]
+                for axis, level, decay in _scan(problem, part, face, times):
+                    base[axis], decays[axis] = max(base[axis], level), max(decays[axis], decay)
+                    if len(times) > 1:  # A flaw that moves passes each node with a jolt.
+                        decays[-1] = max(decays[-1], decay)
+            for node in formula._nodes:
+                if node._has(Unknown) and switches(node):
+                    flaw = JUMP if isinstance(node, Call) and jumps(node.function) else KINK
+                    decays = [max(decay, flaw) for decay in decays]
+        return cls(tuple(base), tuple(decays))
+
+
+def _formulas(problem: Problem) -> Iterator[tuple[Expression, tuple[int, int] | None, bool]]:
+    """Yield each formula, the axis and end of its face if it has one, and whether time runs."""
+    yield problem._initial, None, False
+    for factor in dict.fromkeys(f for piece in problem._pieces for f in piece.factors):
+        yield factor, None, True
+    for axis, pair in enumerate(problem._faces):
+        for end, condition in enumerate(pair):
+            if condition._data is not None:
+                yield condition._data, (axis, end), True
+
+
+def _plain_parts(node: Expression, moving: bool = True) -> Iterator[Expression]:
+    """Yield the largest parts without u or a ramp, and in those the largest without t."""
+    if not node._has(Variable) or isinstance(node, Variable):
+        return
+    plain = node._kinds.isdisjoint((Unknown, Ramp))
+    if plain and (moving or not node._has(Time)):
+        yield node
+    if not plain or node._has(Time):
+        for argument in node._arguments:
+            yield from _plain_parts(argument, moving and not plain)
+
+
+def _scan(
+    problem: Problem, part: Expression, face: tuple[int, int] | None, times: list[float]
+) -> Iterator[tuple[int, int, float]]:
+    """Yield each axis along which a formula varies, with its base level and its decay."""
+    used = {node.name for node in part._nodes if isinstance(node, Variable)}
+    nodes = [axis.nodes() for axis in problem.axes]
+    free = [i for i, name in enumerate(problem.names) if name in used and problem.axes[i].bounded]
+    if face is not None:
+        free = [i for i in free if i != face[0]]
+        nodes[face[0]] = nodes[face[0]][[-face[1]]]
+    spare = int(math.log2(_MOST_POINTS / math.prod(nodes[i].size for i in free)))
+    for axis in free:
+        own = min(-(-spare // len(free)), int(math.log2(_MOST_ON_AXIS / (nodes[axis].size - 1))))
+        own = max(own, _LEAST_LEVELS)
+        others = max(min((spare - own) // max(len(free) - 1, 1), own), 0)
+        fine = list(nodes)
+        for i in free:
+            fine[i] = problem.axes[i].nodes(own if i == axis else others)
+        coordinates = np.meshgrid(*fine, indexing="ij", sparse=True)
+        for time in times:
+            with suppress(ValueError):  # Such as an array that fits level 0 alone.
+                values = Scope(problem.names, coordinates, time, {}).checked(part, part)
+                if values.shape[axis] > 1:
+                    lines = np.moveaxis(values, axis, 0).reshape(fine[axis].size, -1)
+                    yield axis, *_judge(lines, fine[axis][:, None], own)
+
+
+def _judge(lines: Array, nodes: Array, levels: int) -> tuple[int, float]:
+    noise = _NOISE * np.abs(lines).max()
+    means, peaks = np.full((2, levels), noise)
+    for level in reversed(range(levels)):
+        share = (nodes[1::2] - nodes[:-1:2]) / np.diff(nodes[::2], axis=0)
+        surplus = np.abs(lines[1::2] - lines[:-1:2] - share * np.diff(lines[::2], axis=0))
+        means[level] += surplus.mean()
+        peaks[level] += surplus.max()
+        lines, nodes = lines[::2], nodes[::2]
+    finding = (means[1:] > _UNRESOLVED * means[:-1]) & (means[1:] > 10 * noise)
+    base = int(np.flatnonzero(finding)[-1]) + 2 if finding.any() else 0
+    if peaks[-1] <= 10 * noise or np.all(peaks[-2:] <= _SMOOTH * peaks[-3:-1]):
+        return base, 0.0
+    reach = min(levels - 1, 4)
+    return base, KINK if peaks[-1] <= _CONTINUOUS**reach * peaks[-1 - reach] else JUMP
