@@ -18,9 +18,13 @@ from ..integrators._internal import output_times
 from ._discretise import Discretisation, bytes_for, shape_of
 from ._evaluate import Array
 from ._problem import Problem
-from ._resolution import JUMP, Resolution
+from ._resolution import JUMP, MONITORED, Resolution
 from ._solution import Solution
 from ._solve import Stepping, solve_grid
+
+# A step's fixed cost is that of some thousand points. Unless long runs are charged for it, a budget
+# that stands for a minute buys hours of steps on tiny grids.
+_MANY_STEPS, _OVERHEAD = 1024, 4000
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,9 @@ class _OnGrid:
         return shape_of(self.problem, self._space(level))
 
     def cost(self, level: Level) -> float:
-        return float(math.prod(self.shape(level)) * (self._steps(level) or 100))
+        steps = self._steps(level) or 100
+        many = max(steps - _MANY_STEPS, 0) if len(level) > len(self.problem.axes) else 0
+        return float(math.prod(self.shape(level)) * steps + _OVERHEAD * many)
 
     def memory(self, level: Level) -> float:
         return bytes_for(self.shape(level), np.size(self.options.get("t_eval", 0)))
@@ -161,5 +167,6 @@ def solve_adaptive(
     seen = Resolution.of(problem, t_span)
     on_grid = replace(on_grid, points=_points(problem, at), degree=5, base=seen.base)
     orders = [*((2,) if axis.bounded else () for axis in problem.axes), ()]
-    frontier = WaryFrontier(orders, [JUMP] * len(orders) if stepping.get("hook") else seen.decays)
+    decays = (*[JUMP] * len(problem.axes), MONITORED) if stepping.get("hook") else seen.decays
+    frontier = WaryFrontier(orders, decays, timed=True)
     return grow(on_grid.components(key), frontier, tolerance, budget, runner=runner)
