@@ -45,8 +45,9 @@ class WaryFrontier(Frontier):
         if math.inf in forecasts.values():
             return {level: size for level, size in forecasts.items() if size == math.inf}
         outside: dict[Level, float] = defaultdict(float, forecasts)
-        for level, size in self._continued():
-            outside[level] = max(outside[level], size)
+        for axis in range(len(self.orders)):
+            for level, size in self._continued(axis):
+                outside[level] = max(outside[level], size)
         forecasts = dict.fromkeys(forecasts, 0.0)
         for level, size in outside.items():
             while level not in forecasts:  # Credit it to a neighbour that stands in its way.
@@ -54,27 +55,28 @@ class WaryFrontier(Frontier):
             forecasts[level] += size
         return forecasts
 
-    def _continued(self) -> Iterator[tuple[Level, float]]:
-        """Yield the indices one step outside the set, each with the tail of a line through it."""
-        for axis, known in enumerate(self._known):
-            line = self._line((0,) * len(self.orders), axis)
-            seen = max((line[-1] / line[-1 - k]) ** (1 / k) for k in range(1, min(len(line) - 1, 3)))
-            decay = min(max(known, seen if seen > _SMOOTH else 0.0), _SLOWEST)
-            is_time = self._timed and axis == len(self.orders) - 1
-            for level, size in self.sizes.items():
-                entry, above = level[axis], moved(level, axis, 1)
-                if above in self.sizes:
-                    continue
-                if not entry:
-                    if is_time:
-                        yield above, size * self._share_of_time(level)
-                    if decay and above in self._candidates:
-                        yield above, _SAFETY * size * decay / (1 - decay)
-                elif decay or is_time:
-                    yield above, self._tail(level, axis, decay)
-                else:
-                    ratio = line[entry + 1] / line[entry] if entry + 1 < len(line) else seen
-                    yield above, size * min(_SAFETY * ratio, 1.0)
+    def _continued(self, axis: int) -> Iterator[tuple[Level, float]]:
+        """Yield the indices just beyond the rim along an axis, each with the tail of its line."""
+        pure = self._line((0,) * len(self.orders), axis)
+        rim = [level for level in self.sizes if moved(level, axis, 1) not in self.sizes]
+        lines = {one: self._line(moved(one, axis, -one[axis]), axis) for one in rim if one[axis]}
+        seen = _ratio([pure])
+        decay = max(self._known[axis], seen if seen > _SMOOTH else 0.0)
+        if decay > _SECOND_ORDER:  # Fine grids may show a slower decay than the coarsest.
+            decay = min(max(decay, _ratio(list(lines.values()))), _SLOWEST)
+        is_time = self._timed and axis == len(self.orders) - 1
+        for level in rim:
+            size, entry, above = self.sizes[level], level[axis], moved(level, axis, 1)
+            if not entry:
+                if is_time:
+                    yield above, size * self._share_of_time(level)
+                if decay and above in self._candidates:
+                    yield above, _SAFETY * size * decay / (1 - decay)
+            elif decay or is_time:
+                yield above, _tail(lines[level][:0:-1], decay)
+            else:
+                ratio = pure[entry + 1] / pure[entry] if entry + 1 < len(pure) else seen
+                yield above, size * min(_SAFETY * ratio, 1.0)
 
     def _line(self, level: Level, axis: int) -> list[float]:
         sizes = []
@@ -82,16 +84,6 @@ class WaryFrontier(Frontier):
             sizes.append(max(self.sizes[level], _TINY))
             level = moved(level, axis, 1)
         return sizes
-
-    def _tail(self, level: Level, axis: int, decay: float) -> float:
-        """Sum the surpluses beyond the end of a line."""
-        last = self._line(moved(level, axis, 1 - level[axis]), axis)[::-1]
-        if decay > _SECOND_ORDER:
-            envelope = _SAFETY * max(size * decay**k for k, size in enumerate(last[:_MEMORY]))
-        else:  # The error of coarse steps may pass through zero, so one surplus is not enough.
-            decay = _SECOND_ORDER
-            envelope = max(_SAFETY * last[0], *(size * decay for size in last[1:2]), 0.0)
-        return envelope * decay / (1 - decay)
 
     def _share_of_time(self, level: Level) -> float:
         """Return how much of a surplus may be an error of the steps, none finer being known.
@@ -104,3 +96,23 @@ class WaryFrontier(Frontier):
             return 1.0
         lines = (self._line(below, len(level) - 1) for below in backward(level))
         return min(max((line[1] / line[0] for line in lines if len(line) > 1), default=0.0), 1.0)
+
+
+def _ratio(lines: list[list[float]]) -> float:
+    """Return how the surpluses fall towards the ends of some lines, over one level or two."""
+    ratio = 0.0
+    for reach in (1, 2):
+        if long := [line for line in lines if len(line) > reach + 1]:
+            fall = sum(line[-1] for line in long) / sum(line[-1 - reach] for line in long)
+            ratio = max(ratio, fall ** (1 / reach))
+    return ratio
+
+
+def _tail(last: list[float], decay: float) -> float:
+    """Sum the surpluses beyond the end of a line, given those before it in reverse."""
+    if decay > _SECOND_ORDER:
+        envelope = _SAFETY * max(size * decay**k for k, size in enumerate(last[:_MEMORY]))
+    else:  # The error of coarse steps may pass through zero, so one surplus is not enough.
+        decay = _SECOND_ORDER
+        envelope = max([_SAFETY * last[0], *(size * decay for size in last[1:2])])
+    return envelope * decay / (1 - decay)

@@ -18,7 +18,7 @@ from ..integrators._internal import output_times
 from ._discretise import Discretisation, bytes_for, shape_of
 from ._evaluate import Array
 from ._problem import Problem
-from ._resolution import JUMP, MONITORED, Resolution
+from ._resolution import JUMP, Resolution
 from ._solution import Solution
 from ._solve import Stepping, solve_grid
 
@@ -167,6 +167,6 @@ def solve_adaptive(
     seen = Resolution.of(problem, t_span)
     on_grid = replace(on_grid, points=_points(problem, at), degree=5, base=seen.base)
     orders = [*((2,) if axis.bounded else () for axis in problem.axes), ()]
-    decays = (*[JUMP] * len(problem.axes), MONITORED) if stepping.get("hook") else seen.decays
+    decays = [JUMP] * len(orders) if stepping.get("hook") else seen.decays
     frontier = WaryFrontier(orders, decays, timed=True)
     return grow(on_grid.components(key), frontier, tolerance, budget, runner=runner)

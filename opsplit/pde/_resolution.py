@@ -18,7 +18,6 @@ from ._problem import Problem
 
 # How the error falls from one level to the next, for data that are sampled with such a flaw.
 KINK, JUMP = 0.35, 0.5
-MONITORED = 0.5**0.5  # A barrier that is watched once a step is off by the root of the step.
 
 _MOST_POINTS, _MOST_ON_AXIS = 2**17, 2**13
 _LEAST_LEVELS = 3
