@@ -1,4 +1,7 @@
-"""A European call under Heston's model, extrapolated from two grids."""
+"""A European call under Heston's model, extrapolated from two grids.
+
+The exit status is 3 if the error may exceed 1e-4 per 100 of strike.
+"""
 
 import argparse
 import json
@@ -11,6 +14,7 @@ import opsplit as op
 from opsplit import u
 
 s, v = op.variables("s v")
+TOLERANCE = 1e-6  # Per unit of strike.
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,11 @@ class Heston:
     rho: float = -0.9
 
 
-def problem(m, intervals=(40, 20)):
-    """The put on the forward s, undiscounted. It is bounded, so the far faces matter little."""
+def problem(m, intervals=(40, 20), margin=0):
+    """The put on the forward s, undiscounted. It is bounded, so the far faces matter little.
+
+    A margin moves those faces out by more nodes, and leaves the others where they are.
+    """
     equation = (
         0.5 * v * s**2 * u.d(s, s)
         + m.rho * m.sigma * v * s * u.d(s, v)
@@ -44,45 +51,69 @@ def problem(m, intervals=(40, 20)):
     reach = min(4.5 * math.sqrt((level + tail) * m.maturity), 9) + abs(
         math.log(forward(m) / m.strike)
     )
-    logs = op.Axis.clustered(-reach, reach, intervals[0], around=0, width=spread / 2)
-    axes = {
-        s: m.strike * np.exp(logs.nodes()),
-        v: op.Axis.clustered(0, v_max, intervals[1], around=0, width=level / 2),
-    }
+    more = margin * (intervals[0] // 16)
+    logs = stretched(-reach, reach, intervals[0], spread / 2, more, more)
+    axes = {s: m.strike * np.exp(logs), v: stretched(0, v_max, intervals[1], level / 2, 0, more)}
     boundaries = {s: op.Dirichlet(), v: (op.Free(), op.Neumann())}
     return op.Problem(equation, axes, op.ramp(m.strike - s, along=s), boundaries)
+
+
+def stretched(lower, upper, intervals, width, below, above):
+    """Nodes that cluster around 0, continued by some more at each end."""
+    first, last = np.arcsinh([lower / width, upper / width])
+    shares = np.arange(-below, intervals + above + 1) / intervals
+    return width * np.sinh(first + (last - first) * shares)
 
 
 def forward(m):
     return m.spot * math.exp((m.rate - m.dividend) * m.maturity)
 
 
-def on_grid(m, intervals, steps):
+def on_grid(m, intervals, steps, margin=0):
     """The call on one grid, by put-call parity."""
-    solution = op.solve(problem(m, intervals), (0, m.maturity), steps=steps, damping=1)
+    solution = op.solve(problem(m, intervals, margin), (0, m.maturity), steps=steps, damping=1)
     put = solution(forward(m), m.v0, degree=5)
     return math.exp(-m.rate * m.maturity) * (float(put) + forward(m) - m.strike)
 
 
-def extrapolated(m, n, coarse=None):
+def extrapolated(m, n, coarse=None, steps=None, margin=0):
     """Richardson's value from the grids of n and 2n intervals in s, and the finer one's."""
-    coarse = on_grid(m, (n, n // 2), n // 3) if coarse is None else coarse
-    fine = on_grid(m, (2 * n, n), 2 * (n // 3))
+    steps = steps or n // 3
+    coarse = on_grid(m, (n, n // 2), steps, margin) if coarse is None else coarse
+    fine = on_grid(m, (2 * n, n), 2 * steps, margin)
     return fine + (fine - coarse) / 3, fine
 
 
-def call(m):
-    """The price and an estimate of its error, refined until that is 1e-4 per 100 of strike."""
-    price, fine = extrapolated(m, 48)
-    for n in (96, 192, 384):
-        before, (price, fine) = price, extrapolated(m, n, fine)
-        if (error := abs(price - before) / 2) < 0.5e-6 * m.strike:
+def domain(m):
+    """The least margin beyond which the price hardly moves, and the error that it leaves."""
+    price = on_grid(m, (96, 48), 96)
+    for margin in range(3):
+        before, price = price, on_grid(m, (96, 48), 96, margin + 1)
+        if (error := 2 * abs(price - before)) < TOLERANCE * m.strike / 5:
             break
-    return price, error
+    return margin, error
+
+
+def call(m):
+    """The price and an estimate of its error, refined until that is within the tolerance.
+
+    Where the variance often touches 0, the extrapolated prices may converge as slowly as at first
+    order, so all of their last change counts. A change that is small by luck is not believed.
+    """
+    margin, cut = domain(m)
+    prices, fine = [], None
+    for n in (48, 96, 192, 384):
+        price, fine = extrapolated(m, n, fine, n, margin)
+        prices.append(price)
+        if len(prices) >= 3:
+            before, last = np.abs(np.diff(prices[-3:]))
+            if (error := cut + max(last, before / 8)) <= TOLERANCE * m.strike:
+                break
+    return price, float(error)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name, default in asdict(Heston()).items():
         parser.add_argument(f"--{name}", type=float, default=default, help=f"default {default}")
     parser.add_argument("--json", action="store_true")
@@ -93,10 +124,11 @@ def main():
     if min(m.v0, m.kappa, m.theta, m.sigma) < 0 or abs(m.rho) > 1:
         parser.error("v0, kappa, theta and sigma cannot be negative, and rho lies in [-1, 1]")
     price, error = call(m)
-    print(
-        json.dumps({"price": price, "error": error}) if as_json else f"{price:.6f} +/- {error:.1g}"
-    )
+    converged = error <= TOLERANCE * m.strike
+    text = f"{price:.6f} +/- {error:.1g}" + ("" if converged else ", which misses the tolerance")
+    print(json.dumps({"price": price, "error": error, "converged": converged}) if as_json else text)
+    return 0 if converged else 3
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import add
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,8 @@ from ._memory import fits
 from ._runner import Runner
 from ._scheme import Level, Orders, Scheme, surplus_weights
 from ._wary import WaryFrontier
+
+_EARLY = 1 / 16  # Until this share of the budget is spent, enough is left to start afresh.
 
 
 def adapt(
@@ -63,31 +66,40 @@ def grow(
     costs: dict[Level, float] = {}
     history, spent, reused, leading = [], 0.0, 0, 0.0
 
-    def cost(level: Level) -> float:
-        if level not in costs:
+    def grid(index: Level) -> Level:
+        return tuple(map(add, index, frontier.floor))
+
+    def cost(index: Level) -> float:
+        if (level := grid(index)) not in costs:
             possible = max(level) <= MAX_LEVEL and fits(components.memory, level)
             costs[level] = components.cost(level) if possible else math.inf
-        return costs[level]
+        return 0.0 if level in results else costs[level]
 
     while True:
         forecasts = frontier.forecasts()
         error = math.fsum(forecasts.values())
-        batch = [level for level, size in forecasts.items() if size == math.inf]
+        batch = [index for index, size in forecasts.items() if size == math.inf]
         if not batch:
             history.append((spent, leading, error))
             if error > tolerance and len(results) < MAX_GRIDS:
+                if spent < _EARLY * budget and (raised := frontier.raised(tolerance)):
+                    frontier, leading = raised, 0.0
+                    continue
                 batch = _choose(forecasts, cost, tolerance, budget - spent)
         if not batch:
             break
-        new, found = runner.run(components, batch)
+        wanted = [level for level in map(grid, batch) if level not in results]
+        new, found = runner.run(components, wanted)
         results.update(new)
-        spent, reused = spent + sum(map(components.cost, batch)), reused + found
-        for level in batch:
-            surplus = weighted_sum(components, surplus_weights(level, orders), results).ravel()
-            frontier.accept(level, float(np.abs(surplus[:watched]).max()))
+        spent, reused = spent + sum(map(components.cost, wanted)), reused + found
+        for index in batch:
+            weights = ((grid(one), weight) for one, weight in surplus_weights(index, orders))
+            surplus = weighted_sum(components, weights, results).ravel()
+            frontier.accept(index, float(np.abs(surplus[:watched]).max()))
             leading += float(surplus[0])
 
-    scheme = Scheme.of(results, orders)
+    coefficients = Scheme.of(frontier.sizes, orders).coefficients
+    scheme = Scheme({grid(index): weight for index, weight in coefficients.items()})
     value = weighted_sum(components, scheme.coefficients.items(), results)
     error += 1e-14 * float(np.abs(value.ravel()[:watched]).max())
     return Combined(value, error, error <= tolerance, scheme, results, reused, spent, (*history,))

@@ -27,10 +27,14 @@ class _Candidate:
 
 
 class Frontier:
-    """A downward-closed index set with the sizes of its surpluses, and its neighbours."""
+    """A downward-closed index set with the sizes of its surpluses, and its neighbours.
 
-    def __init__(self, orders: Orders) -> None:
+    Indices count from `floor`, the coarsest grid that takes part.
+    """
+
+    def __init__(self, orders: Orders, floor: Level = ()) -> None:
         self.orders = [tuple(order) for order in orders]
+        self.floor = floor or (0,) * len(orders)
         self.sizes: dict[Level, float] = {}
         self._above: dict[Level, set[int]] = defaultdict(set)
         self._candidates = {(0,) * len(orders): _Candidate(None, 0.0, 0.0, math.inf)}
@@ -39,6 +43,10 @@ class Frontier:
     def forecasts(self) -> dict[Level, float]:
         """Return the expected size of each neighbour's surplus; infinity if it must be computed."""
         return {level: self._forecast(one) for level, one in self._candidates.items()}
+
+    def raised(self, tolerance: float) -> "Frontier | None":
+        """Return an empty frontier with a higher floor, if the coarsest grids do harm."""
+        return None
 
     def accept(self, level: Level, size: float) -> None:
         """Take a neighbour into the set."""

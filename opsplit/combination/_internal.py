@@ -3,7 +3,7 @@
 from ._adaptive import grow
 from ._counting import MAX_LEVEL
 from ._frontier import Frontier
-from ._memory import require
+from ._memory import fits, require
 from ._pulse import portion
 from ._scheme import Level, Orders, moved
 from ._wary import WaryFrontier
@@ -14,6 +14,7 @@ __all__ = [
     "Level",
     "Orders",
     "WaryFrontier",
+    "fits",
     "grow",
     "moved",
     "portion",

@@ -20,6 +20,9 @@ _SLOWEST = 0.85  # Surpluses that do not fall at all have no finite tail.
 _SAFETY = 2.0
 _MEMORY = 3  # A rough axis is seldom lucky on so many levels running.
 _TINY = 1e-300
+_SPOILT = 0.5  # One level more on another axis changes a sound surplus by far less than this share.
+_FELT = 0.1  # Of the tolerance.
+_FEW = 3  # Axes, with the time.
 
 
 class WaryFrontier(Frontier):
@@ -29,12 +32,34 @@ class WaryFrontier(Frontier):
         orders: As for `adapt`.
         decays: For each axis, the ratio of successive surpluses that is known beforehand from
             kinks or jumps, or 0.
+        floor: The coarsest levels.
         timed: Whether the last axis refines the steps in time.
     """
 
-    def __init__(self, orders: Orders, decays: Sequence[float] = (), timed: bool = False) -> None:
-        super().__init__(orders)
+    def __init__(
+        self, orders: Orders, decays: Sequence[float] = (), floor: Level = (), timed: bool = False
+    ) -> None:
+        super().__init__(orders, floor)
         self._known, self._timed = list(decays or [0.0] * len(orders)), timed
+
+    def raised(self, tolerance: float) -> "WaryFrontier | None":
+        """Drop an axis's coarsest level if it spoils the surpluses along the others.
+
+        Its noise cancels in the sum, but the forecasts cannot know that. Each such move doubles
+        the cost of every grid, so among many axes it is kept for the time.
+        """
+        count = len(self.orders)
+        spoilt = [
+            (size, axis)
+            for axis in (range(count) if count <= _FEW else [count - 1])
+            for level, size in self.sizes.items()
+            if level[axis] == 1 < max(level)
+            and size > max(_SPOILT * self.sizes[moved(level, axis, -1)], _FELT * tolerance)
+        ]
+        if not (spoilt and self._timed):
+            return None
+        floor = moved(self.floor, max(spoilt)[1], 1)
+        return WaryFrontier(self.orders, self._known, floor, timed=True)
 
     def forecasts(self) -> dict[Level, float]:
         """Return the expected sum of the surpluses from each neighbour on."""

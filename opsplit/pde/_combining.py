@@ -2,8 +2,8 @@
 
 import math
 import re
+import warnings
 from dataclasses import dataclass, replace
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._arrays import real
 from ..combination import Combined, Components, Runner, Scheme, combine
-from ..combination._internal import Level, WaryFrontier, grow, require
+from ..combination._internal import Level, WaryFrontier, fits, grow, moved, require
 from ..grids import Grid
 from ..integrators import AMFR_W2, Method
 from ..integrators._internal import output_times
+from ._boundaries import Periodic
 from ._discretise import Discretisation, bytes_for, shape_of
 from ._evaluate import Array
+from ._expressions import Call, Expression, Time, is_condition
 from ._problem import Problem
 from ._resolution import JUMP, Resolution
 from ._solution import Solution
@@ -25,6 +27,8 @@ from ._solve import Stepping, solve_grid
 # A step's fixed cost is that of some thousand points. Unless long runs are charged for it, a budget
 # that stands for a minute buys hours of steps on tiny grids.
 _MANY_STEPS, _OVERHEAD = 1024, 4000
+_TRY = 6  # Levels 1 and 2 of an axis cost so many times the coarsest grid.
+_TRIFLE = 1e6  # Points times steps that any budget spares, to see the data.
 
 
 @dataclass(frozen=True)
@@ -37,25 +41,21 @@ class _OnGrid:
     options: dict[str, Any]
     points: Array | None = None
     degree: int = 1
-    base: Level = ()
 
     def __call__(self, level: Level) -> Array:
         time, stepping = level[len(self.problem.axes) :], Stepping(**self.options)
-        arguments = self.problem, self.t_span, self.method, self._space(level), stepping
-        solution = solve_grid(*arguments, halvings=time[0] if time else None)
+        arguments = self.problem, self.t_span, self.method, level[: len(self.problem.axes)]
+        solution = solve_grid(*arguments, stepping, halvings=time[0] if time else None)
         if self.points is None:
             return solution._parts[0][2].ravel()
         return solution(*np.moveaxis(self.points, -1, 0), degree=self.degree)
-
-    def _space(self, level: Level) -> Level:
-        return tuple(map(sum, zip_longest(level[: len(self.problem.axes)], self.base, fillvalue=0)))
 
     def _steps(self, level: Level) -> Any:
         steps = self.options.get("steps")
         return steps and steps * 2 ** sum(level[len(self.problem.axes) :])
 
     def shape(self, level: Level) -> tuple[int, ...]:
-        return shape_of(self.problem, self._space(level))
+        return shape_of(self.problem, level[: len(self.problem.axes)])
 
     def cost(self, level: Level) -> float:
         steps = self._steps(level) or 100
@@ -75,8 +75,29 @@ class _OnGrid:
         foreign = options.pop("hook", None) or "of the user's" in method
         if key is not None or not (foreign or self.problem._calls_foreign_code()):
             points = None if self.points is None else self.points.tolist()
-            key = repr(("pde 1", key, known, self.t_span, method, options, points, self.degree))
+            numerics = f"pde {self._revision()}"
+            key = repr((numerics, key, known, self.t_span, method, options, points, self.degree))
         return Components(self, self.cost, self.memory, key, 0 if self.points is None else None)
+
+    def _revision(self) -> int:
+        """Return the last revision of the numerics that changed such a solve's results.
+
+        Stored results of earlier revisions are not used. Revision 2 covers data that move, the
+        control of steps, a periodic seam, sums of conditions, and halved steps beside `t_eval`.
+        """
+        nodes = list(self.problem._nodes())
+        changed = (
+            any(isinstance(node, Time) or _adds_conditions(node) for node in nodes)
+            or any(isinstance(face, Periodic) for pair in self.problem._faces for face in pair)
+            or self.options.get("steps") is None
+            or (self.points is not None and self.options.get("t_eval") is not None)
+        )
+        return 2 if changed else 1
+
+
+def _adds_conditions(node: Expression) -> bool:
+    adds = isinstance(node, Call) and node.function is np.add
+    return adds and all(isinstance(one, Call) and is_condition(one) for one in node._arguments)
 
 
 def _describe(
@@ -161,12 +182,34 @@ def solve_adaptive(
 
     Each axis and the number of `steps` are refined as far as they matter, and the h² error of
     each bounded axis is extrapolated away. The estimate covers space and time, but not the
-    choice of domain. `budget` is in points times steps. See `solve_sparse` for the rest.
+    choice of domain. It is widened where the data are rough, where there is a hook, and where the
+    grids do not bear out their order. `budget` is in points times steps. See `solve_sparse` for
+    the rest.
     """
     on_grid = _describe(problem, t_span, method, {**stepping, "steps": steps})
     seen = Resolution.of(problem, t_span)
-    on_grid = replace(on_grid, points=_points(problem, at), degree=5, base=seen.base)
+    on_grid = replace(on_grid, points=_points(problem, at), degree=5)
     orders = [*((2,) if axis.bounded else () for axis in problem.axes), ()]
     decays = [JUMP] * len(orders) if stepping.get("hook") else seen.decays
-    frontier = WaryFrontier(orders, decays, timed=True)
-    return grow(on_grid.components(key), frontier, tolerance, budget, runner=runner)
+    floor = _affordable(on_grid, (*seen.base, 0), budget)
+    frontier = WaryFrontier(orders, decays, floor, timed=True)
+    run = grow(on_grid.components(key), frontier, tolerance, budget, runner=runner)
+    pairs = zip(problem.names, floor, seen.base, strict=False)
+    if blind := [name for name, have, need in pairs if have < need]:
+        warnings.warn(
+            f"the data have details along {', '.join(blind)} that the budget cannot resolve, so "
+            "the error is unknown; raise `budget`, or cluster the axes around those details",
+            stacklevel=2,
+        )
+        return replace(run, error=math.inf, converged=False)
+    return run
+
+
+def _affordable(on_grid: _OnGrid, floor: Level, budget: float) -> Level:
+    """Lower the coarsest levels until the budget and the memory allow a try of every axis."""
+    while any(floor) and not (
+        _TRY * len(floor) * on_grid.cost(floor) <= max(budget, _TRIFLE)
+        and fits(lambda level: 4 * on_grid.memory(level), floor)
+    ):
+        floor = moved(floor, floor.index(max(floor)), -1)
+    return floor

@@ -67,6 +67,7 @@ class Mesh:
         self.fixed = [face for face in faces if isinstance(face.condition, Dirichlet)]
         self.fluxes = [f for f in faces if f not in self.fixed and f.condition._data is not None]
         self._steady: dict[Face | None, dict[Expression, Any]] = defaultdict(dict)
+        self._latest: dict[Face, tuple[float, Array]] = {}
         self._matrices: dict[tuple[int, int, str, bool], Band] = {}
 
     def scope(self, t: float, unknowns: dict[tuple[str, ...], Array] | None = None) -> Scope:
@@ -81,7 +82,9 @@ class Mesh:
     def data(self, face: Face, t: float) -> Array:
         """Return the data of a face's condition."""
         assert face.condition._data is not None
-        return self.scope_on(face, t).checked(face.condition._data, face)
+        if face not in self._latest or self._latest[face][0] != t:
+            self._latest[face] = t, self.scope_on(face, t).checked(face.condition._data, face)
+        return self._latest[face][1]
 
     def prescribe(self, values: Array, data: Callable[[Face], Array | float]) -> None:
         """Put something on each Dirichlet face that has data. The later one wins in a corner."""
