@@ -6,13 +6,14 @@ from ._frontier import Frontier
 from ._memory import fits, require
 from ._pulse import portion
 from ._scheme import Level, Orders, moved
-from ._wary import WaryFrontier
+from ._wary import Roughness, WaryFrontier
 
 __all__ = [
     "MAX_LEVEL",
     "Frontier",
     "Level",
     "Orders",
+    "Roughness",
     "WaryFrontier",
     "fits",
     "grow",

@@ -9,6 +9,7 @@ than those below it, so every index on the rim of the set is continued along its
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from ._frontier import Frontier
 from ._scheme import Level, Orders, backward, moved
@@ -18,11 +19,23 @@ _SMOOTH = 0.2  # Extrapolated surpluses that fall more slowly do not bear out th
 _SECOND_ORDER = 0.25
 _SLOWEST = 0.85  # Surpluses that do not fall at all have no finite tail.
 _SAFETY = 2.0
-_MEMORY = 3  # A rough axis is seldom lucky on so many levels running.
+_MEMORY = 3
 _TINY = 1e-300
 _SPOILT = 0.5  # One level more on another axis changes a sound surplus by far less than this share.
 _FELT = 0.1  # Of the tolerance.
 _FEW = 3  # Axes, with the time.
+
+
+class Roughness(NamedTuple):
+    """What is known beforehand of an axis.
+
+    Attributes:
+        decay: The ratio of successive surpluses that kinks or jumps bring, or 0.
+        memory: How many of its own surpluses running are hardly ever all small by luck.
+    """
+
+    decay: float = 0.0
+    memory: int = _MEMORY
 
 
 class WaryFrontier(Frontier):
@@ -30,17 +43,20 @@ class WaryFrontier(Frontier):
 
     Args:
         orders: As for `adapt`.
-        decays: For each axis, the ratio of successive surpluses that is known beforehand from
-            kinks or jumps, or 0.
+        known: The roughness of each axis.
         floor: The coarsest levels.
         timed: Whether the last axis refines the steps in time.
     """
 
     def __init__(
-        self, orders: Orders, decays: Sequence[float] = (), floor: Level = (), timed: bool = False
+        self,
+        orders: Orders,
+        known: Sequence[Roughness] = (),
+        floor: Level = (),
+        timed: bool = False,
     ) -> None:
         super().__init__(orders, floor)
-        self._known, self._timed = list(decays or [0.0] * len(orders)), timed
+        self._known, self._timed = list(known or [Roughness()] * len(orders)), timed
 
     def raised(self, tolerance: float) -> "WaryFrontier | None":
         """Drop an axis's coarsest level if it spoils the surpluses along the others.
@@ -85,8 +101,8 @@ class WaryFrontier(Frontier):
         pure = self._line((0,) * len(self.orders), axis)
         rim = [level for level in self.sizes if moved(level, axis, 1) not in self.sizes]
         lines = {one: self._line(moved(one, axis, -one[axis]), axis) for one in rim if one[axis]}
-        seen = _ratio([pure])
-        decay = max(self._known[axis], seen if seen > _SMOOTH else 0.0)
+        seen, (decay, memory) = _ratio([pure]), self._known[axis]
+        decay = max(decay, seen if seen > _SMOOTH else 0.0)
         if decay > _SECOND_ORDER:  # Fine grids may show a slower decay than the coarsest.
             decay = min(max(decay, _ratio(list(lines.values()))), _SLOWEST)
         is_time = self._timed and axis == len(self.orders) - 1
@@ -98,7 +114,8 @@ class WaryFrontier(Frontier):
                 if decay and above in self._candidates:
                     yield above, _SAFETY * size * decay / (1 - decay)
             elif decay or is_time:
-                yield above, _tail(lines[level][:0:-1], decay)
+                reach = memory if entry == sum(level) else _MEMORY
+                yield above, _tail(lines[level][:0:-1][:reach], decay)
             else:
                 ratio = pure[entry + 1] / pure[entry] if entry + 1 < len(pure) else seen
                 yield above, size * min(_SAFETY * ratio, 1.0)
@@ -136,7 +153,7 @@ def _ratio(lines: list[list[float]]) -> float:
 def _tail(last: list[float], decay: float) -> float:
     """Sum the surpluses beyond the end of a line, given those before it in reverse."""
     if decay > _SECOND_ORDER:
-        envelope = _SAFETY * max(size * decay**k for k, size in enumerate(last[:_MEMORY]))
+        envelope = _SAFETY * max(size * decay**k for k, size in enumerate(last))
     else:  # The error of coarse steps may pass through zero, so one surplus is not enough.
         decay = _SECOND_ORDER
         envelope = max([_SAFETY * last[0], *(size * decay for size in last[1:2])])

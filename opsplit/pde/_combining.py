@@ -14,13 +14,13 @@ from ..combination import Combined, Components, Runner, Scheme, combine
 from ..combination._internal import Level, WaryFrontier, fits, grow, moved, require
 from ..grids import Grid
 from ..integrators import AMFR_W2, Method
-from ..integrators._internal import output_times
+from ..integrators._internal import checked_breakpoints, checked_max_step, output_times
 from ._boundaries import Periodic
 from ._discretise import Discretisation, bytes_for, shape_of
 from ._evaluate import Array
 from ._expressions import Call, Expression, Time, is_condition
 from ._problem import Problem
-from ._resolution import JUMP, Resolution
+from ._resolution import HOOK, Resolution
 from ._solution import Solution
 from ._solve import Stepping, solve_grid
 
@@ -105,7 +105,9 @@ def _describe(
 ) -> _OnGrid:
     if unknown := options.keys() - Stepping._fields:
         raise TypeError(f"unexpected arguments {sorted(unknown)}")
-    Discretisation(problem, t_span=t_span)  # Report bad input as such, not as a failed component.
+    checked_max_step(options.get("max_step"))  # Report bad input as such, not as a failed grid.
+    checked_breakpoints(options.get("breakpoints"))
+    Discretisation(problem, t_span=t_span)
     return _OnGrid(problem, t_span, method, options)
 
 
@@ -190,9 +192,9 @@ def solve_adaptive(
     seen = Resolution.of(problem, t_span)
     on_grid = replace(on_grid, points=_points(problem, at), degree=5)
     orders = [*((2,) if axis.bounded else () for axis in problem.axes), ()]
-    decays = [JUMP] * len(orders) if stepping.get("hook") else seen.decays
+    flaws = [max(one, HOOK) if stepping.get("hook") else one for one in seen.flaws]
     floor = _affordable(on_grid, (*seen.base, 0), budget)
-    frontier = WaryFrontier(orders, decays, floor, timed=True)
+    frontier = WaryFrontier(orders, flaws, floor, timed=True)
     run = grow(on_grid.components(key), frontier, tolerance, budget, runner=runner)
     pairs = zip(problem.names, floor, seen.base, strict=False)
     if blind := [name for name, have, need in pairs if have < need]:

@@ -11,19 +11,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..combination._internal import MAX_LEVEL, Roughness
 from ._evaluate import Array, Scope
 from ._expressions import Call, Expression, Ramp, Time, Unknown, Variable, switches
 from ._pointwise import jumps
 from ._problem import Problem
 
-# How the error falls from one level to the next, for data that are sampled with such a flaw.
-KINK, JUMP = 0.35, 0.5
+# The errors at the two edges of a narrow strip cancel on every other level, and so by luck on many
+# levels running. What a hook does is unknown: it may cut the solution as a barrier does.
+SMOOTH, KINK, JUMP, HOOK = Roughness(), Roughness(0.35), Roughness(0.5, MAX_LEVEL), Roughness(0.5)
 
 _MOST_POINTS, _MOST_ON_AXIS = 2**17, 2**13
 _LEAST_LEVELS = 3
 _MOMENTS = 0.19, 0.53, 0.87  # In the span, for data that move.
 _UNRESOLVED = 0.8  # Mean surpluses that fall more slowly are still finding something new.
-_SMOOTH, _CONTINUOUS = 0.3, 0.55  # Largest surpluses fall by 1/4 if smooth, and 1/2 at a kink.
+_CURVED, _CONTINUOUS = 0.3, 0.55  # Largest surpluses fall by 1/4 if smooth, and 1/2 at a kink.
+_TELLING = 0.5  # Of the most that any level shows of the error at the jumps.
 _NOISE = 1e-11
 
 
@@ -33,30 +36,30 @@ class Resolution:
 
     Attributes:
         base: For each axis, the first level that sees them.
-        decays: For each axis and then the time, `KINK`, `JUMP`, or 0 if they are smooth.
+        flaws: For each axis and then the time, `SMOOTH`, `KINK` or `JUMP`.
     """
 
     base: tuple[int, ...]
-    decays: tuple[float, ...]
+    flaws: tuple[Roughness, ...]
 
     @classmethod
     def of(cls, problem: Problem, span: tuple[float, float]) -> "Resolution":
         """Look at the initial value, the coefficients, the sources and the faces."""
         count = len(problem.axes)
-        base, decays = [0] * count, [0.0] * (count + 1)
+        base, flaws = [0] * count, [SMOOTH] * (count + 1)
         moments = [span[0] + share * (span[1] - span[0]) for share in _MOMENTS]
         for formula, face, moves in _formulas(problem):
             for part in dict.fromkeys(_plain_parts(formula)):
                 times = moments if moves and part._has(Time) else [span[0]]
-                for axis, level, decay in _scan(problem, part, face, times):
-                    base[axis], decays[axis] = max(base[axis], level), max(decays[axis], decay)
+                for axis, level, flaw in _scan(problem, part, face, times):
+                    base[axis], flaws[axis] = max(base[axis], level), max(flaws[axis], flaw)
                     if len(times) > 1:  # A flaw that moves passes each node with a jolt.
-                        decays[-1] = max(decays[-1], decay)
+                        flaws[-1] = max(flaws[-1], flaw)
             for node in formula._nodes:
                 if node._has(Unknown) and switches(node):
                     flaw = JUMP if isinstance(node, Call) and jumps(node.function) else KINK
-                    decays = [max(decay, flaw) for decay in decays]
-        return cls(tuple(base), tuple(decays))
+                    flaws = [max(one, flaw) for one in flaws]
+        return cls(tuple(base), tuple(flaws))
 
 
 def _formulas(problem: Problem) -> Iterator[tuple[Expression, tuple[int, int] | None, bool]]:
@@ -84,8 +87,8 @@ def _plain_parts(node: Expression, moving: bool = True) -> Iterator[Expression]:
 
 def _scan(
     problem: Problem, part: Expression, face: tuple[int, int] | None, times: list[float]
-) -> Iterator[tuple[int, int, float]]:
-    """Yield each axis along which a formula varies, with its base level and its decay."""
+) -> Iterator[tuple[int, int, Roughness]]:
+    """Yield each axis along which a formula varies, with its base level and its flaw."""
     used = {node.name for node in part._nodes if isinstance(node, Variable)}
     nodes = [axis.nodes() for axis in problem.axes]
     free = [i for i, name in enumerate(problem.names) if name in used and problem.axes[i].bounded]
@@ -109,18 +112,23 @@ def _scan(
                     yield axis, *_judge(lines, fine[axis][:, None], own)
 
 
-def _judge(lines: Array, nodes: Array, levels: int) -> tuple[int, float]:
+def _judge(lines: Array, nodes: Array, levels: int) -> tuple[int, Roughness]:
     noise = _NOISE * np.abs(lines).max()
-    means, peaks = np.full((2, levels), noise)
+    means, peaks, net = np.full((3, levels), noise)
     for level in reversed(range(levels)):
         share = (nodes[1::2] - nodes[:-1:2]) / np.diff(nodes[::2], axis=0)
-        surplus = np.abs(lines[1::2] - lines[:-1:2] - share * np.diff(lines[::2], axis=0))
-        means[level] += surplus.mean()
-        peaks[level] += surplus.max()
+        surplus = lines[1::2] - lines[:-1:2] - share * np.diff(lines[::2], axis=0)
+        means[level] += np.abs(surplus).mean()
+        peaks[level] += np.abs(surplus).max()
+        net[level] += np.abs(surplus.mean(axis=0)).mean()
         lines, nodes = lines[::2], nodes[::2]
     finding = (means[1:] > _UNRESOLVED * means[:-1]) & (means[1:] > 10 * noise)
     base = int(np.flatnonzero(finding)[-1]) + 2 if finding.any() else 0
-    if peaks[-1] <= 10 * noise or np.all(peaks[-2:] <= _SMOOTH * peaks[-3:-1]):
-        return base, 0.0
-    reach = min(levels - 1, 4)
-    return base, KINK if peaks[-1] <= _CONTINUOUS**reach * peaks[-1 - reach] else JUMP
+    if peaks[-1] <= 10 * noise or np.all(peaks[-2:] <= _CURVED * peaks[-3:-1]):
+        return base, SMOOTH
+    reaches = range(min(levels - 1, 3), min(levels, 6))  # A kink beside a node hardly shows.
+    if any(peaks[-1] <= _CONTINUOUS**reach * peaks[-1 - reach] for reach in reaches):
+        return base, KINK
+    if (shown := (net / means)[base:]).size:  # One of the first two surpluses must not be lucky.
+        base += max(int(np.argmax(shown >= _TELLING * shown.max())) - 1, 0)
+    return base, JUMP

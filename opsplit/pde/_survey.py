@@ -87,6 +87,7 @@ class Survey:
 
     def outpaces(self, dt: float) -> float | None:
         """Return a time at which a whole formula, and not just a part, swings within a step."""
+        dt *= 2  # The stretches were found by halving, so they may be this much too long.
         for root, reader, part in self._fastest:
             if part.within <= dt:
                 with np.errstate(all="ignore"):
