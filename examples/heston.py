@@ -15,6 +15,7 @@ from opsplit import u
 
 s, v = op.variables("s v")
 TOLERANCE = 1e-6  # Per unit of strike.
+SIZES = 48, 96, 192, 384  # Intervals in s, of the coarser grid of each pair.
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def call(m):
     """
     margin, cut = domain(m)
     prices, fine = [], None
-    for n in (48, 96, 192, 384):
+    for n in SIZES:
         price, fine = extrapolated(m, n, fine, n, margin)
         prices.append(price)
         if len(prices) >= 3:

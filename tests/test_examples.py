@@ -44,11 +44,25 @@ def script(path, *flags):
         (0.5, 0.04, 1, -0.9, 0, 0, 5, 100, 0.04),  # Far from Feller's condition.
         (1, 0.09, 1, 0.3, 0.05, 0, 2, 80, 0.02),
         (2, 0.02, 0.6, -0.5, 0.02, 0, 0.5, 120, 0.2),
+        (0.5, 0.1, 0.9, -0.8, 0.02, 0, 15, 100, 0.05),
+        (2, 0.11, 1.15, -0.94, 0.03, 0.01, 30, 145, 0.11),
     ],
 )
 def test_heston(kappa, theta, sigma, rho, rate, dividend, maturity, spot, v0):
     model = heston.Heston(spot, 100, maturity, rate, dividend, v0, kappa, theta, sigma, rho)
-    assert heston.call(model)[0] == pytest.approx(against_quantlib.heston_call(model), abs=1e-4)
+    price, error = heston.call(model)
+    assert abs(price - against_quantlib.heston_call(model)) <= error <= 1e-4
+
+
+def test_heston_widens_a_domain_that_is_too_small():
+    assert heston.domain(heston.Heston())[0] == 0
+    assert heston.domain(heston.Heston(78, 100, 30, 0, 0, 0.06, 0.3, 0.09, 0.76, 0.6))[0] > 0
+
+
+def test_heston_says_when_it_misses_its_tolerance(monkeypatch, capsys):
+    monkeypatch.setattr(heston, "SIZES", (12, 24, 48))
+    monkeypatch.setattr(sys, "argv", ["heston.py", "--sigma", "1", "--maturity", "10", "--json"])
+    assert heston.main() == 3 and not json.loads(capsys.readouterr().out)["converged"]
 
 
 def test_flags_and_json_of_the_examples():

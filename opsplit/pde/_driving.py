@@ -25,7 +25,11 @@ class DataDriver(Driver):
     def __init__(self, system: System, inner: Inner, t_span: tuple[float, float]) -> None:
         super().__init__(system)
         self._inner, self._mesh, self._span = inner, inner.mesh, (t_span[0], t_span[1])
-        self._lift = Lift(inner.mesh) if any(face.moves for face in inner.mesh.faces) else None
+        self._lift = (
+            Lift(inner.mesh, inner.linear(t_span[0]))
+            if any(face.moves for face in inner.mesh.faces)
+            else None
+        )
         self.prescribes = any(face.moves for face in inner.mesh.fixed)
 
     def schedule(self, start: float, end: float) -> Schedule:

@@ -5,6 +5,7 @@ order. The rest of the solution has faces that stand still. This is the interpol
 González-Pinto and Hernández-Abreu (arXiv:2406.05907), here for Neumann and Robin faces too.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,10 +18,12 @@ from ._evaluate import Array
 from ._expressions import in_space, switches
 from ._inner import Inner
 from ._mesh import Face, Mesh
+from ._splitting import Linear
 
 # A profile is the smallest cubic that meets both conditions of its axis. These weights of the
 # Legendre polynomials keep it straight where that is possible.
 _PREFERENCE = np.array([1, 1, 0.03, 0.003])
+_DEEP = 1.0  # Half an axis, in units of the depth that data reach against decay.
 _THIRDS = np.arange(4) / 3
 _CUBIC = np.linalg.inv(np.vander(_THIRDS[1:], 4, increasing=True)[:, 1:])
 
@@ -28,13 +31,15 @@ _CUBIC = np.linalg.inv(np.vander(_THIRDS[1:], 4, increasing=True)[:, 1:])
 class Lift:
     """Extends values on the moving faces over the grid, so that they meet every face's rule."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, linear: Linear) -> None:
         self.faces = [face for face in mesh.faces if face.moves]
         self._smooth = {face for face in self.faces if not _rough(face)}
         self._axes: list[list[tuple[Face, Array, Array]]] = []
-        for axis in sorted({face.axis for face in self._smooth}):
+        moving, held = ({face.axis for face in faces} for faces in (self._smooth, mesh.fixed))
+        # Where data disagree in a corner the later axis wins, and held nodes must not get to move.
+        for axis in [*sorted(moving), *sorted(held - moving)] if moving else ():
             pair, nodes = mesh.faces_of(axis), mesh.grid.nodes[axis]
-            profiles = _profiles(pair, nodes)
+            profiles = _profiles(pair, nodes, _absorption(linear, pair[0].name))
             self._axes.append(
                 [
                     (face, mesh.grid.along(axis, profile), _rule_on(face, nodes))
@@ -136,9 +141,28 @@ def _measured(values: Array, face: Face, rule: Array) -> Array:
     return (near @ rule)[..., None].swapaxes(face.axis, -1)
 
 
-def _profiles(pair: list[Face], nodes: Array) -> Array:
-    """Return, for each face, a function that gives 1 under its rule and 0 under the other's."""
+def _absorption(linear: Linear, name: str) -> float:
+    """Return √(c/k) for the terms k·∂²u/∂x² − c·u, from the means of their factors."""
+    means = {(): 0.0, (name, name): 0.0}
+    for piece, factors in linear:
+        if piece.unknown is not None and piece.unknown.names in means:
+            means[piece.unknown.names] += math.prod(float(factor.mean()) for factor in factors)
+    reaction, diffusion = means.values()
+    return math.sqrt(-reaction / diffusion) if reaction < 0 < diffusion else 0.0
+
+
+def _profiles(pair: list[Face], nodes: Array, absorption: float) -> Array:
+    """Return, for each face, a function that gives 1 under its rule and 0 under the other's.
+
+    Where the solution dies out away from a face, so must the lift, or the rest would have to move.
+    """
     half, degrees = (nodes[-1] - nodes[0]) / 2, np.arange(_PREFERENCE.size)
+    if absorption * half > _DEEP:
+        (a, b), far = np.transpose([_rule(face) for face in pair]), math.exp(-2 * half * absorption)
+        rules = np.array([[1, far], [far, 1]]) * (a[:, None] + np.outer(b, [-1, 1]) * absorption)
+        layers = np.exp(-absorption * np.abs(nodes - nodes[[0, -1], None]))
+        sizes = np.abs(a) + np.abs(b) * absorption
+        return (np.linalg.pinv(rules / sizes[:, None]) / sizes).T @ layers
     rows = []
     for face, side in zip(pair, (-1.0, 1.0), strict=True):
         a, b = _rule(face)

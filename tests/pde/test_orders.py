@@ -155,3 +155,15 @@ def test_a_damped_start_keeps_order_three_for_a_jump():
     assert order_in_time(problem, damping=2) > 2.7
     rough, damped = (op.solve(problem, (0, 0.25), steps=8, damping=n).values for n in (0, 2))
     assert np.diff(rough).min() < -1e-3 and np.diff(damped).min() > 0
+
+
+@pytest.mark.parametrize(
+    ("decay", "sides", "face", "allowed"),
+    [(0, Dirichlet(0), Neumann, 1e-3), (300, Neumann(), Dirichlet, 2e-5)],
+    ids=["data that disagree in the corners", "data that reach only a thin layer"],
+)
+def test_the_correction_of_moving_data_does_no_harm(decay, sides, face, allowed):
+    axis, faces = Axis.uniform(0, 1, 48), {x: sides, y: (Dirichlet(0), face(np.sin(6 * t)))}
+    problem = op.Problem(u.d(x, x) + u.d(y, y) - decay * u, {x: axis, y: axis}, 0, faces)
+    coarse, fine = (op.solve(problem, (0, 0.5), steps=n).values for n in (64, 512))
+    assert np.abs(coarse - fine).max() < allowed
