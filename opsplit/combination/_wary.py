@@ -131,10 +131,9 @@ class WaryFrontier(Frontier):
         """Return how much of a surplus may be an error of the steps, none finer being known.
 
         A coarse grid has none of the fast modes that a fine one steps badly. So along each
-        differenced axis the steps are tried on every level.
+        axis the steps are tried on every level.
         """
-        support = [axis for axis, entry in enumerate(level) if entry]
-        if len(support) == 1 and self.orders[support[0]]:
+        if max(level) == sum(level):
             return 1.0
         lines = (self._line(below, len(level) - 1) for below in backward(level))
         return min(max((line[1] / line[0] for line in lines if len(line) > 1), default=0.0), 1.0)

@@ -13,6 +13,7 @@ from ._course import Course, UnreadableError
 from ._evaluate import Array, Scope
 from ._expressions import Call, Expression, Ramp, Time, Unknown, has_opaque, in_space, switches
 from ._mesh import Mesh
+from ._pieces import Piece
 from ._pointwise import COMPARISONS, Function, branches, jumps, opaque
 from ._swings import Swings, swings
 from ._switches import MOST_CHANGES, changes, jumps_in_values, near_misses
@@ -25,6 +26,8 @@ _MOST_JUMPS, _MOST_SHARED_JUMPS, _MOST_KINKS = 1024, 128, 16
 _LANDMARK_ROUNDS = 6  # They place a zero or a crest to 1e-10 of the span.
 _SUMS, _WAVES = (np.add, np.subtract), (np.sin, np.cos, np.tan)
 _MULTILINEAR = (*_SUMS, np.multiply, np.negative, np.positive, np.where)
+_UNBOUNDED = (np.divide, np.reciprocal, np.power, np.tan)
+_APPROACH, _STEEP = np.array([1e-5, 1e-7, 1e-9]), 50  # Shares of the span; the growth between them.
 
 
 def _none() -> Array:
@@ -67,11 +70,14 @@ class Survey:
             if face.moves and face.condition._data is not None:
                 roots.append((face.condition._data, _Reader(mesh.scope_on(face, start), span)))
 
+        sources = {piece.factors[0] for piece in problem._pieces if _is_source(piece)}
         found, knots = _Landmarks(), [np.array(span, float)]
         self._fastest: list[tuple[Expression, _Reader, Swings]] = []
         with np.errstate(all="ignore"):
             for root, reader in roots if span[0] < span[1] else ():
                 found |= reader.landmarks(root)
+                if root in sources or root not in factors:
+                    reader.refuse_poles(root)
                 if parts := [reader.swings(signal) for signal in reader.signals(root)]:
                     knots += [part.knots for part in parts]
                     self._fastest.append((root, reader, min(parts, key=lambda one: one.within)))
@@ -122,6 +128,24 @@ class _Reader:
                 found = self._with_own(node, found)
             self._landmarks[node] = found
         return self._landmarks[node]
+
+    def refuse_poles(self, node: Expression) -> None:
+        """Refuse data that grow like 1/|t − T| or faster towards one of their own landmarks."""
+        probes, (start, end) = self.landmarks(node).probes, self._span
+        calls = (one.function for one in node._nodes if isinstance(one, Call))
+        if not probes.size or has_opaque(node) or not any(f in _UNBOUNDED for f in calls):
+            return
+        probes = probes[:_MOST_JUMPS]
+        for side in (-1, 1):
+            times = (probes + side * (end - start) * _APPROACH[:, None]).clip(start, end)
+            sizes = np.abs(self._course(node).values(times.ravel())).max(axis=1).reshape(3, -1)
+            if (
+                poles := probes[np.all(sizes[1:] > _STEEP * sizes[:-1], axis=0) & (sizes[0] > 0)]
+            ).size:
+                raise ValueError(
+                    f"{node} grows without bound near t = {poles[0]:.6g}, so there is no solution "
+                    "beyond; end the span before that time"
+                )
 
     def signals(self, node: Expression) -> Iterator[Expression]:
         """Yield the parts of a formula that may swing. Each is judged against its own range."""
@@ -220,6 +244,10 @@ def _shared_reader(node: Expression, span: Span) -> _Reader:
     reader = _Reader(Scope((), (), span[0], {}), span)
     reader.shared = True
     return reader
+
+
+def _is_source(piece: Piece) -> bool:
+    return piece.unknown is None and not piece.nonlinear and len(piece.factors) == 1
 
 
 def _in_time_alone(node: Expression) -> bool:

@@ -88,3 +88,18 @@ def test_data_on_an_outflow_face_warn_only_if_they_disagree():
     with warnings.catch_warnings(action="error"):
         solution = solve(-u.d(x, upwind=True), {x: op.Dirichlet(x - t)}, initial=x, steps=100)
     assert solution(0.9) == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("data", [1 / (t - 0.313), x / (0.313 - t) ** 2, np.tan(np.pi * t / 0.626)])
+@pytest.mark.parametrize("options", [{}, {"steps": 20}])
+def test_data_with_a_pole_in_the_span(data, options):
+    for equation, face in (u.d(x, x) + data, op.Neumann()), (u.d(x, x), op.Dirichlet(data)):
+        with pytest.raises(ValueError, match=r"without bound near t = 0\.313"):
+            solve(equation, {x: face}, **options)
+
+
+def test_a_pole_that_cancels_or_is_cut_off_is_none():
+    off = t - 0.313
+    for source, total in (np.sin(off) / off, 0.49794), (np.where(off > 0.1, 1 / off, 0), 0.62594):
+        value = solve(u.d(x, x) + source, {x: op.Neumann()}, initial=0)(0.5)
+        assert value == pytest.approx(total, abs=1e-4)
