@@ -1,114 +1,40 @@
 """Solving a problem by the combination technique."""
 
 import math
-import re
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import real
-from ..combination import Combined, Components, Runner, Scheme, combine
+from ..combination import Combined, Runner, Scheme, combine
 from ..combination._internal import Level, WaryFrontier, fits, grow, moved, require
 from ..grids import Grid
 from ..integrators import AMFR_W2, Method
 from ..integrators._internal import checked_breakpoints, checked_max_step, output_times
-from ._boundaries import Periodic
-from ._discretise import Discretisation, bytes_for, shape_of
+from ._discretise import Discretisation
 from ._evaluate import Array
-from ._expressions import Call, Expression, Time, is_condition
+from ._on_grid import OnGrid
 from ._problem import Problem
 from ._resolution import HOOK, Resolution
 from ._solution import Solution
-from ._solve import Stepping, solve_grid
+from ._solve import Stepping
 
-# A step's fixed cost is that of some thousand points. Unless long runs are charged for it, a budget
-# that stands for a minute buys hours of steps on tiny grids.
-_MANY_STEPS, _OVERHEAD = 1024, 4000
 _TRY = 6  # Levels 1 and 2 of an axis cost so many times the coarsest grid.
 _TRIFLE = 1e6  # Points times steps that any budget spares, to see the data.
 
 
-@dataclass(frozen=True)
-class _OnGrid:
-    """The description of a solve that travels to a worker. One extra level refines the steps."""
-
-    problem: Problem
-    t_span: tuple[float, float]
-    method: Method
-    options: dict[str, Any]
-    points: Array | None = None
-    degree: int = 1
-
-    def __call__(self, level: Level) -> Array:
-        time, stepping = level[len(self.problem.axes) :], Stepping(**self.options)
-        arguments = self.problem, self.t_span, self.method, level[: len(self.problem.axes)]
-        solution = solve_grid(*arguments, stepping, halvings=time[0] if time else None)
-        if self.points is None:
-            return solution._parts[0][2].ravel()
-        return solution(*np.moveaxis(self.points, -1, 0), degree=self.degree)
-
-    def _steps(self, level: Level) -> Any:
-        steps = self.options.get("steps")
-        return steps and steps * 2 ** sum(level[len(self.problem.axes) :])
-
-    def shape(self, level: Level) -> tuple[int, ...]:
-        return shape_of(self.problem, level[: len(self.problem.axes)])
-
-    def cost(self, level: Level) -> float:
-        steps = self._steps(level) or 100
-        many = max(steps - _MANY_STEPS, 0) if len(level) > len(self.problem.axes) else 0
-        return float(math.prod(self.shape(level)) * steps + _OVERHEAD * many)
-
-    def memory(self, level: Level) -> float:
-        return bytes_for(self.shape(level), np.size(self.options.get("t_eval", 0)))
-
-    def components(self, key: str | None) -> Components:
-        """Return the components, with a key if nothing in them is beyond description."""
-        options = {name: np.asarray(value).tolist() for name, value in sorted(self.options.items())}
-        known, method = (
-            self.problem._key(),
-            re.sub(r" at 0x\w+", " of the user's", repr(self.method)),
-        )
-        foreign = options.pop("hook", None) or "of the user's" in method
-        if key is not None or not (foreign or self.problem._calls_foreign_code()):
-            points = None if self.points is None else self.points.tolist()
-            numerics = f"pde {self._revision()}"
-            key = repr((numerics, key, known, self.t_span, method, options, points, self.degree))
-        return Components(self, self.cost, self.memory, key, 0 if self.points is None else None)
-
-    def _revision(self) -> int:
-        """Return the last revision of the numerics that changed such a solve's results.
-
-        Stored results of earlier revisions are not used. Revision 2 covers data that move, the
-        control of steps, a periodic seam, sums of conditions, and halved steps beside `t_eval`.
-        """
-        nodes = list(self.problem._nodes())
-        changed = (
-            any(isinstance(node, Time) or _adds_conditions(node) for node in nodes)
-            or any(isinstance(face, Periodic) for pair in self.problem._faces for face in pair)
-            or self.options.get("steps") is None
-            or (self.points is not None and self.options.get("t_eval") is not None)
-        )
-        return 2 if changed else 1
-
-
-def _adds_conditions(node: Expression) -> bool:
-    adds = isinstance(node, Call) and node.function is np.add
-    return adds and all(isinstance(one, Call) and is_condition(one) for one in node._arguments)
-
-
 def _describe(
     problem: Problem, t_span: tuple[float, float], method: Method, options: dict[str, Any]
-) -> _OnGrid:
+) -> OnGrid:
     if unknown := options.keys() - Stepping._fields:
         raise TypeError(f"unexpected arguments {sorted(unknown)}")
     checked_max_step(options.get("max_step"))  # Report bad input as such, not as a failed grid.
     checked_breakpoints(options.get("breakpoints"))
     Discretisation(problem, t_span=t_span)
-    return _OnGrid(problem, t_span, method, options)
+    return OnGrid(problem, t_span, method, options)
 
 
 def _points(problem: Problem, at: ArrayLike) -> Array:
@@ -207,7 +133,7 @@ def solve_adaptive(
     return run
 
 
-def _affordable(on_grid: _OnGrid, floor: Level, budget: float) -> Level:
+def _affordable(on_grid: OnGrid, floor: Level, budget: float) -> Level:
     """Lower the coarsest levels until the budget and the memory allow a try of every axis."""
     while any(floor) and not (
         _TRY * len(floor) * on_grid.cost(floor) <= max(budget, _TRIFLE)

@@ -194,7 +194,7 @@ def test_options_without_effect_get_a_warning():
 
 @pytest.mark.parametrize(("rate", "start"), [(-1, 1j), (1j, 1.0)])
 def test_complex_states_are_refused(rate, start):
-    with pytest.raises(ValueError, match="complex.*stack the real"):
+    with pytest.raises(ValueError, match=r"complex.*stack the real"):
         solve(lambda t, y: rate * y, (0, 1), [start])
 
 

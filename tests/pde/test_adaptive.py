@@ -1,4 +1,4 @@
-"""`solve_adaptive` on rough problems. The whole study is `examples/benchmarks/adaptive_study.py`."""
+"""`solve_adaptive` on rough problems, with a sample of the seeded study."""
 
 import math
 

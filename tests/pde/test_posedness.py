@@ -78,7 +78,7 @@ def test_a_mixed_term_that_is_too_large_in_any_units(unit):
 
 @pytest.mark.parametrize("equation", [u.d(x, x), (1 + u**2) * u.d(x, x)])
 def test_diffusion_across_a_free_face(equation):
-    with pytest.raises(ValueError, match="face of x is Free.*does not vanish"):
+    with pytest.raises(ValueError, match=r"face of x is Free.*does not vanish"):
         solve(equation, {x: op.Free()})
 
 
