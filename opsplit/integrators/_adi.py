@@ -154,8 +154,9 @@ class DampedStep(Method):
 
     def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
         euler, whole = Douglas(1.0), work.vectors(3)[2]
-        whole[:] = y
+        combine = system.jacobian(t, y).combine
+        combine(whole, [(1.0, y)])
         euler.step(system, t, whole, dt, work)
         euler.step(system, t, y, dt / 2, work)
         euler.step(system, t + dt / 2, y, dt / 2, work)
-        system.jacobian(t + dt / 2, y).combine(y, [(2.0, y), (-1.0, whole)])
+        combine(y, [(2.0, y), (-1.0, whole)])

@@ -1,9 +1,11 @@
 """What the stepping loop asks of a system whose data are known beforehand."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from ._method import Method, Workspace
+from ._replaying import advance
 from ._schedule import Schedule
 from ._split import Array
 from ._system import System, as_system
@@ -15,9 +17,12 @@ class Driver:
     Attributes:
         halvings: If not None, equal steps keep to the schedule's knots, and each is halved so
             often. Then the steps of one run lie inside those of another, as extrapolation needs.
+        watch: Called with the time and the state now and then. Unlike a hook, it lets many steps
+            pass in compiled code.
     """
 
     halvings: int | None = None
+    watch: Callable[[float, Array], None] | None = None
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -33,9 +38,11 @@ class Driver:
     def impose(self, t: float, y: Array) -> None:
         """Set the entries of y that the data prescribe."""
 
-    def step(self, method: Method, t: float, y: Array, dt: float, work: Workspace) -> None:
-        """Advance y in place."""
-        method.step(self.system, t, y, dt, work)
+    def step(
+        self, method: Method, t: float, y: Array, dt: float, work: Workspace, most: int = 1
+    ) -> int:
+        """Advance y in place by one equal step or more, up to so many, and return how many."""
+        return advance(method, self.system, t, y, dt, work, most)
 
 
 class Driven(ABC):
@@ -43,6 +50,13 @@ class Driven(ABC):
 
     @abstractmethod
     def _driver(self) -> Driver: ...
+
+
+def watched(system: Any, watch: Callable[[float, Array], None]) -> Driver:
+    """Return the driver of a system, which calls `watch` as it goes."""
+    driver = as_driver(system)
+    driver.watch = watch
+    return driver
 
 
 def as_driver(system: Any) -> Driver:

@@ -26,13 +26,14 @@ class Growth:
     def __init__(self, march: March, controlled: bool) -> None:
         self._march, self._controlled = march, controlled
         self._sizes = [(0, largest(march.y))]
-        self._trusted = self._sizes[0][1]
+        self._trusted, self._due = self._sizes[0][1], _STEPS_PER_CHECK
 
     def check(self, taken: int, step: Step, last: bool) -> None:
         """Raise or warn if the state after so many steps is not to be believed."""
-        if taken % _STEPS_PER_CHECK and not last:
+        if taken < self._due and not last:
             return
-        size, t = largest(self._march.y), step[2]
+        self._due = taken + _STEPS_PER_CHECK
+        size, t = largest(self._march.y), step.end
         if not math.isfinite(size):
             raise BlowUpError(t)
         if self._controlled:
@@ -57,7 +58,7 @@ class Growth:
         since = [then for then, small in self._sizes if 0 < _SUSPECT * small < size]
         if not since:
             return False
-        (t, dt, _), march = step, self._march
+        (t, dt, *_), march = step, self._march
         whole, halves, work = march.y.copy(), march.y.copy(), Workspace(march.y)
         with np.errstate(all="ignore"):
             march.driver.step(march.method, t, whole, dt, work)

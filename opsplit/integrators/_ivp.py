@@ -83,7 +83,7 @@ class AMFRW(OdeSolver):
 
     def _step_impl(self) -> tuple[bool, str | None]:
         try:
-            self._start, self._dt, self.t = next(self._steps)
+            self._start, self._dt, self.t, _ = next(self._steps)
         except BlowUpError as error:
             return False, str(error)
         self._previous, self.y = self.y, self._state.copy()

@@ -26,6 +26,8 @@ MAX_STEPS = 10_000_000
 
 _RTOL = 1e-5
 _ATOL_PER_RTOL = 1e-3  # For a state of size 1.
+_LOOKS, _SHORTEST_RUN = 32, 16  # In a solve; and steps. They place a blow-up, and cost little.
+_LONGEST_RUN = 2**22  # Points times steps: about 50 ms, for progress and Ctrl-C.
 
 
 @dataclass(frozen=True)
@@ -105,16 +107,24 @@ def integrate(
     if start in rows:
         kept[0] = y
     taken, growth = 0, Growth(march, controlled=control is not None)
-    for taken, step in enumerate(march.controlled(control) if control else march.fixed(longest), 1):
-        t = step[2]
+    run = 1 if hook else _run(y.size, steps or 0)
+    for step in march.controlled(control) if control else march.fixed(longest, run):
+        taken, t = taken + step.taken, step.end
         if control and taken > MAX_STEPS:
             raise BlowUpError(t, f"the steps passed the limit of {MAX_STEPS:,}")
         growth.check(taken, step, last=t == end)
         if hook:
             hook(t, y)
+        if driver.watch:
+            driver.watch(t, y)
         if t in rows:
             kept[rows[t]] = y
     return Trajectory(np.array(times), kept, taken, control.rejected if control else 0)
+
+
+def _run(points: int, steps: int) -> int:
+    """Return how many steps may pass in compiled code before Python looks at the state."""
+    return max(min(max(steps // _LOOKS, _SHORTEST_RUN), _LONGEST_RUN // points), 1)
 
 
 def _tolerance(rtol: float | None, atol: ArrayLike | None, y: Array) -> Tolerance:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ._adi import DampedStep
 from ._control import Controller
@@ -14,13 +15,19 @@ from ._split import Array
 _DAMPED = DampedStep()
 _DAMPED_AFTER_JUMP = 2
 
-Step = tuple[float, float, float]
-"""The start of a step, its length, and the time that it reaches."""
+
+class Step(NamedTuple):
+    """The last step's start and length, the time that it reaches, and how many steps were taken."""
+
+    start: float
+    length: float
+    end: float
+    taken: int = 1
 
 
 @dataclass(frozen=True)
 class March:
-    """Each way to march changes y in place, and yields after every step."""
+    """Each way to march changes y in place, and yields after each step or run of steps."""
 
     driver: Driver
     method: Method
@@ -28,26 +35,28 @@ class March:
     legs: Sequence[Leg]
     damping: int = 0
 
-    def fixed(self, usual: float) -> Iterator[Step]:
-        """Divide each leg into equal steps of at most the usual length."""
+    def fixed(self, usual: float, run: int = 1) -> Iterator[Step]:
+        """Divide each leg into equal steps of at most the usual length. A run is so many."""
         step, y, parts = self.driver.step, self.y, 2 ** (self.driver.halvings or 0)
         work, damped = Workspace(y, factors=2 if self.damping else 1), self.damping
         for leg in self.legs:
             if leg.after_jump:
                 work, damped = Workspace(y, factors=2), self._after_jump(leg)
             if leg.stop <= leg.start:
-                yield leg.start, 0.0, self._arrive(leg)
+                yield Step(leg.start, 0.0, self._arrive(leg))
                 continue
             count = parts * max(1, math.ceil((leg.stop - leg.start) / usual - 1e-9))
             dt = (leg.stop - leg.start) / count
             if leg.stop == leg.end and math.isclose(dt, usual / parts, rel_tol=1e-12):
                 dt = usual / parts  # Then the legs share their factors.
-            for i in range(count):
-                t = leg.start + i * dt
-                step(_DAMPED if damped > 0 else self.method, t, y, dt, work)
-                if (damped := damped - 1) == 0:
+            done = 0
+            while done < count:
+                method, most = (_DAMPED, 1) if damped > 0 else (self.method, min(run, count - done))
+                done += (taken := step(method, leg.start + done * dt, y, dt, work, most))
+                if damped > 0 and (damped := damped - 1) == 0:
                     work = Workspace(y)
-                yield t, dt, self._arrive(leg) if i == count - 1 else leg.start + (i + 1) * dt
+                end = self._arrive(leg) if done == count else leg.start + done * dt
+                yield Step(leg.start + (done - 1) * dt, dt, end, taken)
 
     def controlled(self, control: Controller) -> Iterator[Step]:
         """Let the controller divide each leg."""
@@ -59,7 +68,7 @@ class March:
             if leg.after_jump:
                 damped, fresh = self._after_jump(leg), True
             if (leg.stop - t) * direction <= 0:
-                yield t, 0.0, self._arrive(leg)
+                yield Step(t, 0.0, self._arrive(leg))
                 continue
             if fresh:
                 control.restart(_DAMPED if damped > 0 else self.method, t, y, leg.stop)
@@ -70,7 +79,7 @@ class March:
                     control.advance(_DAMPED if damped > 0 else self.method, t, y, leg.stop),
                 )
                 damped -= 1
-                yield start, t - start, self._arrive(leg) if t == leg.stop else t
+                yield Step(start, t - start, self._arrive(leg) if t == leg.stop else t)
 
     def _after_jump(self, leg: Leg) -> int:
         """Take the data from beyond the jump, and return how many steps to damp."""

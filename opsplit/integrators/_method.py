@@ -1,11 +1,13 @@
 """What every time-stepping method offers, and the storage that its steps share."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Hashable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._tape import Tape
 from ._split import Array, Solve, Split
 from ._stability import ScalarSplit
 from ._system import SplitODE, System
@@ -16,6 +18,7 @@ class Workspace:
 
     Attributes:
         latest: The solve that was asked for last.
+        tapes: The recorded steps, which go when any of their factors does.
     """
 
     def __init__(self, like: Array, factors: int = 1) -> None:
@@ -23,7 +26,9 @@ class Workspace:
         self._vectors: list[Array] = []
         self._jacobian: Split | None = None
         self._factors: dict[Hashable, Solve] = {}
+        self._expected: Counter[Hashable] = Counter()
         self.latest: Solve | None = None
+        self.tapes: dict[Hashable, tuple[Tape | None, Solve | None, Method]] = {}
 
     def vectors(self, count: int) -> list[Array]:
         """Return so many distinct scratch vectors."""
@@ -36,12 +41,23 @@ class Workspace:
         self.latest = None
         if jacobian is not self._jacobian:
             self._jacobian, self._factors = jacobian, {}
+            self._forget()
         if key not in self._factors:
             if len(self._factors) >= self._capacity:
                 del self._factors[next(iter(self._factors))]
+                self._forget()
             self._factors[key] = make()
         self.latest = self._factors[key]
         return self.latest
+
+    def expects(self, key: Hashable, steps: int) -> int:
+        """Count a step, and return how many of its kind there have been or are about to be."""
+        self._expected[key] += 1
+        return max(self._expected[key], steps)
+
+    def _forget(self) -> None:
+        self.tapes.clear()
+        self._expected.clear()
 
 
 class Method(ABC):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import real
+from .._tape import replayable
 from ._split import Array, MatrixSplit, Split, Weighted
 
 # ∂F/∂t is taken over this share of a step. The usual second stage needs the data there anyway, the
@@ -46,6 +47,11 @@ class SplitODE:
         self._operator: Any = operator if self._varies else as_split(operator)
         self._source = source if source is None or callable(source) else _vector(source)
         self._recent: dict[float, Split] = {}
+
+    @property
+    def __replayable__(self) -> bool:
+        steady = not (self._varies or callable(self._source))
+        return steady and type(self) is SplitODE and bool(replayable(self._operator))
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·(A·y + b) + Σ plus."""

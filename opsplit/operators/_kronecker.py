@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
+from .._threads import useful_threads
 from ..grids import Grid
 from ._band import Array
 from ._stencil import Stencil
 from ._stored import store
 from ._term import Term, assemble, coefficient
-from ._threads import useful_threads
 from ._vectors import Weighted
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._tape import share
 from ..grids import Grid
 from . import _skyline_kernels as skyline
 from . import _tridiagonal_kernels as tridiagonal
 from ._band import Array, Band
 from ._product_kernels import Integers
 from ._stored import Stored, stored_axes
-from ._threads import share
 from ._tridiagonal_kernels import PANEL
 
 Solve = Callable[[Array, Array], None]
@@ -93,8 +93,6 @@ class Lines:
 
     def _solver(self, kernel: Callable[..., None], *tables: object) -> Solve:
         count, threads, arguments = len(self._panels), self._threads, (*tables, self._panels)
-        if threads == 1:
-            return lambda rhs, x: kernel(0, count, rhs, x, *arguments)
         return lambda rhs, x: share(kernel, count, threads, rhs, x, *arguments)
 
     def _require(self, sound: bool, shift: float) -> None:

@@ -45,6 +45,10 @@ class SplitOperator(KroneckerSum):
         super().__init__(grid, [*self._explicit, *directional], held=held, workers=workers)
 
     @property
+    def __replayable__(self) -> bool:
+        return type(self) is SplitOperator
+
+    @property
     def directions(self) -> int:
         """The number N of implicit parts."""
         return len(self._implicit)

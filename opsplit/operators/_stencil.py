@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from .._tape import share, spoil
 from ..grids import Grid
 from . import _product_kernels as kernels
 from ._band import Array
 from ._product_kernels import CHUNK, Integers
 from ._stored import Stored, stored_axes
-from ._threads import share
 from ._vectors import Weighted, deliver, readable, writable
 
 _SHORTEST_BLOCK = 112  # Seven chunks: fewer would not repay the set-up of each row.
@@ -26,7 +26,7 @@ _SHORTEST_BLOCK = 112  # Seven chunks: fewer would not repay the set-up of each 
 def combine(out: Array, terms: Weighted, size: int, threads: int) -> None:
     """Set `out` to a weighted sum of vectors, of which it may be any."""
     result = writable(out, size)
-    left = [(float(a), readable(x, size, result, i < 3)) for i, (a, x) in enumerate(terms)]
+    left = [(_number(a), readable(x, size, result, i < 3)) for i, (a, x) in enumerate(terms)]
     if not left:
         raise ValueError("a sum needs at least one (weight, vector) pair")
     while left:
@@ -66,14 +66,15 @@ class Stencil:
             plus = [(1.0, result)]
         (a, first), (b, second), extras = (0.0, x), (0.0, x), len(plus)
         if extras:
-            a, first = float(plus[0][0]), readable(plus[0][1], size, result)
+            a, first = _number(plus[0][0]), readable(plus[0][1], size, result)
         if extras > 1:
-            b, second = float(plus[1][0]), readable(plus[1][1], size, result)
+            b, second = _number(plus[1][0]), readable(plus[1][1], size, result)
         if size < CHUNK:
+            spoil()
             padded = np.zeros((4, CHUNK))
             padded[:3, :size] = x, first, second
             x, first, second, result = padded
-        arguments = (x, result, float(scale), extras, a, first, b, second)
+        arguments = (x, result, _number(scale), extras, a, first, b, second)
         share(kernels.product, self._rows, self._threads, *arguments, *self._tables)
         deliver(result[:size] if size < CHUNK else result, out)
 
@@ -153,6 +154,10 @@ class Stencil:
             np.ascontiguousarray(np.concatenate(moved, axis=1)),
             np.concatenate(profiles),
         )
+
+
+def _number(weight: float) -> float:
+    return weight if isinstance(weight, float) else float(weight)  # A varying one keeps its mark.
 
 
 def _merged(taps: Integers, shared: Array, summed: Array) -> tuple[Integers, Array]:

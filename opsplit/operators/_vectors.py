@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import real
+from .._tape import spoil
 from ._band import Array
 
 Weighted = Sequence[tuple[float, Array]]
@@ -21,12 +22,14 @@ def ready(vector: Any, size: int) -> bool:
 
 def readable(vector: Any, size: int, out: Array, may_be_out: bool = True) -> Array:
     """Return the vector, or a copy if it is of another kind or writing to `out` would spoil it."""
-    if not ready(vector, size):
-        return _sized(real(vector, "a vector"), size).flatten()
-    if vector is out:
-        return out if may_be_out else out.copy()
-    own_memory = vector.base is None and out.base is None
-    return vector if own_memory or not np.may_share_memory(vector, out) else vector.copy()
+    if ready(vector, size):
+        if vector is out:
+            if may_be_out:
+                return out
+        elif (vector.base is None and out.base is None) or not np.may_share_memory(vector, out):
+            return vector
+    spoil()
+    return _sized(real(vector, "a vector"), size).flatten()
 
 
 def writable(out: Any, size: int) -> Array:
@@ -41,6 +44,7 @@ def writable(out: Any, size: int) -> Array:
 def deliver(result: Array, out: Array) -> None:
     """Copy from a stand-in, if there was one."""
     if result is not out:
+        spoil()
         out[...] = result.reshape(out.shape)
 
 

@@ -1,5 +1,6 @@
 """The method of lines: a problem on one grid, as a system of ODEs."""
 
+import weakref
 from collections.abc import Sequence
 
 import numpy as np
@@ -56,7 +57,7 @@ class Discretisation(Driven):
         self._mesh = Mesh(problem, levels)
         self.grid, self._span = self._mesh.grid, t_span
         self._inner = Inner(self._mesh, t_span, workers)
-        self._data = DataDriver(self, self._inner, t_span)
+        self._data = DataDriver(weakref.proxy(self), self._inner, t_span)
 
     def initial(self) -> Array:
         """Return the initial state, with the Dirichlet data in place."""

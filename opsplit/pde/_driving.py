@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._tape import replayable
 from ..integrators import Method, System
-from ..integrators._internal import Driver, Schedule, Workspace
+from ..integrators._internal import Driver, Schedule, Workspace, advance, factors_by_lines, takes_any_factors
 from ._evaluate import Array
 from ._inner import Inner
 from ._lift import Lift, LiftedStep
@@ -30,6 +31,7 @@ class DataDriver(Driver):
             if any(face.moves for face in inner.mesh.faces)
             else None
         )
+        self._reusing: dict[bool, Inner] = {}
         self.prescribes = any(face.moves for face in inner.mesh.fixed)
 
     def schedule(self, start: float, end: float) -> Schedule:
@@ -49,16 +51,24 @@ class DataDriver(Driver):
             mesh = self._mesh
             mesh.prescribe(mesh.grid.unflatten(y), lambda face: mesh.data(face, t))
 
-    def step(self, method: Method, t: float, y: Array, dt: float, work: Workspace) -> None:
-        """Advance y in place."""
+    def step(
+        self, method: Method, t: float, y: Array, dt: float, work: Workspace, most: int = 1
+    ) -> int:
+        """Advance y in place by one equal step or more, up to so many, and return how many."""
+        inner = self._inner
+        if factors_by_lines(method):
+            if (kind := takes_any_factors(method)) not in self._reusing:
+                self._reusing[kind] = inner.reusing(kind)
+            inner = self._reusing[kind]
+            most = inner.hold(t, dt, most if self._lift is None and replayable(inner) else 1)
         if self._lift is None:
-            method.step(self._inner, t, y, dt, work)
-            return
+            return advance(method, inner, t, y, dt, work, most)
         end = min(t + dt, self._span[1])  # Beyond the span, by rounding, data may not exist.
-        lifted = LiftedStep(self._inner, self._lift, t, dt, end)
+        lifted = LiftedStep(inner, self._lift, t, dt, end)
         method.step(lifted, t, y, dt, work)
         lifted.restore(y)
         self.impose(end, y)
+        return 1
 
     def speed(self, t: float) -> Array:
         """Return the rate of the Dirichlet nodes, by differences that cross no switch."""

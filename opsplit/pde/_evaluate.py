@@ -104,5 +104,10 @@ class Scope:
         return value
 
 
+def at_times(formula: Expression, times: Any) -> Array:
+    """Return a formula in t alone, which calls no function of the user's, at one time or many."""
+    return Scope((), (), times, {}).unchecked(formula)
+
+
 class _MisfitError(ValueError):
     """Values whose shape does not broadcast to the grid."""

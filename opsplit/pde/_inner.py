@@ -1,23 +1,29 @@
 """The equation on a mesh as a system of ODEs, in which Dirichlet nodes stand still."""
 
-from functools import lru_cache
+from copy import copy
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
+from .._tape import replayable
 from ..integrators import Split, SplitODE
 from ..integrators._internal import CHORD, Weighted
 from ..operators import SplitOperator
+from ..operators._internal import deliver, readable, writable
 from ._boundaries import Free
 from ._evaluate import Array
-from ._mesh import Face, Mesh
-from ._nonlinear import Nonlinear
+from ._mesh import Mesh
+from ._nonlinear import Linearised, Pointwise
 from ._pieces import Piece
 from ._posedness import Part, check_inflow, check_parabolic, parts_of
+from ._separated import Separated, separated
 from ._splitting import Linear, linear_terms, product, split
 
 # Of the largest coefficient. A nonlinear one carries the error of the solution, so it may be this
 # far on the wrong side of zero.
 _NONLINEAR_SLACK = 0.02
+_NO_VECTOR = np.zeros(0)
 
 
 class Inner:
@@ -36,16 +42,48 @@ class Inner:
         for t in np.linspace(*t_span, 5)[1:] if self._varies else ():  # Before any work is done.
             self._checked(self.linear(t), t)
         self._operator = split(mesh, self._first, workers)
-        self.nonlinear = Nonlinear(mesh) if any(p.nonlinear for p in pieces) else None
+        self.nonlinear = any(p.nonlinear for p in pieces)
+        moving = [p for p in self._sources if p.moves]
+        others = [*(p for p in pieces if p.nonlinear), *moving]
+        self._pointwise = Pointwise(mesh, others, workers) if others else None
+        if moving:
+            self.source(self._start)  # Report data that do not fit, or are not finite.
 
-        forcing: list[Piece | Face] = [*self._sources, *mesh.fluxes]
-        moves = any(one.moves for one in forcing) or (self._varies and mesh.fluxes)
+        fixed = [p for p in self._sources if not p.moves]
+        flux_moves = any(f.moves for f in mesh.fluxes) or (self._varies and bool(mesh.fluxes))
         prescribed = any(face.moves for face in mesh.fixed)
-        self.steady = not (moves or prescribed or self._varies or self.nonlinear)
-        self._ode = SplitODE(
-            self.operator if self._varies else self._operator,
-            lru_cache(3)(self.source) if moves else self.source(self._start) if forcing else None,
-        )
+        self.steady = not (flux_moves or prescribed or self._varies or others)
+        source: Any = lru_cache(3)(partial(self.source, pieces=fixed)) if flux_moves else None
+        if (fixed or mesh.fluxes) and not flux_moves:
+            source = self.source(self._start, fixed)
+        self._separated = None
+        if self._varies and mesh.problem._holds_factors and (groups := separated(mesh)):
+            self._separated = Separated(mesh, groups, self.operator, source, workers)
+        self._ode: Any = SplitODE(self.operator if self._varies else self._operator, source)
+        self._reuses = False
+        self._jacobian: Linearised | None = None
+        self._slope: Array | None = None
+
+    def reusing(self, any_factors: bool) -> "Inner":
+        """Return the same system, but one that overwrites its last Jacobian and ∂F/∂t.
+
+        That saves factoring anew, for a method that asks no more of a Jacobian than its protocol.
+        If the method takes any factors, call `hold` before each step.
+        """
+        twin = copy(self)
+        twin._reuses = True
+        if any_factors and self._separated:
+            twin._ode = self._separated
+        return twin
+
+    def hold(self, t: float, dt: float, most: int) -> int:
+        """Prepare for up to so many steps from t, and return for how many that was possible."""
+        return self._ode.hold(t, dt, most) if isinstance(self._ode, Separated) else most
+
+    @property
+    def __replayable__(self) -> object:
+        kernels = self._pointwise is None or self._pointwise.replayable
+        return self._reuses and kernels and replayable(self._ode)
 
     def linear(self, t: float) -> Linear:
         """Return the linear terms."""
@@ -57,11 +95,11 @@ class Inner:
             return self._operator
         return split(self.mesh, self._checked(self.linear(t), t), self._workers)
 
-    def source(self, t: float) -> Array:
-        """Return b: the sources, and what flux data add."""
+    def source(self, t: float, pieces: list[Piece] | None = None) -> Array:
+        """Return b: the sources or some of them, and what flux data add."""
         mesh, vector = self.mesh, np.zeros(self.mesh.grid.size)
         b, scope = mesh.grid.unflatten(vector), mesh.scope(t)
-        for piece in self._sources:
+        for piece in self._sources if pieces is None else pieces:
             b += product([scope.checked(factor, piece) for factor in piece.factors])
         for piece, factors in self.linear(t) if mesh.fluxes else ():
             assert piece.unknown is not None
@@ -74,27 +112,52 @@ class Inner:
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""
-        if self.nonlinear:
-            plus = [*plus, (scale, self.nonlinear(t, y))]
-        self._ode.rate(t, y, out, scale, plus)
+        ode = self._separated or self._ode
+        if self._pointwise is None:
+            ode.rate(t, y, out, scale, plus)
+            return
+        result = writable(out, self.mesh.grid.size)
+        y = readable(y, result.size, result, may_be_out=False)
+        ode.rate(t, y, result, scale, plus)
+        self._add(t, y, result, scale)
+        deliver(result, out)
 
     def jacobian(self, t: float, y: Array) -> Split:
         """Return ∂F/∂y."""
-        linear = self._ode.jacobian(t, y)
-        assert isinstance(linear, SplitOperator)
-        return self.nonlinear.linearised(linear, t, y) if self.nonlinear else linear
+        linear, last = self._ode.jacobian(t, y), self._jacobian
+        if self._pointwise is None or not self.nonlinear:
+            return linear
+        slopes = self._pointwise.slopes(t, self._readable(y), last.slopes if last else {})
+        if last is None or last.linear is not linear:
+            last = Linearised(linear, self._pointwise, slopes)
+        self._jacobian = last if self._reuses else None
+        return last
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
         """Return ∂F/∂t, as the slope of a chord into the step."""
+        y, h = self._readable(y), CHORD * dt
         slope = self._ode.time_derivative(t, y, dt)
-        if self.nonlinear and self.nonlinear.moves:
-            own = (self.nonlinear(t + CHORD * dt, y) - self.nonlinear(t, y)) / (CHORD * dt)
-            return own if slope is None else slope + own
+        if self._pointwise is None or not self._pointwise.moves:
+            return slope
+        if fresh := slope is None:
+            slope = np.empty(y.size) if self._slope is None else self._slope
+            self._slope = slope if self._reuses else None
+        assert slope is not None
+        self._add(t, y, slope, -1 / h, fresh)
+        self._add(t + h, y, slope, 1 / h)
         return slope
+
+    def _add(self, t: float, y: Array, out: Array, scale: float, fresh: bool = False) -> None:
+        assert self._pointwise
+        if not self._pointwise.add(t, y, out, scale, fresh):
+            self.source(t)  # If a source is not finite, this says which.
+
+    def _readable(self, y: Array) -> Array:
+        return readable(y, self.mesh.grid.size, _NO_VECTOR)
 
     def check_start(self, t: float, y: Array) -> None:
         """Refuse an initial state for which the nonlinear terms leave no solution."""
-        if self.nonlinear and self.nonlinear.differentiates:
+        if self._pointwise and self._pointwise.differentiates:
             parts = self._parts(t, y)
             check_parabolic(self.mesh, parts, t, _NONLINEAR_SLACK)
             check_inflow(self.mesh, parts, t, _NONLINEAR_SLACK)
@@ -102,14 +165,14 @@ class Inner:
     def check_flow(self, t: float, y: Array) -> None:
         """Refuse a state whose own flow enters through a face without data."""
         free = (isinstance(face.condition, Free) for face in self.mesh.faces)
-        if self.nonlinear and self.nonlinear.differentiates and any(free):
+        if self._pointwise and self._pointwise.differentiates and any(free):
             check_inflow(self.mesh, self._parts(t, y), t, _NONLINEAR_SLACK)
 
     def _parts(self, t: float, y: Array) -> list[Part]:
-        assert self.nonlinear
+        assert self._pointwise
         parts = parts_of(self.linear(t))
-        for names, slope in self.nonlinear.slopes(t, y).items():
-            values = np.nan_to_num(self.mesh.grid.unflatten(slope), posinf=0, neginf=0)
+        for names, slope in self._pointwise.slopes(t, self._readable(y), {}).items():
+            values = self.mesh.grid.unflatten(slope)
             parts.append(Part(f"the nonlinear term in u.d({', '.join(names)})", names, [values]))
         return parts
 

@@ -1,124 +1,206 @@
-"""Terms that are nonlinear in u and its derivatives, and their Jacobian."""
+"""The terms that are not part of the operator or of a fixed source, and their Jacobian."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from ..integrators import Split
+from .._jit import kernel
+from .._tape import share
+from .._threads import useful_threads
 from ..integrators._internal import Weighted
-from ..operators import KroneckerSum, SplitOperator, Term
+from ..operators import KroneckerSum, Term
+from ..operators._internal import deliver, readable, writable
+from ._boundaries import Periodic
+from ._calculus import derivative
 from ._evaluate import Array
-from ._expressions import Unknown
+from ._expressions import Call, Constant, Expression, Unknown, Variable, as_expression
+from ._fused import Fused, Names
 from ._mesh import Mesh
-from ._splitting import product
+from ._pieces import Piece
 
-Names = tuple[str, ...]
+# Further inputs of the kernels. No variable has such a name.
+_SO_FAR: Any = Unknown(("so far",))
+_SCALE: Any = Unknown(("the scale",))
 
-_BUMP, _LEAST_SIZE = 1e-7, 1e-3  # Of a value; and of the largest one, for those near zero.
+
+def _slope(names: Names) -> Any:
+    return Unknown(("slope in", *names))
 
 
-class Nonlinear:
-    """The sum N(t, u) of a problem's nonlinear terms, zero on Dirichlet faces."""
+class Pointwise:
+    """N(t, u), the sum of a problem's nonlinear terms and moving sources, zero on Dirichlet faces.
 
-    def __init__(self, mesh: Mesh) -> None:
-        self._mesh = mesh
-        self._pieces = [piece for piece in mesh.problem._pieces if piece.nonlinear]
-        self.moves = any(p.moves for p in self._pieces) or any(f.moves for f in mesh.fluxes)
-        self._derivatives: dict[Names, KroneckerSum] = {}
-        for piece in self._pieces:
-            for node in (node for factor in piece.factors for node in factor._nodes):
-                if isinstance(node, Unknown):
-                    if node.upwind:
-                        raise ValueError(f"{piece} is nonlinear, so it cannot be upwind")
+    Attributes:
+        arguments: For u and each derivative that it depends on, the operator that gives it.
+    """
+
+    def __init__(self, mesh: Mesh, pieces: list[Piece], workers: int) -> None:
+        self.mesh, self._threads = mesh, useful_threads(workers, mesh.grid.size)
+        self.arguments: dict[Names, KroneckerSum] = {}
+        nodes = [(piece, node) for piece in pieces for f in piece.factors for node in f._nodes]
+        for piece, node in nodes:
+            if isinstance(node, Unknown):
+                if node.upwind:
+                    raise ValueError(f"{piece} is nonlinear, so it cannot be upwind")
+                if node.names not in self.arguments:
                     term = Term(mesh.matrices(node.names))
-                    self._derivatives[node.names] = KroneckerSum(mesh.grid, [term])
-        self.differentiates = any(self._derivatives)
-
-    def __call__(self, t: float, y: Array) -> Array:
-        return self._sum(t, self._arguments(t, y))
-
-    def linearised(self, linear: SplitOperator, t: float, y: Array) -> Split:
-        """Return the Jacobian of `linear`·u + N."""
-        slopes = self.slopes(t, y)
-        decay = np.minimum(slopes.get((), 0.0), 0.0)
-        return _Linearised(linear, [(slopes[n], d) for n, d in self._derivatives.items()], decay)
-
-    def slopes(self, t: float, y: Array) -> dict[Names, Array]:
-        """Return how N changes with u and with each derivative, point by point."""
-        arguments, slopes = self._arguments(t, y), {}
-        here = self._sum(t, arguments)
-        for names, values in arguments.items():
-            least = _LEAST_SIZE * np.abs(values).max() or self._typical(names, y)
-            bump = _BUMP * (np.abs(values) + least)
-            change = self._sum(t, {**arguments, names: values + bump}) - here
-            slopes[names] = change / self._mesh.grid.flatten(bump)
-        return slopes
-
-    def _typical(self, names: Names, y: Array) -> float:
-        """Return a size for a derivative that is zero everywhere."""
-        nodes, axes = self._mesh.grid.nodes, map(self._mesh.problem.names.index, names)
-        return float((np.abs(y).max() or 1.0) / math.prod(np.ptp(nodes[i]) or 1.0 for i in axes))
-
-    def _arguments(self, t: float, y: Array) -> dict[Names, Array]:
-        arguments = {}
-        for names, derivative in self._derivatives.items():
-            arguments[names] = self._mesh.grid.unflatten(derivative @ y if names else y)
-            for face, values in self._mesh.flux_terms(names, t):
-                arguments[names][face.index] += values
-        return arguments
-
-    def _sum(self, t: float, arguments: dict[Names, Array]) -> Array:
-        scope, grid = self._mesh.scope(t, arguments), self._mesh.grid
-        total = grid.flatten(
-            sum(product([scope.unchecked(f) for f in piece.factors]) for piece in self._pieces)
-        )
-        self._mesh.join(grid.unflatten(total))
-        for face in self._mesh.fixed:
-            grid.unflatten(total)[face.index] = 0.0
-        return total
-
-
-@dataclass(frozen=True)
-class _Linearised:
-    """A + Σ diag(slope)·D. Pointwise decay is one more factor; the rest joins A₀."""
-
-    linear: SplitOperator
-    terms: list[tuple[Array, KroneckerSum]]
-    decay: Array
+                    self.arguments[node.names] = KroneckerSum(mesh.grid, [term], workers=workers)
+        self.differentiates = any(self.arguments)
+        self._moving_flux = self.differentiates and any(face.moves for face in mesh.fluxes)
+        self.moves = self._moving_flux or any(piece.moves for piece in pieces)
+        self._formula = _balanced_sum([_product(piece) for piece in pieces])
+        self._seams = _seams(mesh, [node for _, node in nodes])
+        self._scratch = {names: np.empty(mesh.grid.size) for names in self.arguments if names}
+        self._fluxes: dict[Names, Weighted] = {}
+        self._add = self.fuse(_SO_FAR + _SCALE * self._masked(self._formula))
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return self.linear.shape
+    def replayable(self) -> bool:
+        """Whether it needs nothing but kernels."""
+        return self._add.replayable and not self._moving_flux
 
-    @property
-    def directions(self) -> int:
-        return self.linear.directions + 1
+    def fuse(self, *formulas: Expression) -> Fused:
+        """Return formulas as a pass over this grid."""
+        return Fused(self.mesh, formulas, self._threads)
 
-    def _extra(self, x: Array) -> Array:
-        return np.asarray(sum(slope * (derivative @ x) for slope, derivative in self.terms))
+    def add(self, t: float, y: Array, out: Array, scale: float, fresh: bool) -> bool:
+        """Add scale·N to a vector other than y, or set it. Return whether the data were finite."""
+        inputs = self.inputs(y, t) | {_SO_FAR.names: 0.0 if fresh else out}
+        inputs[_SCALE.names] = float(scale)
+        finite = self._add(t, inputs, out)
+        self._join([out])
+        return finite
+
+    def slopes(self, t: float, y: Array, into: dict[Names, Array]) -> dict[Names, Array]:
+        """Find how N changes with u and with each derivative. An infinite slope counts as 0."""
+        for names in self.arguments.keys() - into.keys():
+            into[names] = np.empty(y.size)
+        self._slopes(t, self.inputs(y, t), *(into[names] for names in self.arguments))
+        self._join(into.values())
+        return into
+
+    def inputs(self, y: Array, t: float | None = None) -> dict[Names, Any]:
+        """Return y and its derivatives, which count the flux data of a time if one is given."""
+        for names, values in self._scratch.items():
+            self.arguments[names].apply(y, values, 1.0, () if t is None else self._flux(names, t))
+        return {(): y, **self._scratch}
+
+    @cached_property
+    def _slopes(self) -> Fused:
+        found = (derivative(self._formula, names) for names in self.arguments)
+        slopes: list[Any] = [as_expression(0) if one is None else one for one in found]
+        return self.fuse(*(self._masked(np.where(np.isfinite(one), one, 0)) for one in slopes))
+
+    @cached_property
+    def linearised(self) -> tuple[Fused, Fused]:
+        """The passes that add scale·N′·x, and the same less its pointwise decay."""
+        terms = {names: _slope(names) * Unknown(names) for names in self.arguments}
+        growth = terms | ({(): np.maximum(_slope(()), 0) * Unknown()} if () in terms else {})
+        whole, explicit = (_SO_FAR + _SCALE * _balanced_sum([*x.values()]) for x in (terms, growth))
+        return self.fuse(whole), self.fuse(explicit)
+
+    @cached_property
+    def decay(self) -> Fused:
+        """The pass that solves with 1 − scale·(the pointwise decay)."""
+        return self.fuse(_SO_FAR / (1 - _SCALE * np.minimum(_slope(()), 0)))
+
+    def _flux(self, names: Names, t: float) -> Weighted:
+        if self._moving_flux or names not in self._fluxes:
+            self._fluxes[names] = []
+            if terms := list(self.mesh.flux_terms(names, t)):
+                self._fluxes[names] = [(1.0, vector := np.zeros(self.mesh.grid.size))]
+                for face, values in terms:
+                    self.mesh.grid.unflatten(vector)[face.index] += values
+        return self._fluxes[names]
+
+    def _masked(self, formula: Any) -> Any:
+        grid = self.mesh.grid
+        for axis, nodes in self.mesh.held().items():
+            free = np.ones(grid.shape[axis])
+            free[nodes] = 0
+            formula = Call(np.where, (Constant(grid.along(axis, free)), formula, as_expression(0)))
+        return formula
+
+    def _join(self, vectors: Iterable[Array]) -> None:
+        for vector in vectors if self._seams else ():
+            for starts, gap in self._seams:
+                share(_join, starts.size, 1, vector, starts, gap)
+
+
+class Linearised:
+    """A + Σ diag(slope)·D. Pointwise decay is one more factor; the rest joins A₀.
+
+    Its factors read the slopes when they solve, so they stay valid as the slopes change.
+    """
+
+    def __init__(self, linear: Any, terms: Pointwise, slopes: dict[Names, Array]) -> None:
+        self.linear, self.slopes, self._terms = linear, slopes, terms
+        self.shape, self.directions = linear.shape, linear.directions + 1
+        self.combine = linear.combine
+        self._inputs = {_slope(names).names: values for names, values in slopes.items()}
 
     def apply(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
-        self.linear.apply(x, out, scale, [*plus, (scale, self._extra(x))])
+        self._apply(self.linear.apply, self._terms.linearised[0], x, out, scale, plus)
 
     def apply_explicit(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
-        self.linear.apply_explicit(x, out, scale, [*plus, (scale, self._extra(x) - self.decay * x)])
+        self._apply(self.linear.apply_explicit, self._terms.linearised[1], x, out, scale, plus)
 
-    def combine(self, out: Array, terms: Weighted) -> None:
-        self.linear.combine(out, terms)
+    def _apply(
+        self, linear: Any, rest: Fused, x: Array, out: Array, scale: float, plus: Weighted
+    ) -> None:
+        result = writable(out, self.shape[0])
+        x = readable(x, self.shape[0], result, may_be_out=False)
+        linear(x, result, scale, plus)
+        self._update(rest, result, scale, self._terms.inputs(x))
+        deliver(result, out)
 
     def factor(self, shift: float) -> Callable[[Array, Array], None]:
-        lines, pivots = self.linear.factor(shift), 1 - shift * self.decay
+        lines = self.linear.factor(shift)
 
-        def solve(rhs: Array, x: Array) -> None:
-            lines(rhs, x)
-            x /= pivots
+        def solve(rhs: Array, out: Array) -> None:
+            lines(rhs, x := writable(out, self.shape[0]))
+            self._update(self._terms.decay, x, shift, {})
+            deliver(x, out)
 
-        return solve
+        return solve if () in self.slopes else lines
+
+    def _update(self, by: Fused, vector: Array, scale: float, more: dict[Names, Any]) -> None:
+        by(0.0, self._inputs | more | {_SO_FAR.names: vector, _SCALE.names: float(scale)}, vector)
 
     def tosparse(self) -> Any:
-        extra = (scipy.sparse.diags_array(slope) @ d.tosparse() for slope, d in self.terms)
+        terms = self._terms.arguments.items()
+        extra = (scipy.sparse.diags_array(self.slopes[names]) @ d.tosparse() for names, d in terms)
         return sum(extra, self.linear.tosparse())
+
+
+def _product(piece: Piece) -> Expression:
+    """Put u first, so that no two factors without it meet and are multiplied out."""
+    first, *others = sorted(piece.factors, key=lambda factor: not factor._has(Unknown))
+    return math.prod(others, start=first)
+
+
+def _balanced_sum(terms: list[Any]) -> Any:
+    half = len(terms) // 2
+    return _balanced_sum(terms[:half]) + _balanced_sum(terms[half:]) if half else terms[0]
+
+
+def _seams(mesh: Mesh, nodes: list[Expression]) -> list[tuple[Any, int]]:
+    """For each periodic axis on whose ends formulas may differ, its lower face and its length."""
+    grid, seams = mesh.grid, []
+    arrays = any(isinstance(node, Constant) and node.value.ndim for node in nodes)
+    names = {node.name for node in nodes if isinstance(node, Variable)}
+    for face in mesh.faces:
+        if isinstance(face.condition, Periodic) and not face.end and (arrays or face.name in names):
+            places = grid.unflatten(np.arange(float(grid.size))).swapaxes(0, face.axis)
+            seams.append((places[0].astype(np.int64).flatten(), int(np.ravel(places[-1] - places[0])[0])))
+    return seams
+
+
+@kernel
+def _join(start: int, stop: int, vector: Array, starts: Any, gap: int) -> None:
+    for at in starts[start:stop]:
+        vector[at] = vector[at + gap] = (vector[at] + vector[at + gap]) / 2

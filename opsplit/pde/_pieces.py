@@ -82,17 +82,18 @@ def _chosen(outer: Piece, condition: Any, branch: Expression, taken: bool) -> It
 
 
 def _times(piece: Piece, factor: Expression) -> Piece:
-    return replace(piece, factors=(*piece.factors, *_factors(factor)))
+    return replace(piece, factors=(*piece.factors, *factors_of(factor)))
 
 
-def _factors(node: Expression) -> list[Expression]:
+def factors_of(node: Expression) -> list[Expression]:
+    """Return the factors of a product or a quotient."""
     operation = node.function if isinstance(node, Call) else None
     if operation is np.multiply:
-        return [factor for part in node._arguments for factor in _factors(part)]
+        return [factor for part in node._arguments for factor in factors_of(part)]
     if operation is np.divide:
-        return [*_factors(node._arguments[0]), *(1 / f for f in _factors(node._arguments[1]))]
+        return [*factors_of(node._arguments[0]), *(1 / f for f in factors_of(node._arguments[1]))]
     if operation is np.negative:
-        return [_MINUS, *_factors(node._arguments[0])]
+        return [_MINUS, *factors_of(node._arguments[0])]
     if operation is np.power and repr(node._arguments[1]) == "2":
-        return 2 * _factors(node._arguments[0])
+        return 2 * factors_of(node._arguments[0])
     return [node]

@@ -29,6 +29,7 @@ class Problem:
     """
 
     _known_parabolic = False
+    _holds_factors = True  # Whether steps may share factors while the coefficients move a little.
 
     def __init__(
         self,

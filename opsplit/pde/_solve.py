@@ -1,7 +1,6 @@
 """Solving a problem on one grid."""
 
 from collections.abc import Callable, Sequence
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._arrays import real
 from ..combination import Runner, pulse
 from ..combination._internal import require
 from ..integrators import AMFR_W2, Method, integrate
-from ..integrators._internal import Driver, output_times
+from ..integrators._internal import output_times, watched
 from ._discretise import Discretisation, bytes_for, levels_of, shape_of
 from ._evaluate import Array
 from ._interior import Interior
@@ -19,7 +18,7 @@ from ._posedness import warn_of_blocked_outflow
 from ._problem import Problem
 from ._solution import Solution
 
-_STEPS_PER_CHECK = 16  # Of where a nonlinear flow enters.
+_CHECKS = 64  # In a span, of where a nonlinear flow enters.
 
 
 class Stepping(NamedTuple):
@@ -90,19 +89,23 @@ def solve_grid(
         shape = shape_of(problem, levels_of(problem, level))
         require(bytes_for(shape, kept), f"keeping {kept} times of {shape}")
     system = Discretisation(problem, level, t_span=t_span, workers=threads)
-    grid, (start, end), hook, taken = system.grid, t_span, stepping.hook, count(1)
+    grid, inner, hook = system.grid, system._inner, stepping.hook
+    (start, end), checked = t_span, t_span[0]
 
     def after_step(t: float, y: Array) -> None:
         if hook and (new := hook(t, grid.unflatten(y), *grid.coordinates)) is not None:
             grid.unflatten(y)[...] = real(new, "the result of the hook")
-        if next(taken) % _STEPS_PER_CHECK == 0 or t == end:
-            system._inner.check_flow(t, y)
+
+    def watch(t: float, y: Array) -> None:
+        nonlocal checked
+        if t - checked >= (end - start) / _CHECKS or t == end:
+            inner.check_flow(checked := t, y)
         pulse((t - start) / (end - start))
 
     steps, interior = stepping.steps, None
     if isinstance(steps, int) and not hook:
         interior = Interior.of(system, steps * 2 ** (halvings or 0))
-    driver = Driver(interior.ode) if interior else system._driver()
+    driver = watched(interior.ode if interior else system, watch)
     driver.halvings = halvings
     path = integrate(
         driver,
@@ -114,7 +117,7 @@ def solve_grid(
         atol=stepping.atol,
         t_eval=stepping.t_eval,
         damping=stepping.damping,
-        hook=after_step,
+        hook=hook and after_step,
         max_step=stepping.max_step,
         breakpoints=stepping.breakpoints,
     )
@@ -122,7 +125,7 @@ def solve_grid(
         raise ValueError("the hook put NaN or infinity into the solution")
     states = interior.restore(path.y) if interior else path.y
     if not problem._known_parabolic and end > start:
-        warn_of_blocked_outflow(system._mesh, system._inner.linear(path.t[-1]), states[-1])
+        warn_of_blocked_outflow(system._mesh, inner.linear(path.t[-1]), states[-1])
     stored = states.reshape(-1, *(grid.shape[axis] for axis in grid.layout))
     values = stored.transpose(0, *(1 + grid.layout.index(axis) for axis in range(grid.ndim)))
     return Solution(problem.names, path.t, [(1.0, grid, values)], path.steps)

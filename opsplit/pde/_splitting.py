@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from ._pieces import Piece
 Linear = list[tuple[Piece, list[Array]]]
 
 
-def linear_terms(mesh: Mesh, t: float) -> Linear:
+def linear_terms(mesh: Mesh, t: float, pieces: Iterable[Piece] | None = None) -> Linear:
     """Return each linear term that acts on this grid, with the values of its factors."""
     scope, frozen = mesh.scope(t), {i for i, n in enumerate(mesh.grid.shape) if n == 1}
     return [
         (piece, [scope.checked(factor, piece) for factor in piece.factors])
-        for piece in mesh.problem._pieces
+        for piece in (mesh.problem._pieces if pieces is None else pieces)
         if piece.unknown is not None and frozen.isdisjoint(mesh.orders(piece.unknown.names))
     ]
 
@@ -33,12 +33,13 @@ def split(mesh: Mesh, linear: Linear, workers: int) -> SplitOperator:
     """Return the operator, with each term where the user or the default rule puts it."""
     parts: dict[int | None, list[Term]] = defaultdict(list)
     for piece, factors in linear:
-        parts[_direction(mesh, piece, factors)].extend(_terms(mesh, piece, factors))
+        parts[_direction(mesh, piece, factors)].extend(terms_of(mesh, piece, factors))
     implicit = {axis: parts[axis] for axis in range(mesh.grid.ndim) if axis in parts}
     return SplitOperator(mesh.grid, parts[None], implicit, held=mesh.held(), workers=workers)
 
 
-def _terms(mesh: Mesh, piece: Piece, factors: list[Array]) -> Iterator[Term]:
+def terms_of(mesh: Mesh, piece: Piece, factors: list[Array]) -> Iterator[Term]:
+    """Yield a linear term as Kronecker terms: one, or for upwinding one for each side."""
     assert piece.unknown is not None
     if not piece.unknown.upwind:
         yield Term(mesh.matrices(piece.unknown.names), *factors)

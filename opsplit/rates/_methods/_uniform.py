@@ -126,6 +126,7 @@ class Uniform:
             {**dict.fromkeys(forwards, (Dirichlet(), upper)), v: (Dirichlet(), Neumann())},
         )
         problem._known_parabolic = True  # The model has checked its correlations.
+        problem._holds_factors = False  # Stored grids have the factors of each step.
         return problem
 
     def __call__(self, level: Level) -> float:

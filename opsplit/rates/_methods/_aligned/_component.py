@@ -12,6 +12,7 @@ from ....combination import Components, pulse
 from ....combination._internal import Level, Orders
 from ....grids import Grid, lagrange_weights, positive_part
 from ....integrators import AMFR, TWO_STAGE, SplitODE, WMethod, integrate
+from ....integrators._internal import watched
 from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import Dynamics, swap_loadings
@@ -126,14 +127,16 @@ class Aligned:
         ito, forward = _Ito(self, grid, shifted, list(minors)), shifted - model.shift
 
         def back(values: Array, operator: Any, k: int, damping: int = 1) -> Array:
-            def hook(t: float, y: Array) -> None:
+            def watch(t: float, y: Array) -> None:
                 pulse((sum(spans[k + 1 :]) + t) / contract.horizon)
 
             if not spans[k]:
                 return values
             y, steps = grid.flatten(values), domain.steps(spans[k], level[0])
             span = (0, spans[k])
-            path = integrate(operator, y, span, _METHOD, steps=steps, damping=damping, hook=hook)
+            path = integrate(
+                watched(operator, watch), y, span, _METHOD, steps=steps, damping=damping
+            )
             return grid.unflatten(path.y[-1])
 
         if contract.bermudan:

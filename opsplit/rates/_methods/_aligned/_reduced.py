@@ -16,6 +16,7 @@ from ....combination import Components, pulse
 from ....combination._internal import Level, Orders
 from ....grids import Grid, positive_part
 from ....integrators import AMFR_W2, integrate
+from ....integrators._internal import watched
 from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import Dynamics, Local, columns
@@ -225,18 +226,17 @@ class Reduced:
         else:
             values = waiting
 
-        def hook(t: float, y: Array) -> None:
+        def watch(t: float, y: Array) -> None:
             pulse((done + t / left[-1]) / len(self.charts))
 
         path = integrate(
-            generator(grid, _coefficients(rows), model.vol_of_vol, minor="neumann"),
+            watched(generator(grid, _coefficients(rows), model.vol_of_vol, minor="neumann"), watch),
             grid.flatten(values / mismatch[..., None]),
             (0, left[-1]),
             AMFR_W2,
             steps=self._steps(period, level) if left.size == 1 else left.size // 2,
             t_eval=left,
             damping=int(period in contract.exercises),
-            hook=hook,
         )
         tables = path.y[::-1].reshape(-1, *grid.shape[::-1])
         lines = rows.T.reshape(-1, rates.size, len(rows))

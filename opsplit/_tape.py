@@ -1,0 +1,171 @@
+"""Recording the kernel calls of one step in time, to make them again without Python.
+
+Every kernel that acts on a whole vector is called through `share`. A step may be recorded if that
+is all it does to its vectors. An object says so with a true `__replayable__`, and a slow path that
+touches a vector in any other way calls `spoil`. Recording changes nothing in what the step does.
+"""
+
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ._native import task_of
+from ._replay import DONE, YIELD, replay
+from ._threads import on_threads
+
+Array = NDArray[np.float64]
+InTime = Callable[[Any], Any]
+
+_recorder: ContextVar["Recorder | None"] = ContextVar("recorder", default=None)
+
+
+def share(kernel: Any, count: int, threads: int, *args: Any) -> None:
+    """Call `kernel(start, stop, *args)` on pieces of `range(count)`, one per thread.
+
+    The items are independent, so the result does not depend on the number of threads.
+    """
+    recorder, given = _recorder.get(), args
+    if recorder:
+        args = tuple(float(one) if type(one) is _Varying else one for one in args)
+    if threads == 1:
+        kernel(0, count, *args)
+    else:
+        on_threads(
+            threads, lambda i: kernel(count * i // threads, count * (i + 1) // threads, *args)
+        )
+    if recorder:
+        recorder.add(kernel, count, threads, given)
+
+
+def replayable(thing: object) -> object:
+    """Return something true if it needs only `share` and `varying`. A tape lasts as long."""
+    return getattr(thing, "__replayable__", None)
+
+
+def spoil() -> None:
+    """Say that a vector is read or written behind the back of any recording."""
+    if recorder := _recorder.get():
+        recorder.spoilt = True
+
+
+class _Varying(float):
+    function: InTime
+    time: float
+
+
+def varying(function: InTime, time: float) -> float:
+    """Return `function(time)` as a kernel's argument that a replay computes for each step's time.
+
+    The function must take arrays too. Any arithmetic on the result makes it a constant.
+    """
+    value = float(function(time))
+    if not _recorder.get():
+        return value
+    marked = _Varying(value)
+    marked.function, marked.time = function, time
+    return marked
+
+
+def packed(args: Any) -> tuple[str, list[Any]]:
+    """Return the `struct` format and the values of the words that stand for some arguments."""
+    codes = ""
+    values: list[Any] = []
+    for one in args:
+        if isinstance(one, np.ndarray):
+            codes += "q" * (1 + one.ndim)
+            values += one.ctypes.data, *one.shape
+        else:
+            codes += "d" if isinstance(one, float) else "q"
+            values.append(one)
+    return codes, values
+
+
+class Recorder:
+    """Collects the calls of a step that advances `state` from `time`."""
+
+    def __init__(self, state: Array, time: float) -> None:
+        self.spoilt = False
+        self._state, self._time, self._threads = state, time, 1
+        self._calls: list[tuple[Any, int, tuple[Any, ...]]] = []
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Record what is called inside."""
+        token = _recorder.set(self)
+        try:
+            yield
+        finally:
+            _recorder.reset(token)
+
+    def add(self, kernel: Any, count: int, threads: int, args: tuple[Any, ...]) -> None:
+        """Note a call that has been made."""
+        self._calls.append((kernel, count, args))
+        self._threads = max(self._threads, threads)
+
+    def tape(self) -> "Tape | None":
+        """Return the tape, unless the step did more than its calls."""
+        if self.spoilt or numba.config.DISABLE_JIT:
+            return None
+        return Tape(self._calls, self._state, self._time, self._threads)
+
+
+class Tape:
+    """The calls of one step, with their arguments as words. It keeps their arrays alive."""
+
+    def __init__(self, calls: list[Any], state: Array, time: float, threads: int) -> None:
+        self._alive, self._threads = calls, threads
+        self._varying: list[tuple[InTime, float]] = []
+        known: dict[int, tuple[str, list[Any]]] = {}
+        codes, values, rows, slots, self._state_slots = "", [], [], [], []
+        for kernel, count, args in calls:
+            codes += "q"  # A task sets the word before its own if it fails.
+            values.append(0)
+            rows.append((_task(kernel, args).address, count, len(values)))
+            for one in args:
+                if one is state:
+                    self._state_slots.append(len(values))
+                elif type(one) is _Varying:
+                    slots.append(len(values))
+                    self._varying.append((one.function, one.time - time))
+                code, words = known.get(id(one)) or known.setdefault(id(one), packed([one]))
+                codes += code
+                values += words
+        self._calls, self._slots = np.array(rows, np.int64), np.array(slots, np.int64)
+        self._words = np.frombuffer(bytearray(struct.pack(codes, *values)), np.int64)
+        self._failures, self._state = self._calls[:, 2] - 1, state
+
+    def play(self, state: Array, time: float, dt: float, steps: int) -> bool:
+        """Take some steps of another state from another time, unless the data are not finite."""
+        table = np.empty((steps, len(self._varying)))
+        if self._varying:
+            starts = time + dt * np.arange(steps)
+            for column, (function, offset) in zip(table.T, self._varying, strict=True):
+                column[:] = function(starts + offset)
+            if not np.isfinite(table).all():
+                return False
+        if state is not self._state:
+            self._words[self._state_slots], self._state = state.ctypes.data, state
+        rest: Any = self._slots, table.view(np.int64), self._threads, np.zeros(DONE + 1, np.int64), YIELD
+        copies = [self._words]
+        if self._threads == 1:
+            replay(self._calls, self._words, *rest)
+        else:
+            copies += [self._words.copy() for _ in range(1, self._threads)]
+            on_threads(self._threads, lambda i: replay(self._calls, copies[i], *rest))
+        if any(np.count_nonzero(words[self._failures]) for words in copies):
+            raise MemoryError("a kernel found no memory for its scratch space")
+        return True
+
+
+def _task(kernel: Any, args: tuple[Any, ...]) -> Any:
+    if hasattr(kernel, "address"):
+        return kernel
+    if len(kernel.overloads) == 1:
+        return task_of(kernel, *kernel.overloads)
+    return task_of(kernel, tuple(map(numba.typeof, (0, 0, *args))))

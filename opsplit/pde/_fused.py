@@ -1,0 +1,172 @@
+"""Formulas as one compiled pass over a grid.
+
+A formula is cut into a program and its leaves. A leaf is a vector that the caller gives, a part
+that never changes, a number that depends on t alone, or else a part that NumPy evaluates each time.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._tape import share, varying
+from ._evaluate import Array, at_times
+from ._expressions import Call, Constant, Expression, Placed, Time, Unknown, has_opaque, in_space
+from ._machine import QUICK, SLOW, Kind, Program, compiled
+from ._mesh import Mesh
+
+Names = tuple[str, ...]
+Bound = tuple[Kind, list[Any]]
+
+_LARGEST_POWER = 16  # Up to here, whole and half powers are products.
+
+
+class Fused:
+    """Sets some vectors to the values of formulas, in which each `Unknown` stands for an input.
+
+    Attributes:
+        replayable: Whether NumPy has no part in a call.
+    """
+
+    def __init__(self, mesh: Mesh, formulas: Sequence[Expression], threads: int) -> None:
+        self._mesh, self._threads, grid = mesh, threads, mesh.grid
+        self._leaves, self._program = _cut(tuple(formulas))
+        self._shape = [grid.shape[axis] for axis in grid.layout]
+        self._recent: dict[float, tuple[dict[Expression, Bound], bool]] = {}
+        self._starts: dict[tuple[int, ...], Any] = {}
+        self._fixed: dict[Expression, Bound] = {}
+        self._clocks: dict[Expression, Callable[[Any], Any]] = {}
+        for leaf in self._leaves:
+            if leaf._kinds.isdisjoint((Time, Unknown)):
+                self._fixed[leaf] = self._bound(mesh.scope(0.0).unchecked(leaf))
+            elif not in_space(leaf) and not has_opaque(leaf):
+                self._clocks[leaf] = partial(at_times, leaf)
+        known = self._fixed.keys() | self._clocks.keys()
+        others = [x for x in self._leaves if x not in known and not isinstance(x, Unknown)]
+        self._moving = [leaf for leaf in others if not leaf._has(Unknown)]
+        self._opaque = [leaf for leaf in others if leaf._has(Unknown)]
+        self.replayable = not others
+
+    def __call__(self, t: float, inputs: Mapping[Names, Any], *results: Array) -> bool:
+        """Take flat vectors and numbers. Return whether the parts in t without u were finite."""
+        bound, finite = dict(self._fixed), True
+        for leaf, function in self._clocks.items():
+            bound[leaf] = "number", [value := varying(function, t)]
+            finite &= math.isfinite(value)
+        if self._moving:
+            fields, sound = self._recent.get(t) or self._evaluated(t)
+            bound, finite = bound | fields, finite and sound
+        if self._opaque:
+            unflatten = self._mesh.grid.unflatten
+            unknowns = {k: unflatten(v) for k, v in inputs.items() if isinstance(v, np.ndarray)}
+            scope = self._mesh.scope(t, unknowns)
+            bound |= {leaf: self._bound(scope.unchecked(leaf)) for leaf in self._opaque}
+        kinds, arguments = [], [self._shape[-1]]
+        for leaf in self._leaves:
+            if isinstance(leaf, Unknown):
+                given = inputs[leaf.names]
+                bound[leaf] = ("vector" if isinstance(given, np.ndarray) else "number"), [given]
+            kinds.append(bound[leaf][0])
+            arguments += bound[leaf][1]
+        kernel = compiled(self._program, tuple(kinds))
+        share(kernel, math.prod(self._shape[:-1]), self._threads, *arguments, *results)
+        return finite
+
+    def _evaluated(self, t: float) -> tuple[dict[Expression, Bound], bool]:
+        """Keep the values at two times, since a step asks for each of them twice."""
+        if len(self._recent) > 1:
+            del self._recent[next(iter(self._recent))]
+        scope = self._mesh.scope(t)
+        values = {leaf: scope.unchecked(leaf) for leaf in self._moving}
+        finite = all(np.isfinite(one).all() for one in values.values())
+        self._recent[t] = {leaf: self._bound(one) for leaf, one in values.items()}, finite
+        return self._recent[t]
+
+    def _bound(self, values: Array) -> Bound:
+        if values.size == 1:
+            return "number", [values.item()]
+        grid = self._mesh.grid
+        stored = values.reshape((1,) * (grid.ndim - values.ndim) + values.shape).transpose(
+            grid.layout
+        )
+        flat = np.ascontiguousarray(stored).ravel()
+        if stored.size == grid.size:
+            return "vector", [flat]
+        if stored.shape not in self._starts:
+            starts = np.arange(0, stored.size, stored.shape[-1]).reshape(stored.shape[:-1])
+            self._starts[stored.shape] = np.broadcast_to(starts, self._shape[:-1]).flatten()
+        return "along rows" if stored.shape[-1] > 1 else "per row", [
+            flat,
+            self._starts[stored.shape],
+        ]
+
+
+def _cut(formulas: tuple[Expression, ...]) -> tuple[list[Expression], Program]:
+    """Return the leaves and the program. Each node is computed once, however often it is used."""
+    leaves: list[Expression] = []
+    steps: list[tuple[Any, list[int]]] = []
+    places: dict[Any, int] = {}  # Leaves count down from -1 at first.
+
+    def emit(function: Any, *operands: int) -> int:
+        steps.append((function, list(operands)))
+        return len(steps) - 1
+
+    def power(base: int, exponent: float) -> int:
+        if exponent in (0.5, 1):
+            return base if exponent == 1 else emit(np.sqrt, base)
+        if rest := exponent % 1 or exponent % 2:
+            return emit(np.multiply, power(base, exponent - rest), power(base, rest))
+        return emit(np.square, power(base, exponent / 2))
+
+    def place(node: Expression) -> int:
+        key = node.names if isinstance(node, Unknown) else node
+        if key not in places:
+            if isinstance(node, Placed):
+                places[key] = place(node._arguments[0])
+            elif (exponent := _plain_exponent(node)) and _per_point(node):
+                value = power(place(node._arguments[0]), abs(exponent))
+                places[key] = value if exponent > 0 else emit(np.divide, place(_ONE), value)
+            elif isinstance(node, Call) and _per_point(node):
+                places[key] = emit(node.function, *map(place, node._arguments))
+            else:
+                leaves.append(node)
+                places[key] = -len(leaves)
+        return places[key]
+
+    def final(at: int) -> int:
+        return -1 - at if at < 0 else len(leaves) + at
+
+    results = [place(formula) for formula in formulas]
+    instructions = tuple((function, tuple(map(final, operands))) for function, operands in steps)
+    return leaves, Program(instructions, tuple(map(final, results)))
+
+
+_ONE = Constant(np.ones(()))
+
+
+def _per_point(node: Expression) -> bool:
+    """Return whether the program computes a node.
+
+    A slow function without u is better left to NumPy, which evaluates it only along the axes that
+    it varies on, and once for each time.
+    """
+    if not isinstance(node, Call) or not (
+        isinstance(node.function, np.ufunc) or node.function is np.where
+    ):
+        return False
+    quick = node.function in QUICK or bool(_plain_exponent(node))
+    if node._has(Unknown):
+        return quick or node.function in SLOW
+    return quick and node._has(Time) and in_space(node)
+
+
+def _plain_exponent(node: Expression) -> float:
+    """Return the exponent of a whole or half power, and 0 for anything else."""
+    if isinstance(node, Call) and node.function is np.power:
+        exponent = node._arguments[1]
+        if isinstance(exponent, Constant) and not exponent.value.ndim:
+            value = float(exponent.value)
+            return value if abs(value) <= _LARGEST_POWER and (2 * value).is_integer() else 0.0
+    return 0.0

@@ -1,0 +1,171 @@
+"""Compiling a pointwise program into one pass over the grid.
+
+The grid is walked row by row, a row being a line along its fastest axis. A program's inputs are
+numbers, whole vectors, or arrays that broadcast to the grid and are never spread out.
+"""
+
+import ctypes
+import struct
+import sys
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+
+from .._jit import untimed
+from .._native import DOUBLE, WORD, Task
+from .._tape import packed
+
+Kind = Literal["number", "vector", "per row", "along rows"]
+
+_LANES = 4
+_LIBRARY = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+_CALLABLE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_char_p)
+
+
+class Program(NamedTuple):
+    """An instruction is a function and the places of its arguments. The inputs come first."""
+
+    instructions: tuple[tuple[Any, tuple[int, ...]], ...]
+    results: tuple[int, ...]
+
+
+def _constant(like: Any, value: float) -> Any:
+    return like.type([value] * _LANES if isinstance(like.type, ir.VectorType) else value)
+
+
+def _number(b: Any, condition: Any, like: Any) -> Any:
+    return b.select(condition, _constant(like, 1.0), _constant(like, 0.0))
+
+
+def _true(b: Any, value: Any) -> Any:
+    return b.fcmp_unordered("!=", value, _constant(value, 0.0))
+
+
+def _compared(symbol: str, b: Any, left: Any, right: Any) -> Any:
+    return _number(b, b.fcmp_ordered(symbol, left, right), left)
+
+
+def _joined(instruction: str, b: Any, left: Any, right: Any) -> Any:
+    return _number(b, getattr(b, instruction)(_true(b, left), _true(b, right)), left)
+
+
+def _arithmetic(instruction: str, b: Any, left: Any, right: Any) -> Any:
+    return getattr(b, instruction)(left, right)
+
+
+def _intrinsic(name: str, b: Any, *values: Any) -> Any:
+    kind = values[0].type
+    name = f"llvm.{name}.{f'v{_LANES}' if isinstance(kind, ir.VectorType) else ''}f64"
+    signature = ir.FunctionType(kind, [kind] * len(values))
+    return b.call(b.module.globals.get(name) or ir.Function(b.module, signature, name), values)
+
+
+def _from_library(name: str, b: Any, *values: Any) -> Any:
+    address = WORD(ctypes.cast(getattr(_LIBRARY, name), ctypes.c_void_p).value)
+    function = b.inttoptr(address, ir.FunctionType(DOUBLE, [DOUBLE] * len(values)).as_pointer())
+    if not isinstance(result := values[0].type, ir.VectorType):
+        return b.call(function, values)
+    result = result(ir.Undefined)
+    for lane in map(WORD, range(_LANES)):
+        value = b.call(function, [b.extract_element(one, lane) for one in values])
+        result = b.insert_element(result, value, lane)
+    return result
+
+
+def _each(emit: Callable[..., Any], **names: str) -> dict[Any, Callable[..., Any]]:
+    return {getattr(np, function): partial(emit, name) for function, name in names.items()}
+
+
+QUICK: dict[Any, Callable[..., Any]] = {
+    **_each(_arithmetic, add="fadd", subtract="fsub", multiply="fmul", divide="fdiv"),
+    **_each(_compared, less="<", less_equal="<=", greater=">", greater_equal=">="),
+    **_each(_joined, bitwise_and="and_", bitwise_or="or_", bitwise_xor="xor"),
+    **_each(_intrinsic, sqrt="sqrt", absolute="fabs", maximum="maximum", minimum="minimum"),
+    np.negative: lambda b, a: b.fneg(a),
+    np.positive: lambda b, a: a,
+    np.square: lambda b, a: b.fmul(a, a),
+    np.invert: lambda b, a: _number(b, b.not_(_true(b, a)), a),
+    np.sign: lambda b, a: b.select(_true(b, a), _intrinsic("copysign", b, _constant(a, 1.0), a), a),
+    np.isfinite: lambda b, a: _compared("==", b, b.fsub(a, a), _constant(a, 0.0)),
+    np.where: lambda b, condition, yes, no: b.select(_true(b, condition), yes, no),
+}
+"""The functions that take a few vector instructions."""
+
+SLOW: dict[Any, Callable[..., Any]] = {
+    **_each(_from_library, power="pow", arctan="atan", exp="exp", expm1="expm1", hypot="hypot"),
+    **_each(_from_library, log="log", log1p="log1p", sin="sin", cos="cos", tan="tan"),
+    **_each(_from_library, sinh="sinh", cosh="cosh", tanh="tanh"),
+}
+"""Those that call C's mathematical library at each point."""
+
+
+class Kernel:
+    """A compiled program, called as `kernel(first row, last row, width, *inputs, *results)`.
+
+    An input that broadcasts is two arguments: its values, and where each row's start in them.
+    """
+
+    def __init__(self, code: Any) -> None:
+        self._code, self.address = code, code.address
+        self._function = _CALLABLE(self.address)
+
+    def __call__(self, start: int, stop: int, *args: Any) -> None:
+        codes, values = packed(args)
+        self._function(start, stop, struct.pack(codes, *values))
+
+
+@lru_cache(maxsize=512)
+def compiled(program: Program, kinds: tuple[Kind, ...]) -> Kernel:
+    """Return the kernel of a program. Its constants are inputs, so they do not tell two apart."""
+    with untimed():
+        return Kernel(_written(program, kinds).link())
+
+
+def _written(program: Program, kinds: tuple[Kind, ...]) -> Task:
+    task = Task()
+    b, width = task.builder, task.next()
+
+    def array(element: Any = DOUBLE) -> Any:
+        return task.next(element.as_pointer()), task.next()  # Its length is not needed.
+
+    def argument(kind: Kind) -> tuple[Any, Any]:
+        if kind == "number":
+            return task.next(DOUBLE), None
+        return array()[0], None if kind == "vector" else array(WORD)[0]
+
+    def on_row(kind: Kind, values: Any, starts: Any, row: Any) -> Any:
+        if kind == "number":
+            return values
+        start = b.mul(row, width) if kind == "vector" else b.load(b.gep(starts, [row]))
+        return b.load(b.gep(values, [start])) if kind == "per row" else b.gep(values, [start])
+
+    kinds += ("vector",) * len(program.results)
+    arguments, whole = [*map(argument, kinds)], b.and_(width, WORD(-_LANES))
+    with task.loop(task.start, task.stop) as row:
+        here = [on_row(kind, *one, row) for kind, one in zip(kinds, arguments, strict=True)]
+        wide = [_repeated(b, one) if one.type == DOUBLE else one for one in here]
+        with task.loop(WORD(0), whole, _LANES) as column:
+            _body(b, program, wide, column, ir.VectorType(DOUBLE, _LANES))
+        with task.loop(whole, width) as column:
+            _body(b, program, here, column, DOUBLE)
+    return task
+
+
+def _repeated(b: Any, number: Any) -> Any:
+    lanes = b.insert_element(ir.VectorType(DOUBLE, _LANES)(ir.Undefined), number, WORD(0))
+    return b.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), _LANES)(None))
+
+
+def _body(b: Any, program: Program, arguments: list[Any], column: Any, kind: Any) -> None:
+    def place(start: Any) -> Any:
+        return b.bitcast(b.gep(start, [column]), kind.as_pointer())
+
+    inputs, outputs = arguments[: -len(program.results)], arguments[-len(program.results) :]
+    values = [one if one.type == kind else b.load(place(one), align=8) for one in inputs]
+    for function, places in program.instructions:
+        values.append((QUICK.get(function) or SLOW[function])(b, *(values[i] for i in places)))
+    for start, result in zip(outputs, program.results, strict=True):
+        b.store(values[result], place(start), align=8)
