@@ -6,7 +6,6 @@ whose other arguments lie one after the other in an array of 64-bit words.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from itertools import count
 from typing import Any
 
@@ -73,13 +72,12 @@ def _machine() -> Any:
     return target.create_target_machine(binding.get_host_cpu_name(), features, jit=True)
 
 
-@cache
-def task_of(kernel: Any, signature: tuple[Any, ...]) -> Any:
-    """Return a task that calls a compiled kernel of `(start, stop, ...)`.
+def task_of(compiled: Any) -> Any:
+    """Return a task that calls one of Numba's compilations of a kernel of `(start, stop, ...)`.
 
     A number takes one word. An array, which is contiguous, takes its address and then its shape.
     """
-    compiled, task = kernel.overloads[signature], Task()
+    signature, task = compiled.signature.args, Task()
     context, builder = compiled.target_context, task.builder
     arguments = [task.start, task.stop]
     for kind in signature[2:]:

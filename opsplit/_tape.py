@@ -15,6 +15,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ._jit import untimed
 from ._native import task_of
 from ._replay import DONE, YIELD, replay
 from ._threads import on_threads
@@ -23,6 +24,7 @@ Array = NDArray[np.float64]
 InTime = Callable[[Any], Any]
 
 _recorder: ContextVar["Recorder | None"] = ContextVar("recorder", default=None)
+_tasks: dict[int, tuple[Any, Any]] = {}  # By identity, since Numba's types are slow to hash.
 
 
 def share(kernel: Any, count: int, threads: int, *args: Any) -> None:
@@ -166,6 +168,10 @@ class Tape:
 def _task(kernel: Any, args: tuple[Any, ...]) -> Any:
     if hasattr(kernel, "address"):
         return kernel
-    if len(kernel.overloads) == 1:
-        return task_of(kernel, *kernel.overloads)
-    return task_of(kernel, tuple(map(numba.typeof, (0, 0, *args))))
+    compiled, *others = kernel.overloads.values()
+    if others:
+        compiled = kernel.overloads[tuple(map(numba.typeof, (0, 0, *args)))]
+    if id(compiled) not in _tasks:
+        with untimed():
+            _tasks[id(compiled)] = task_of(compiled), compiled
+    return _tasks[id(compiled)][0]

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._tape import share
 from ..grids import Grid
+from . import _periodic_kernels as periodic
 from . import _skyline_kernels as skyline
 from . import _tridiagonal_kernels as tridiagonal
 from ._band import Array, Band
@@ -53,11 +54,12 @@ class Lines:
             for offset, weights in zip(band.offsets, band.weights, strict=True)
             if abs(offset) > 1
         ]
-        self._reaches = bool(wide)
-        self._tridiagonal = all(
-            self._n > 3 and abs(offset) == 2 and not weights[:: offset // 2][1:].any()
-            for offset, weights in wide
-        )
+        # The first and the last row may reach further: one node if one-sided, or round the seam.
+        on_faces = not any(weights[:: np.sign(offset)][1:].any() for offset, weights in wide)
+        spans = {abs(offset) for offset, _ in wide}
+        self._reaches = on_faces and self._n > 3 and spans == {2}
+        self._wraps = on_faces and self._n > 4 and spans == {self._n - 2}
+        self._tridiagonal = not wide or self._reaches or self._wraps
         self._side_by_side = self._tridiagonal and self._stride >= _NARROWEST_ROW
         if self._side_by_side:
             self._plan_rows()
@@ -76,10 +78,28 @@ class Lines:
         n, lanes = self._table_shape[1:]
         sound = tridiagonal.factor(diagonals, float(shift), n, lanes, self._reaches, table)
         self._require(sound, shift)
+        if self._wraps:
+            return self._periodic(table, shift)
         common = (n, self._stride, self._reaches, table)
         if self._side_by_side:
             return self._solver(tridiagonal.sweep_rows, *common, lanes, self._lane_stride)
         return self._solver(tridiagonal.sweep_gathered, *common)
+
+    def _periodic(self, table: Array, shift: float) -> Solve:
+        (n, lanes), spikes = self._table_shape[1:], np.empty(table.size // 3 * 2)
+        reach = periodic.spikes(table, n, lanes, spikes)
+        self._require(reach >= 0, shift)
+        if not self._side_by_side:
+            return self._solver(periodic.sweep_gathered, n, self._stride, table, spikes, reach)
+        line, layout = (n, self._stride), (lanes, self._lane_stride)
+        sweep = self._solver(tridiagonal.sweep_rows, *line, False, table, *layout)
+        correction = (*line, spikes, reach, *layout, self._panels)
+
+        def solve(rhs: Array, x: Array) -> None:
+            sweep(rhs, x)
+            share(periodic.correct_rows, len(self._panels), self._threads, x, *correction)
+
+        return solve
 
     def _planes(self) -> Array:
         """Return the three diagonals of A_i, flat, in the table's layout."""
@@ -87,8 +107,8 @@ class Lines:
         for factors, band in self._terms:
             coefficient = math.prod(factors)
             for offset, weights in zip(band.offsets, self._along(band.weights), strict=True):
-                # The two entries of one-sided rows go to the free slots of the opposite plane.
-                planes[(offset + 1) % 3] += weights * coefficient
+                # The two entries that reach further go to the free slots of the opposite plane.
+                planes[1 + (offset if abs(offset) <= 1 else -np.sign(offset))] += weights * coefficient
         return self._dealt(planes).ravel()
 
     def _solver(self, kernel: Callable[..., None], *tables: object) -> Solve:

@@ -10,6 +10,7 @@ from ._band import Array
 Integers = NDArray[np.int64]
 
 CHUNK = 16
+END = 2  # So many points at each end of a row have one-sided or wrapped differences.
 
 
 @kernel
@@ -26,6 +27,7 @@ def product(
     second: Array,
     offsets: Integers,
     group_ends: Integers,
+    everywhere: int,
     scalars: Array,
     profile_starts: Integers,
     profiles: Array,
@@ -33,7 +35,8 @@ def product(
     """Set out = scale·A·x + up to two weighted vectors, on rows `start` to `stop`.
 
     A row is a contiguous block of points. On it, A·x = Σ_groups profile · Σ_taps scalar · x[· +
-    offset]. Each chunk of the row is summed in registers and written once.
+    offset]. Each chunk of the row is summed in registers and written once. The groups from
+    `everywhere` on act only at the two ends of a row, as those of a periodic seam do.
     """
     width = x.size // scalars.shape[0]
     shifts = np.empty(offsets.size, np.int64)
@@ -43,7 +46,7 @@ def product(
     one = np.uint64(1)
     for row in range(start, stop):
         # Keep the taps that act on this row.
-        taps = groups = tap = lowest = highest = 0
+        taps = groups = inner_groups = tap = lowest = highest = 0
         for group in range(group_ends.size):
             before = taps
             while tap < group_ends[group]:
@@ -57,6 +60,7 @@ def product(
                 ends[groups] = taps
                 origins[groups] = profile_starts[row, group]
                 groups += 1
+                inner_groups += group < everywhere
 
         for wanted in range(0, width, CHUNK):
             column = min(wanted, width - CHUNK)  # The last chunk overlaps the one before.
@@ -64,7 +68,7 @@ def product(
             total = splat(0.0, CHUNK)
             t = np.uint64(0)
             if at + lowest >= 0 and at + highest + CHUNK <= x.size:
-                for g in range(groups):
+                for g in range(inner_groups if END <= column <= width - CHUNK - END else groups):
                     inner = weights[t] * load(x, at + shifts[t], CHUNK)
                     t += one
                     while t < ends[g]:

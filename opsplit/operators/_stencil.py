@@ -16,7 +16,7 @@ from .._tape import share, spoil
 from ..grids import Grid
 from . import _product_kernels as kernels
 from ._band import Array
-from ._product_kernels import CHUNK, Integers
+from ._product_kernels import CHUNK, END, Integers
 from ._stored import Stored, stored_axes
 from ._vectors import Weighted, deliver, readable, writable
 
@@ -45,7 +45,7 @@ class Stencil:
         self._strides = [math.prod(shape[i + 1 :]) for i in range(len(shape))]
         long_enough = (i for i in range(len(shape)) if math.prod(shape[i:]) >= _SHORTEST_BLOCK)
         self._cut = cut = max(long_enough, default=0)
-        self._rows = math.prod(shape[:cut])
+        self._rows, self._at_ends = math.prod(shape[:cut]), 0
 
         # A factor that spans the cut gives its term a profile per node of some slow axes.
         families: dict[tuple[int, ...], list[Stored]] = defaultdict(list)
@@ -130,18 +130,21 @@ class Stencil:
         )
         taps, profiles = _merged(taps, scalars, profiles)
         taps, scalars = _merged(np.ascontiguousarray(taps[:, (0, 2, 1)]), profiles, scalars)
-        order = np.lexsort((taps[:, 0], taps[:, 1]))
+        width = self._size // self._rows
+        at_ends = ~profiles.reshape(-1, profiles.shape[1] // width, width)[..., END:-END].any(axis=(1, 2))
+        order = np.lexsort((taps[:, 0], taps[:, 1], at_ends[taps[:, 1]]))
         members = np.bincount(taps[:, 1], minlength=len(profiles))
         used = members.nonzero()[0]
+        used = used[at_ends[used].argsort(kind="stable")]
+        self._at_ends = np.count_nonzero(at_ends[used])  # The groups that the last family ends on.
         origins = np.empty(row_shape[: self._cut], np.int64)
-        width = self._size // self._rows
         origins[...] = np.arange(0, profiles.shape[1], width).reshape(block_shape[: self._cut])
         starts = origins.reshape(-1, 1) + profiles.shape[1] * np.arange(used.size)
         return taps[order, 0], members[used], scalars[order].T, starts, profiles[used].ravel()
 
     def _join(
         self, parts: list[tuple[Integers, Integers, Array, Integers, Array]]
-    ) -> tuple[Integers, Integers, Array, Integers, Array]:
+    ) -> tuple[Integers, Integers, int, Array, Integers, Array]:
         nothing, no_columns = np.zeros(0, np.int64), np.zeros((self._rows, 0), np.int64)
         empty = (nothing, nothing, no_columns.astype(float), no_columns, np.zeros(CHUNK))
         offsets, members, scalars, starts, profiles = zip(*parts, empty, strict=True)
@@ -150,6 +153,7 @@ class Stencil:
         return (
             np.concatenate(offsets),
             np.concatenate(members).cumsum(),
+            sum(map(len, members)) - self._at_ends,
             np.ascontiguousarray(np.concatenate(scalars, axis=1)),
             np.ascontiguousarray(np.concatenate(moved, axis=1)),
             np.concatenate(profiles),
