@@ -153,7 +153,13 @@ class Tape:
                 return False
         if state is not self._state:
             self._words[self._state_slots], self._state = state.ctypes.data, state
-        rest: Any = self._slots, table.view(np.int64), self._threads, np.zeros(DONE + 1, np.int64), YIELD
+        rest: Any = (
+            self._slots,
+            table.view(np.int64),
+            self._threads,
+            np.zeros(DONE + 1, np.int64),
+            YIELD,
+        )
         copies = [self._words]
         if self._threads == 1:
             replay(self._calls, self._words, *rest)

@@ -8,25 +8,28 @@ from .._jit import kernel
 from ._axis import Array, checked_nodes
 
 
-def positive_part(values: ArrayLike, nodes: ArrayLike, axis: int = 0) -> Array:
+def positive_part(values: ArrayLike, nodes: ArrayLike, axis: int = 0, order: int = 2) -> Array:
     """Return max(values, 0), corrected next to each change of sign along an axis.
 
     A kink between nodes adds an error of order h² that jumps about as the grid is refined, and
     so defeats extrapolation. This replaces it by a blend of kinks on the six nearest nodes, with
     the weights of interpolation. The error then expands in h², as for a kink on a node.
+    For differences of `order` 4, the h² term is removed as well, after Euler and Maclaurin.
     """
+    if order not in (2, 4):
+        raise ValueError(f"order must be 2 or 4, not {order!r}")
     lines = np.array(np.moveaxis(real(values, "an array on the grid"), axis, -1), order="C")
     x = checked_nodes(nodes)
     if lines.shape[-1] != x.size:
         raise ValueError(f"axis {axis} has {lines.shape[-1]} values but there are {x.size} nodes")
     result = np.maximum(lines, 0.0)
     weights = np.empty(min(6, x.size))
-    _blend_kinks(lines.reshape(-1, x.size), x, result.reshape(-1, x.size), weights)
+    _blend_kinks(lines.reshape(-1, x.size), x, result.reshape(-1, x.size), weights, order == 4)
     return np.moveaxis(result, -1, axis)
 
 
 @kernel
-def _blend_kinks(lines: Array, x: Array, result: Array, weights: Array) -> None:
+def _blend_kinks(lines: Array, x: Array, result: Array, weights: Array, lifted: bool) -> None:
     count = weights.size
     for line in range(lines.shape[0]):
         for i in range(x.size - 1):
@@ -49,11 +52,13 @@ def _blend_kinks(lines: Array, x: Array, result: Array, weights: Array) -> None:
                     value += weights[j] * lines[line, first + j]
                 kink = root
                 root = min(max(root - value / slope, x[i]), x[i + 1])
-            for j in range(first + 1, first + count - 1):
+            for j in range(max(first, 1), min(first + count, x.size - 1)):
                 # The values are (x − kink) times a smooth factor, which each blended kink keeps.
                 near = abs(x[j] - kink) < 1e-3 * (x[i + 1] - x[i])
                 factor = slope if near else lines[line, j] / (x[j] - kink)
-                blend = -max(x[j] - kink, 0.0)
-                for k in range(first, j):
-                    blend += weights[k - first] * (x[j] - x[k])
+                blend = weights[j - first] * (x[j + 1] - x[j - 1]) / 24 if lifted else 0.0
+                if first < j < first + count - 1:
+                    blend -= max(x[j] - kink, 0.0)
+                    for k in range(first, j):
+                        blend += weights[k - first] * (x[j] - x[k])
                 result[line, j] += (factor if slope > 0 else -factor) * blend

@@ -1,13 +1,14 @@
-"""Second-order difference matrices on any nodes, with their boundary rows."""
+"""Difference matrices on any nodes, with their boundary rows."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..grids import lagrange_weights
 from ..grids._axis import checked_nodes
+from . import _fourth_order as fourth
 from ._band import Array, Band
 
 _RULES = ("dirichlet", "neumann", "linear", "free", "periodic")
@@ -22,7 +23,7 @@ class Closure:
     | rule | the row |
     |---|---|
     | `dirichlet` | is zero |
-    | `neumann` | uses u′ = g − `leak`·u and a mirrored ghost node; a leak makes it Robin |
+    | `neumann` | uses u′ = g − `leak`·u as one more datum; a leak makes it Robin |
     | `linear` | uses u″ = 0 |
     | `free` | is one-sided, for a face that needs no condition |
     | `periodic` | wraps around: the first and the last node are the same point |
@@ -49,11 +50,13 @@ def difference(
     lower: Closure | str = "dirichlet",
     upper: Closure | str = "dirichlet",
     side: Literal["central", "forward", "backward"] = "central",
+    accuracy: int = 2,
 ) -> Difference:
-    """Return the three-point matrix of the first or second derivative.
+    """Return the matrix of the first or second derivative, with an `accuracy` of order 2 or 4.
 
     `lower` and `upper` are closures or the names of their rules. A first derivative can lean to
-    one `side`, for upwinding; next to a face that leaves no room, it is central.
+    one `side`, for upwinding; next to a face that leaves no room, it leans less. Order 4
+    needs five nodes, and falls back to 2 in rows where a gap is over 3.2 times its neighbour.
     """
     x = checked_nodes(nodes)
     ends = [Closure(end) if isinstance(end, str) else end for end in (lower, upper)]  # type: ignore[arg-type]
@@ -62,21 +65,37 @@ def difference(
         raise ValueError("order must be 1 or 2, and only order 1 can be 'forward' or 'backward'")
     if periodic != (ends[1].rule == "periodic"):
         raise ValueError("an axis is periodic on both faces or on neither")
+    if accuracy not in (2, 4):
+        raise ValueError(f"accuracy must be 2 or 4, not {accuracy!r}")
     if x.size == 1:
         return Difference((0,), np.zeros((1, 1)))
     gaps = x[1:] - x[:-1]
     if np.ptp(gaps) <= 4e-16 * x.size * gaps[0] + 4e-16 * abs(x[0]):
         gaps[:] = (x[-1] - x[0]) / gaps.size  # Equal to the bit, so that zero weights vanish.
-    weights = _interior(gaps, order, side, periodic)
+    weights, (low, high) = _rows(gaps, order, ends, side, _interior, _face_row)
+    if accuracy == 4 and x.size >= fourth.POINTS:
+        wide, data = _rows(gaps, order, ends, side, fourth.inner_rows, _wide_face_row)
+        even = fourth.even_enough(gaps, periodic)
+        weights = np.where(even, wide, np.pad(weights, ((fourth.REACH - _REACH,) * 2, (0, 0))))
+        low, high = np.where(even[[0, -1]], data, (low, high)).tolist()
     if periodic:
         return _wrapped(weights)
-    weights[:, 0], low = _face_row(gaps, order, ends[0])
-    row, high = _face_row(-gaps[::-1], order, ends[1])
-    weights[:, -1] = row[::-1]
+    reach = len(weights) // 2
     used = np.count_nonzero(weights, axis=1) > 0
-    used[_REACH] |= not used.any()
-    offsets = tuple(offset for offset, keep in zip(_OFFSETS, used, strict=True) if keep)
-    return Difference(offsets, weights[used], (low, high))
+    used[reach] |= not used.any()
+    return Difference(tuple(used.nonzero()[0] - reach), weights[used], (low, high))
+
+
+def _rows(
+    gaps: Array, order: int, ends: list[Closure], side: str, inner_rows: Any, face_row: Any
+) -> tuple[Array, tuple[float, float]]:
+    """Return the diagonals, and the weights of the faces' data."""
+    periodic, low, high = ends[0].rule == "periodic", 0.0, 0.0
+    weights = inner_rows(gaps, order, side, periodic)
+    if not periodic:
+        weights[:, 0], low = face_row(gaps, order, ends[0])
+        weights[::-1, -1], high = face_row(-gaps[::-1], order, ends[1])
+    return weights, (low, high)
 
 
 def _interior(gaps: Array, order: int, side: str, periodic: bool) -> Array:
@@ -119,11 +138,17 @@ def _face_row(steps: Array, order: int, closure: Closure) -> tuple[Array, float]
     return row, float(data)
 
 
+def _wide_face_row(steps: Array, order: int, closure: Closure) -> tuple[Array, float]:
+    inwards, data = fourth.face_row(steps, order, closure.rule)
+    inwards[0] -= closure.leak * data
+    return np.append(np.zeros(fourth.REACH), inwards), data
+
+
 def _wrapped(weights: Array) -> Difference:
     """Move the entries that fall off either end to the columns that they wrap around to."""
     size = weights.shape[1]
     diagonals: dict[int, Array] = {}
-    for offset, diagonal in zip(_OFFSETS, weights, strict=True):
+    for offset, diagonal in enumerate(weights, -(len(weights) // 2)):
         rows = np.arange(size)
         columns = rows + offset
         columns = np.where((columns < 0) | (columns >= size), columns % (size - 1), columns)

@@ -108,7 +108,9 @@ class Lines:
             coefficient = math.prod(factors)
             for offset, weights in zip(band.offsets, self._along(band.weights), strict=True):
                 # The two entries that reach further go to the free slots of the opposite plane.
-                planes[1 + (offset if abs(offset) <= 1 else -np.sign(offset))] += weights * coefficient
+                planes[1 + (offset if abs(offset) <= 1 else -np.sign(offset))] += (
+                    weights * coefficient
+                )
         return self._dealt(planes).ravel()
 
     def _solver(self, kernel: Callable[..., None], *tables: object) -> Solve:

@@ -131,12 +131,14 @@ class Stencil:
         taps, profiles = _merged(taps, scalars, profiles)
         taps, scalars = _merged(np.ascontiguousarray(taps[:, (0, 2, 1)]), profiles, scalars)
         width = self._size // self._rows
-        at_ends = ~profiles.reshape(-1, profiles.shape[1] // width, width)[..., END:-END].any(axis=(1, 2))
+        at_ends: Any = ~profiles.reshape(-1, profiles.shape[1] // width, width)[..., END:-END].any(
+            axis=(1, 2)
+        )
         order = np.lexsort((taps[:, 0], taps[:, 1], at_ends[taps[:, 1]]))
         members = np.bincount(taps[:, 1], minlength=len(profiles))
         used = members.nonzero()[0]
         used = used[at_ends[used].argsort(kind="stable")]
-        self._at_ends = np.count_nonzero(at_ends[used])  # The groups that the last family ends on.
+        self._at_ends = int(at_ends[used].sum())  # The groups that the last family ends on.
         origins = np.empty(row_shape[: self._cut], np.int64)
         origins[...] = np.arange(0, profiles.shape[1], width).reshape(block_shape[: self._cut])
         starts = origins.reshape(-1, 1) + profiles.shape[1] * np.arange(used.size)

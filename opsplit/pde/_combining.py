@@ -70,7 +70,7 @@ def solve_sparse(
     for one, coefficient in scheme.coefficients.items():
         grid = Grid([axis.nodes(n) for axis, n in zip(problem.axes, one, strict=True)])
         parts.append((coefficient, grid, results[one].reshape(times.size, *grid.shape)))
-    return Solution(problem.names, times, parts, stepping.get("steps"))
+    return Solution(problem.names, times, parts, stepping.get("steps"), problem.order)
 
 
 def solve_sparse_at(
@@ -81,7 +81,7 @@ def solve_sparse_at(
     at: ArrayLike,
     level: int,
     psi: int = 0,
-    degree: int = 3,
+    degree: int | None = None,
     runner: Runner | None = None,
     key: str | None = None,
     **stepping: Any,
@@ -89,6 +89,7 @@ def solve_sparse_at(
     """Do as `solve_sparse` does, but keep only the last values at one point or a list of them."""
     scheme = Scheme.standard(len(problem.axes), level, psi)
     on_grid = _describe(problem, t_span, method, stepping)
+    degree = problem.order + 1 if degree is None else degree
     on_grid = replace(on_grid, points=_points(problem, at), degree=degree)
     return combine(on_grid.components(key), scheme, runner)
 
@@ -108,7 +109,7 @@ def solve_adaptive(
 ) -> Combined:
     """Return the last values at one point or a list of them, to an absolute tolerance.
 
-    Each axis and the number of `steps` are refined as far as they matter, and the h² error of
+    Each axis and the number of `steps` are refined as far as they matter, and the leading error of
     each bounded axis is extrapolated away. The estimate covers space and time, but not the
     choice of domain. It is widened where the data are rough, where there is a hook, and where the
     grids do not bear out their order. `budget` is in points times steps. See `solve_sparse` for
@@ -116,8 +117,8 @@ def solve_adaptive(
     """
     on_grid = _describe(problem, t_span, method, {**stepping, "steps": steps})
     seen = Resolution.of(problem, t_span)
-    on_grid = replace(on_grid, points=_points(problem, at), degree=5)
-    orders = [*((2,) if axis.bounded else () for axis in problem.axes), ()]
+    on_grid = replace(on_grid, points=_points(problem, at), degree=problem.order + 3)
+    orders = [*((problem.order,) if axis.bounded else () for axis in problem.axes), ()]
     flaws = [max(one, HOOK) if stepping.get("hook") else one for one in seen.flaws]
     floor = _affordable(on_grid, (*seen.base, 0), budget)
     frontier = WaryFrontier(orders, flaws, floor, timed=True)

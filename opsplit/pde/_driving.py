@@ -7,7 +7,14 @@ import numpy as np
 
 from .._tape import replayable
 from ..integrators import Method, System
-from ..integrators._internal import Driver, Schedule, Workspace, advance, factors_by_lines, takes_any_factors
+from ..integrators._internal import (
+    Driver,
+    Schedule,
+    Workspace,
+    advance,
+    factors_by_lines,
+    takes_any_factors,
+)
 from ._evaluate import Array
 from ._inner import Inner
 from ._lift import Lift, LiftedStep

@@ -20,6 +20,7 @@ class Scope:
     """The variables on a grid or on one of its faces, at one time, perhaps with the unknown.
 
     `steady` keeps, from one time to the next, the parts of moving formulas that hold no t or u.
+    `order` is that of the differences, which a ramp must match.
     """
 
     def __init__(
@@ -29,12 +30,13 @@ class Scope:
         t: float,
         steady: dict[Expression, Any],
         unknowns: Mapping[tuple[str, ...], Array] | None = None,
+        order: int = 2,
     ) -> None:
         self._coordinates = dict(zip(names, coordinates, strict=True))
         self.shape = tuple(x.size for x in coordinates)
         self._t, self._unknowns = np.float64(t), unknowns or {}
         self._known: dict[Expression, Array] = {}
-        self._steady = steady
+        self._steady, self._order = steady, order
         self._moving: dict[Expression, Any] = {}
 
     def checked(self, formula: Expression, owner: object) -> Array:
@@ -94,7 +96,7 @@ class Scope:
         if isinstance(node, Ramp):
             nodes = self._coordinates[node.along]
             axis = list(self._coordinates).index(node.along)
-            return positive_part(arguments[0] + 0 * nodes, nodes.ravel(), axis)
+            return positive_part(arguments[0] + 0 * nodes, nodes.ravel(), axis, self._order)
         return arguments[0]
 
     def _fitting(self, value: Array) -> Array:

@@ -57,8 +57,9 @@ class Inner:
         if (fixed or mesh.fluxes) and not flux_moves:
             source = self.source(self._start, fixed)
         self._separated = None
-        if self._varies and mesh.problem._holds_factors and (groups := separated(mesh)):
-            self._separated = Separated(mesh, groups, self.operator, source, workers)
+        wanted = (self._varies and mesh.problem._holds_factors) or mesh.order > 2
+        if wanted and (groups := separated(mesh)):
+            self._separated = Separated(mesh, groups, self._factored, source, workers)
         self._ode: Any = SplitODE(self.operator if self._varies else self._operator, source)
         self._reuses = False
         self._jacobian: Linearised | None = None
@@ -94,6 +95,13 @@ class Inner:
         if not self._varies or t == self._start:
             return self._operator
         return split(self.mesh, self._checked(self.linear(t), t), self._workers)
+
+    def _factored(self, t: float) -> SplitOperator:
+        """Return A with three-point differences, whose factors are cheap."""
+        linear = self.linear(t) if t == self._start else self._checked(self.linear(t), t)
+        return split(
+            self.mesh.second_order() if self.mesh.order > 2 else self.mesh, linear, self._workers
+        )
 
     def source(self, t: float, pieces: list[Piece] | None = None) -> Array:
         """Return b: the sources or some of them, and what flux data add."""

@@ -50,7 +50,8 @@ class Interior:
         left = math.prod(part.stop - part.start for part in window)
         saves = 0 < left < _WORTHWHILE * system.grid.size
         large = system.grid.size * steps > _FEWEST_POINT_STEPS
-        return cls(system, window) if saves and large and system._inner.steady else None
+        simple = system._inner.steady and system._mesh.order == 2
+        return cls(system, window) if saves and large and simple else None
 
     def restore(self, changes: Array) -> Array:
         """Return the whole states that belong to some changes."""

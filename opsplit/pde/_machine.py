@@ -142,7 +142,8 @@ def _written(program: Program, kinds: tuple[Kind, ...]) -> Task:
         start = b.mul(row, width) if kind == "vector" else b.load(b.gep(starts, [row]))
         return b.load(b.gep(values, [start])) if kind == "per row" else b.gep(values, [start])
 
-    kinds += ("vector",) * len(program.results)
+    results: list[Kind] = ["vector"] * len(program.results)
+    kinds = (*kinds, *results)
     arguments, whole = [*map(argument, kinds)], b.and_(width, WORD(-_LANES))
     with task.loop(task.start, task.stop) as row:
         here = [on_row(kind, *one, row) for kind, one in zip(kinds, arguments, strict=True)]

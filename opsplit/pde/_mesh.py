@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from ._boundaries import Condition, Dirichlet, Periodic
 from ._evaluate import Array, Scope
 from ._expressions import Expression, Time
 from ._problem import SIDES, Problem
+
+_USUAL = 4 / 3  # How much stronger five points are than three, on the finest mode of an even axis.
 
 
 @dataclass(frozen=True)
@@ -40,22 +44,30 @@ class Face:
 
 
 @lru_cache(maxsize=256)
-def _small_matrix(*arguments: Any) -> Band:
-    return _matrix(*arguments)
+def _shared(make: Callable[..., Band], *arguments: Any) -> Band:
+    return make(*arguments)
 
 
-def _matrix(axis: Axis, level: int, order: int, ends: tuple[Closure, ...], side: Any) -> Band:
+def _matrix(axis: Axis, level: int, order: int, ends: tuple[Closure, ...], *more: Any) -> Band:
     nodes = axis.nodes(level)
     if axis.bounded:
-        return difference(nodes, order, ends[0], ends[1], side)
+        return difference(nodes, order, ends[0], ends[1], *more)
     return Band.of(lagrange_weights(nodes, nodes, order))
+
+
+def _stand_in(axis: Axis, level: int, order: int, ends: Any, side: Any, accuracy: int) -> Band:
+    """Return the three-point matrix, stronger in rows where the wide one is unusually strong."""
+    narrow, wide = (_matrix(axis, level, order, ends, side, one) for one in (2, accuracy))
+    weak, strong = (np.abs(band.weights).sum(axis=0) for band in (narrow, wide))
+    ratios = np.divide(strong, _USUAL * weak, out=np.ones_like(weak), where=weak > 0)
+    return Band(narrow.offsets, narrow.weights * np.maximum(ratios, 1))
 
 
 class Mesh:
     """What the terms of a problem share on one grid."""
 
     def __init__(self, problem: Problem, levels: Sequence[int]) -> None:
-        self.problem, self._levels = problem, levels
+        self.problem, self._levels, self.order = problem, levels, problem.order
         nodes = [axis.nodes(level) for axis, level in zip(problem.axes, levels, strict=True)]
         self.grid = Grid.longest_last(nodes)
         self._coordinates = self.grid.coordinates
@@ -67,17 +79,26 @@ class Mesh:
         self.fixed = [face for face in faces if isinstance(face.condition, Dirichlet)]
         self.fluxes = [f for f in faces if f not in self.fixed and f.condition._data is not None]
         self._steady: dict[Face | None, dict[Expression, Any]] = defaultdict(dict)
+        self._make: Callable[..., Band] = _matrix
         self._latest: dict[Face, tuple[float, Array]] = {}
         self._matrices: dict[tuple[int, int, str, bool], Band] = {}
 
+    def second_order(self) -> "Mesh":
+        """Return the same grid with three-point differences that stand in for the wider ones."""
+        twin = copy(self)
+        twin._make, twin._matrices = _stand_in, {}
+        return twin
+
     def scope(self, t: float, unknowns: dict[tuple[str, ...], Array] | None = None) -> Scope:
         """Return the variables on the whole grid."""
-        return Scope(self.problem.names, self._coordinates, t, self._steady[None], unknowns)
+        return Scope(
+            self.problem.names, self._coordinates, t, self._steady[None], unknowns, self.order
+        )
 
     def scope_on(self, face: Face, t: float) -> Scope:
         """Return the variables on a face."""
         on_face = [x[face.index] for x in self._coordinates]
-        return Scope(self.problem.names, on_face, t, self._steady[face])
+        return Scope(self.problem.names, on_face, t, self._steady[face], None, self.order)
 
     def data(self, face: Face, t: float) -> Array:
         """Return the data of a face's condition."""
@@ -121,9 +142,15 @@ class Mesh:
             ends = tuple(face._closure for face in self.problem._faces[axis])
             if loose:
                 ends = tuple(Closure("free") if end.rule == "neumann" else end for end in ends)
-            make = _small_matrix if self.grid.shape[axis] <= 4097 else _matrix  # Grids share axes.
+            make = _shared if self.grid.shape[axis] <= 4097 else call  # Grids share axes.
             self._matrices[key] = make(
-                self.problem.axes[axis], self._levels[axis], order, ends, side
+                self._make,
+                self.problem.axes[axis],
+                self._levels[axis],
+                order,
+                ends,
+                side,
+                self.order,
             )
         return self._matrices[key]
 

@@ -196,7 +196,9 @@ def _seams(mesh: Mesh, nodes: list[Expression]) -> list[tuple[Any, int]]:
     for face in mesh.faces:
         if isinstance(face.condition, Periodic) and not face.end and (arrays or face.name in names):
             places = grid.unflatten(np.arange(float(grid.size))).swapaxes(0, face.axis)
-            seams.append((places[0].astype(np.int64).flatten(), int(np.ravel(places[-1] - places[0])[0])))
+            seams.append(
+                (places[0].astype(np.int64).flatten(), int(np.ravel(places[-1] - places[0])[0]))
+            )
     return seams
 
 

@@ -26,6 +26,7 @@ class Problem:
         initial: A formula in the variables, or an array that broadcasts to the grid.
         boundaries: One condition for all faces, or for each variable a condition or a pair
             (lower, upper). A polynomial axis has no faces.
+        order: That of the differences on bounded axes, 2 or 4.
     """
 
     _known_parabolic = False
@@ -37,7 +38,12 @@ class Problem:
         axes: Mapping[Any, Any],
         initial: Any,
         boundaries: Condition | Mapping[Any, Any] | None = None,
+        *,
+        order: int = 2,
     ) -> None:
+        if order not in (2, 4):
+            raise ValueError(f"order must be 2 or 4, not {order!r}")
+        self.order = int(order)
         if not 1 <= len(axes) <= MAX_AXES:
             raise ValueError(f"a problem needs between 1 and {MAX_AXES} axes, not {len(axes)}")
         self.names = tuple(map(name_of, axes))
@@ -96,7 +102,8 @@ class Problem:
             )
             for piece in self._pieces
         ]
-        return repr((terms, self.names, self.axes, self._initial, self._faces))
+        order = [] if self.order == 2 else [self.order]
+        return repr((terms, self.names, self.axes, self._initial, self._faces, *order))
 
 
 def _axis(name: str, axis: Any) -> Axis:

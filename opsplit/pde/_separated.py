@@ -1,7 +1,8 @@
 """An operator whose coefficients are a function of t times one of space: A = Σ g_k(t)·A_k.
 
 The A_k are built once. AMFR keeps its order with the factors of any operator, since its refinement
-uses the true one. So one set of factors serves for as long as the g_k stay near their values.
+uses the true one. So one set of factors serves for as long as the g_k stay near their values,
+and fourth-order differences are stepped with the tridiagonal factors of second-order ones.
 """
 
 import math
@@ -28,6 +29,7 @@ from ._splitting import linear_terms, terms_of
 # stronger, which keeps ν above its bound.
 _NEAR = 0.05
 _SLIGHT = 0.05  # Nor does a change in g_k count while Δt times that of A_k stays under this.
+_WIDER = 1.05  # Fourth-order differences need ν at 1.04 times its bound, by their symbols.
 _MOST_GROUPS = 8  # Each costs a pass over the grid.
 
 
@@ -75,7 +77,7 @@ class Separated:
     Args:
         mesh: The grid.
         groups: The terms by their g_k.
-        operator: Builds the whole split operator at a time.
+        operator: Builds the split operator whose factors suit a time.
         source: b, or a function of t that gives it.
         workers: The threads.
     """
@@ -89,10 +91,13 @@ class Separated:
         workers: int,
     ) -> None:
         self._operator, self._source = operator, source
+        self._strength = 1.0 if mesh.order == 2 else _WIDER
         self._parts: list[tuple[Callable[[Any], Any], KroneckerSum]] = []
         self._steady, self._norms = None, []
         for clock, pieces in groups.items():
-            terms = [one for pair in linear_terms(mesh, 0.0, pieces) for one in terms_of(mesh, *pair)]
+            terms = [
+                one for pair in linear_terms(mesh, 0.0, pieces) for one in terms_of(mesh, *pair)
+            ]
             part = KroneckerSum(mesh.grid, terms, held=mesh.held(), workers=workers)
             if clock is None:
                 self._steady = part
@@ -108,6 +113,9 @@ class Separated:
 
     def hold(self, t: float, dt: float, most: int) -> int:
         """Get factors that suit the step from t, and return how many steps in a row they suit."""
+        if not self._parts:
+            self._held = self._held or _Held(self, self._operator(t), self._strength)
+            return most
         times = t + dt * np.arange(most + 1)
         times[-1] -= (1 - CHORD) * dt  # A switch may lie at the end.
         gains = np.array([gain(times) for gain, _ in self._parts])
@@ -115,14 +123,16 @@ class Separated:
             self._held = None
             self._gains = gains[:, :1]
             steps = self._suited(gains, dt)
-            self._held = _Held(self, self._operator(t), 1 + _NEAR if steps else 1.0)
+            self._held = _Held(self, self._operator(t), self._strength * (1 + _NEAR * bool(steps)))
             if not steps:  # They change so fast that each step needs its own.
                 self._gains = np.full_like(self._gains, np.nan)
         return max(steps, 1)
 
     def _suited(self, gains: Array, dt: float) -> int:
         change = np.abs(gains - self._gains)
-        near = (change <= _NEAR * np.abs(self._gains)) | (change * np.c_[self._norms] * dt <= _SLIGHT)
+        near = (change <= _NEAR * np.abs(self._gains)) | (
+            change * np.c_[self._norms] * dt <= _SLIGHT
+        )
         return max(int(np.append(near.all(axis=0), False).argmin()) - 1, 0)
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
@@ -146,11 +156,13 @@ class Separated:
         self._held.time = t
         return self._held
 
-    def time_derivative(self, t: float, y: Array, dt: float) -> Array:
+    def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
         """Return ∂F/∂t, as the slope of a chord into the step."""
         h, plus = CHORD * dt, []
         if callable(self._source):
-            plus = [(1 / h, self._source(t + h)), (-1 / h, self._source(t))]
+            plus = [(1.0, (self._source(t + h) - self._source(t)) / h)]
+        if not self._parts:
+            return plus[0][1] if plus else None
         for gain, part in self._parts:
             part.apply(y, self._slope, varying(partial(_chord, gain, h), t), plus)
             plus = [(1.0, self._slope)]
@@ -162,7 +174,11 @@ class _Held:
 
     def __init__(self, system: Separated, earlier: SplitOperator, strength: float) -> None:
         self._system, self._earlier, self._strength = weakref.proxy(system), earlier, strength
-        self.shape, self.directions, self.combine = earlier.shape, earlier.directions, earlier.combine
+        self.shape, self.directions, self.combine = (
+            earlier.shape,
+            earlier.directions,
+            earlier.combine,
+        )
         self.time = 0.0
 
     def apply(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:

@@ -25,12 +25,18 @@ class Solution:
         names: The names of the variables.
         t: The times that were kept.
         steps: The number of steps taken, if all grids took the same.
+        order: That of the differences.
     """
 
     def __init__(
-        self, names: Sequence[str], t: Array, parts: Sequence[Part], steps: int | None = None
+        self,
+        names: Sequence[str],
+        t: Array,
+        parts: Sequence[Part],
+        steps: int | None = None,
+        order: int = 2,
     ) -> None:
-        self.names, self.t, self.steps = tuple(names), t, steps
+        self.names, self.t, self.steps, self.order = tuple(names), t, steps, order
         self._parts = tuple(parts)
 
     @property
@@ -51,18 +57,27 @@ class Solution:
             raise ValueError("a combination has no full grid of values: call it, or use tosparse()")
         return self._parts[0][2]
 
-    def __call__(self, *coordinates: ArrayLike, t: float | None = None, degree: int = 3) -> Array:
-        """Interpolate at coordinates that broadcast, at one of the times kept (the last)."""
-        return self._evaluate(coordinates, t, degree, None)
+    def __call__(
+        self, *coordinates: ArrayLike, t: float | None = None, degree: int | None = None
+    ) -> Array:
+        """Interpolate at coordinates that broadcast, at one of the times kept (the last).
+
+        The default degree is one more than the order.
+        """
+        return self._evaluate(coordinates, t, self.order + 1 if degree is None else degree, None)
 
     def derivative(
         self,
         *variables: Expression | str,
         at: Sequence[ArrayLike],
         t: float | None = None,
-        degree: int = 4,
+        degree: int | None = None,
     ) -> Array:
-        """Return a derivative of the interpolant: `solution.derivative(x, x, at=(0.5, 0.2))`."""
+        """Return a derivative of the interpolant: `solution.derivative(x, x, at=(0.5, 0.2))`.
+
+        The default degree is two more than the order.
+        """
+        degree = self.order + 2 if degree is None else degree
         names = [name_of(variable) for variable in variables]
         if unknown := set(names) - set(self.names):
             raise ValueError(f"the solution has the variables {self.names}, not {sorted(unknown)}")
@@ -88,7 +103,7 @@ class Solution:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the solution to exactly this path, as a versioned NumPy archive."""
-        _storage.write(path, self.names, self.t, self._parts, self.steps)
+        _storage.write(path, self.names, self.t, self._parts, self.steps, self.order)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Solution":

@@ -128,4 +128,4 @@ def solve_grid(
         warn_of_blocked_outflow(system._mesh, inner.linear(path.t[-1]), states[-1])
     stored = states.reshape(-1, *(grid.shape[axis] for axis in grid.layout))
     values = stored.transpose(0, *(1 + grid.layout.index(axis) for axis in range(grid.ndim)))
-    return Solution(problem.names, path.t, [(1.0, grid, values)], path.steps)
+    return Solution(problem.names, path.t, [(1.0, grid, values)], path.steps, problem.order)

@@ -21,16 +21,18 @@ def write(
     t: Array,
     parts: Sequence[Part],
     steps: int | None,
+    order: int,
 ) -> None:
     """Write a solution. A file already at the path stays whole if this fails."""
     arrays: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "names": list(names), "t": t}
     arrays |= {"steps": -1 if steps is None else steps, "coefficients": [c for c, _, _ in parts]}
+    arrays["order"] = order
     for i, (_, grid, values) in enumerate(parts):
         arrays[f"nodes_{i}"], arrays[f"values_{i}"] = np.concatenate(grid.nodes), values
     write_archive(path, arrays)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[list[str], Array, list[Part], int | None]:
+def read(path: str | os.PathLike[str]) -> tuple[list[str], Array, list[Part], int | None, int]:
     """Return what `write` was given."""
     try:
         arrays = read_archive(path)
@@ -46,7 +48,7 @@ def read(path: str | os.PathLike[str]) -> tuple[list[str], Array, list[Part], in
                 raise ValueError("its values do not fit its grid")
             parts.append((coefficient, grid, values))
         steps = int(arrays["steps"])
-        return names, arrays["t"], parts, None if steps < 0 else steps
+        return names, arrays["t"], parts, None if steps < 0 else steps, int(arrays.get("order", 2))
     except KeyError as missing:
         raise ValueError(f"{path} is not a saved solution: it lacks {missing}") from None
     except (TypeError, ValueError) as error:

@@ -11,7 +11,7 @@ x, y = op.variables("x y")
 
 
 def manufactured(
-    kinds, axis, *, a=2.0, b=1.5, mixed=0.8, upwind=False, moving=False, nonlinear=False
+    kinds, axis, *, a=2.0, b=1.5, mixed=0.8, upwind=False, moving=False, nonlinear=False, order=2
 ):
     g, g_t = 1 + np.sin(2 * t), 2 * np.cos(2 * t)
     sx, cx, sy, cy = (
@@ -42,7 +42,9 @@ def manufactured(
         }[kind]
 
     boundaries = {x: faces(kinds[0], e_x), y: faces(kinds[1], e_y)}
-    problem = op.Problem(left + (g_t * sx * cy - right), {x: axis, y: axis}, exact, boundaries)
+    problem = op.Problem(
+        left + (g_t * sx * cy - right), {x: axis, y: axis}, exact, boundaries, order=order
+    )
     return problem, lambda X, Y, T: (1 + np.sin(2 * T)) * np.sin(a * X + 0.3) * np.cos(b * Y + 0.2)
 
 
@@ -91,6 +93,25 @@ def test_periodic_and_upwind(other, upwind):
         ("periodic", other), AXES["clustered"], a=2 * np.pi, b=2 * np.pi, upwind=upwind
     )
     assert order_in_space(*case) > 1.85
+
+
+@pytest.mark.parametrize(
+    ("kinds", "axis", "options"),
+    [
+        (("dirichlet", "dirichlet"), "two clusters", {}),
+        (("neumann", "robin"), "given", {}),
+        (("robin", "dirichlet"), "clustered", {"upwind": True, "moving": True}),
+        (("periodic", "neumann"), "uniform", {"upwind": True, "a": 2 * np.pi}),
+        (("neumann", "neumann"), "uniform", {"nonlinear": True}),
+    ],
+)
+def test_order_four_in_space_up_to_the_corners(kinds, axis, options):
+    problem, exact = manufactured(kinds, AXES[axis], order=4, **options)
+    errors = []
+    for level in (2, 3):
+        solution = op.solve(problem, (0, 0.02), level=level, steps=3 * 3**level)
+        errors.append(np.abs(solution.values - exact(*solution.grid.coordinates, 0.02)).max())
+    assert np.log2(errors[0] / errors[1]) > 3.5 and errors[1] < 1e-6
 
 
 def test_nonlinear_terms_next_to_flux_faces():
