@@ -157,13 +157,13 @@ def total(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def larger(_: Any, value: Any, lanes: Any) -> Any:
-    """Return the larger of `value` and each lane."""
+    """Return the larger of each lane and `value`, which is a number or as many lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        least = _repeat(builder, args[0], lanes.count)
+        least = args[0] if value == lanes else _repeat(builder, args[0], lanes.count)
         return builder.select(builder.fcmp_ordered(">", args[1], least), args[1], least)
 
-    return lanes(types.float64, lanes), generate
+    return lanes(lanes if value == lanes else types.float64, lanes), generate
 
 
 def _define(symbols: tuple[Any, ...], instruction: str) -> None:

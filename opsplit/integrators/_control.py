@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ._coasting import Coast
 from ._driver import Driver
 from ._method import Method, Workspace
 from ._split import Array
@@ -42,7 +43,8 @@ class Controller:
 
     Where F depends on t, the halves must also agree with Simpson's rule. That looks at the end of
     the step, which no stage may do, and assumes nothing of the method's order. The step size
-    changes by powers of two, so that most steps reuse a factorisation.
+    changes by powers of two, so that most steps reuse a factorisation. If it `coasts`, plain
+    steps may follow a trial; nobody must then need the state after each of them.
 
     Attributes:
         middle: The state halfway through the last step.
@@ -56,14 +58,17 @@ class Controller:
         tolerance: Tolerance,
         max_step: float,
         first_step: float | None = None,
+        coasts: bool = False,
     ) -> None:
         self._driver, self._system, self._tolerance = driver, driver.system, tolerance
         self._max_step, self._first_step = max_step, first_step
         self._whole, self.middle, self._halves = (np.empty_like(y) for _ in range(3))
         self._method: Method | None = None
         self._work = Workspace(y, factors=3)
-        self._span, self._dt, self._least = math.inf, 0.0, 0.0
+        self._span, self._dt, self._least, self._harmless = math.inf, 0.0, 0.0, 0.0
         self._timed = False
+        coasts = coasts and y.dtype == float
+        self._coast = Coast(driver, self._whole, self.middle, self._halves) if coasts else None
         self.rejected = 0
 
     def begin(self, t: float, y: Array, stops: Sequence[float]) -> None:
@@ -73,6 +78,8 @@ class Controller:
             self._span = span = math.copysign(max(abs(t), 1.0), span)
         with np.errstate(all="ignore"):
             self._timed = self._system.time_derivative(t, y, _BLIND_FIRST * span) is not None
+            if self._timed and not self._driver.foresees():
+                self._coast = None
             if self._timed and not y.any():
                 evenly = t + span * (np.arange(_FORECASTS) + 0.618) / _FORECASTS
                 known = stops[: -1 : 1 + len(stops) // _FORECASTS]  # They crowd around pulses.
@@ -100,15 +107,27 @@ class Controller:
                 error = self._try(method, t, y, end)
             wanted = _SAFETY * max(error, 1e-9) ** (-1 / (self._order + 1))
             if error <= 1:
-                y[:] = self._halves
+                before = self._dt
                 if not last and wanted >= 2:
                     growth = _MOST_GROWTH if wanted >= _MOST_GROWTH else 2
                     self._dt = min(growth * self._dt, self._max_step)
+                if self._coast and not last:
+                    self._coast.plan(y, error, self._order, self._harmless, self._dt == before)
+                y[:] = self._halves
                 return end
             self.rejected += 1
             while self._dt > abs(end - t) * max(wanted, 1 / _MOST_CUT):
                 self._dt /= 2
         raise BlowUpError(t, "the step size is less than the spacing of the times")
+
+    def coast(self, t: float, y: Array, stop: float) -> tuple[int, float]:
+        """Go on from the last trial, short of `stop`. Return how many steps of which length."""
+        if not self._coast or not self._method:
+            return 0, 0.0
+        pairs = self._coast.pairs = min(self._coast.pairs, int((stop - t) / self._dt - 0.1))
+        with np.errstate(all="ignore"):
+            went = pairs > 0 and self._coast.run(self._method, t, y, self._dt / 2, self._work)
+        return pairs * went, self._dt
 
     def filtered(self, t: float, y: Array, dt: float, defect: Array) -> Array:
         """Return about (I − Δt·F′/2)⁻¹·defect, since a stiff F magnifies small errors."""
@@ -146,6 +165,7 @@ class Controller:
             if self._timed and self._tolerance.size < _FROM_NOTHING * mean_size(halves):
                 self._tolerance.foresee(self._system, t, y, [end], self._span)
             scales = self._tolerance.scales(y, halves)
+            self._harmless = float(scales.mean()) if self._coast else 0.0
             whole -= halves
             error = norm(whole, scales) / (2**self._order - 1)
             if error > 1 or not self._timed:

@@ -31,6 +31,10 @@ class Driver:
         """Return how the data change over the span that is about to be stepped."""
         return Schedule()
 
+    def foresees(self) -> bool:
+        """Return whether the data are known to be smooth between the times of the schedule."""
+        return False
+
     def outpaces(self, dt: float) -> float | None:
         """Return a time in that span at which the data swing within such a step, if any."""
         return None

@@ -91,7 +91,7 @@ def integrate(
     schedule = replace(schedule, jumps=[*schedule.jumps, *checked_breakpoints(breakpoints)])
     control = None
     if steps is None:
-        control = Controller(driver, y, _tolerance(rtol, atol, y), longest)
+        control = Controller(driver, y, _tolerance(rtol, atol, y), longest, coasts=not hook)
     elif rtol is not None or atol is not None:
         raise ValueError("give either steps, or rtol and atol, but not both")
     elif not isinstance(steps, Integral) or not 1 <= steps <= MAX_STEPS:

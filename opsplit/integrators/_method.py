@@ -18,6 +18,7 @@ class Workspace:
 
     Attributes:
         latest: The solve that was asked for last.
+        after: Part of each step: it is called with the new state, and works through kernels alone.
         tapes: The recorded steps, which go when any of their factors does.
     """
 
@@ -28,6 +29,7 @@ class Workspace:
         self._factors: dict[Hashable, Solve] = {}
         self._expected: Counter[Hashable] = Counter()
         self.latest: Solve | None = None
+        self.after: Callable[[Array], None] | None = None
         self.tapes: dict[Hashable, tuple[Tape | None, Solve | None, Method]] = {}
 
     def vectors(self, count: int) -> list[Array]:

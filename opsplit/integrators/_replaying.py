@@ -26,15 +26,21 @@ def advance(
     method: Method, system: System, t: float, y: Array, dt: float, work: Workspace, most: int = 1
 ) -> int:
     """Take one equal step or more, up to so many, and return how many."""
-    key = id(method), dt, replayable(system)
+    key = id(method), dt, work.after, replayable(system)
     if (taped := work.tapes.get(key)) is not None:
         tape, work.latest, _ = taped
         if tape is not None and tape.play(y, t, dt, most):
             return most
     elif key[-1] and factors_by_lines(method) and work.expects(key, most) > _REPAYS:
         with (recorder := Recorder(y, t)).listening():
-            method.step(system, t, y, dt, work)
+            _step(method, system, t, y, dt, work)
         work.tapes[key] = recorder.tape(), work.latest, method
         return 1
-    method.step(system, t, y, dt, work)
+    _step(method, system, t, y, dt, work)
     return 1
+
+
+def _step(method: Method, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
+    method.step(system, t, y, dt, work)
+    if work.after:
+        work.after(y)

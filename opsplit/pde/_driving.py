@@ -16,8 +16,10 @@ from ..integrators._internal import (
     takes_any_factors,
 )
 from ._evaluate import Array
+from ._expressions import Call, Time
 from ._inner import Inner
 from ._lift import Lift, LiftedStep
+from ._pointwise import opaque
 from ._survey import Survey
 
 _SPEED_STEP = 1e-4  # Of a stretch of time in which the data are smooth, for their derivative.
@@ -48,6 +50,12 @@ class DataDriver(Driver):
             vars(self).pop("_survey", None)
         return Schedule() if self._inner.steady else self._survey.schedule
 
+    def foresees(self) -> bool:
+        """Return whether the data are smooth between the times of the schedule."""
+        nodes = (node for node in self._mesh.problem._nodes() if node._has(Time))
+        hidden = any(isinstance(node, Call) and opaque(node.function) for node in nodes)
+        return not (hidden or self._survey.blurred)
+
     def outpaces(self, dt: float) -> float | None:
         """Return a time in that span at which the data swing within such a step, if any."""
         return None if self._inner.steady else self._survey.outpaces(dt)
@@ -75,6 +83,8 @@ class DataDriver(Driver):
         method.step(lifted, t, y, dt, work)
         lifted.restore(y)
         self.impose(end, y)
+        if work.after:
+            work.after(y)
         return 1
 
     def speed(self, t: float) -> Array:

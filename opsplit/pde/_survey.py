@@ -81,6 +81,7 @@ class Survey:
                 if parts := [reader.swings(signal) for signal in reader.signals(root)]:
                     knots += [part.knots for part in parts]
                     self._fastest.append((root, reader, min(parts, key=lambda one: one.within)))
+        self.blurred = found.blurred
         self.schedule = Schedule(
             found.jumps.tolist(), found.kinks.tolist(), np.unique(np.concatenate(knots)).tolist()
         )

@@ -67,7 +67,11 @@ def test_a_tape_changes_no_bit(method, extra, played, monkeypatch):
 @pytest.mark.parametrize("options", [{"steps": 200}, {"rtol": 1e-6}])
 @pytest.mark.parametrize(
     "extra",
-    [x * np.sin(9 * t) + (t > 0.13), -np.cos(t) * u**2, (1 + t / 9) * u.d(y, y) + (t / 9 - y) * u.d(y)],
+    [
+        x * np.sin(9 * t) + (t > 0.13),
+        -np.cos(t) * u**2,
+        (1 + t / 9) * u.d(y, y) + (t / 9 - y) * u.d(y),
+    ],
     ids=["source", "nonlinear", "coefficients"],
 )
 def test_a_tape_follows_the_time(extra, options, played, monkeypatch):

@@ -1,0 +1,89 @@
+"""Plain steps between two of the controller's trials.
+
+A trial costs half as much again as its two half steps, and on a smooth problem the next one will
+say much the same. So a run of half steps follows unchecked but for their bend, the largest second
+difference of the state in time. It stands for Δt²·y″, and is what an embedded Euler step would
+measure. While it stays near that of the trial, so does the local error. Else the run is undone.
+"""
+
+import math
+
+import numpy as np
+
+from .._jit import kernel
+from .._lanes import larger, load, splat, store
+from .._tape import share
+from ._driver import Driver
+from ._method import Method, Workspace
+from ._split import Array
+
+_LONGEST = 16  # Pairs of half steps in a run.
+_MOST_GROWTH = 3.0  # Of the bend, however small the trial's error was.
+_BLOCK, _LANES = 4096, 4
+
+
+class Coast:
+    """It borrows three vectors from the controller, in which a trial has left its results.
+
+    Args:
+        driver: Takes the steps.
+        spare: Any vector.
+        middle: The state halfway through the trial.
+        end: The state after it.
+    """
+
+    def __init__(self, driver: Driver, spare: Array, middle: Array, end: Array) -> None:
+        self._driver, self._change, self._previous, self._start = driver, spare, middle, end
+        self._bends = np.zeros(-(-end.size // _BLOCK) * _LANES)
+        self._allowed, self.pairs, self._next = 0.0, 0, 1
+
+    def plan(self, before: Array, error: float, order: int, harmless: float, kept: bool) -> None:
+        """Learn from an accepted trial that began at `before`, and whether its step size is kept."""
+        if not kept:
+            self.pairs, self._next = 0, 2
+            return
+        np.subtract(self._previous, before, out=self._change)
+        self._bends[:] = 0
+        self._look(self._start)
+        growth = min(max(error, 1e-9) ** (-2 / (order + 1)) * 1.2, _MOST_GROWTH)
+        self._allowed = max(growth * self._bends.max(), harmless)
+        self.pairs, self._next = self._next, min(2 * self._next or 1, _LONGEST)
+
+    def run(self, method: Method, t: float, y: Array, dt: float, work: Workspace) -> bool:
+        """Take the planned pairs of steps of length dt, or leave y as it was and return False."""
+        done, count, self.pairs = 0, 2 * self.pairs, 0
+        self._bends[:], work.after = 0, self._look
+        try:
+            while done < count:
+                done += self._driver.step(method, t + done * dt, y, dt, work, count - done)
+            if self._bends.max() <= self._allowed and math.isfinite(y.sum()):
+                return True
+        except FloatingPointError:
+            pass
+        finally:
+            work.after = None
+        y[:], self._next = self._start, 0
+        return False
+
+    def _look(self, y: Array) -> None:
+        blocks = self._bends.size // _LANES
+        share(_bend, blocks, 1, y, self._previous, self._change, self._bends)
+
+
+@kernel
+def _bend(start: int, stop: int, y: Array, previous: Array, change: Array, bends: Array) -> None:
+    for block in range(start, stop):
+        first, last = block * _BLOCK, min((block + 1) * _BLOCK, y.size)
+        whole, most = last - (last - first) % _LANES, splat(0.0, _LANES)
+        for i in range(first, whole, _LANES):
+            state = load(y, i, _LANES)
+            step = state - load(previous, i, _LANES)
+            bend = step - load(change, i, _LANES)
+            most = larger(larger(bend, most), -1.0 * bend)
+            store(previous, i, state)
+            store(change, i, step)
+        store(bends, block * _LANES, larger(most, load(bends, block * _LANES, _LANES)))
+        for i in range(whole, last):
+            rest = y[i] - previous[i]
+            bends[block * _LANES] = max(bends[block * _LANES], abs(rest - change[i]))
+            previous[i], change[i] = y[i], rest
