@@ -1,11 +1,12 @@
 """A European call under Heston's model, extrapolated from two grids.
 
-The exit status is 3 if the error may exceed 1e-4 per 100 of strike.
+The exit status is 3 if the error may exceed the tolerance, by default 1e-4 per 100 of strike.
 """
 
 import argparse
 import json
 import math
+import time
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from opsplit import u
 
 s, v = op.variables("s v")
 TOLERANCE = 1e-6  # Per unit of strike.
-SIZES = 48, 96, 192, 384  # Intervals in s, of the coarser grid of each pair.
+SIZES = 24, 48, 96, 192, 384  # Intervals in s, of the coarser grid of each pair.
 
 
 @dataclass(frozen=True)
@@ -85,30 +86,31 @@ def extrapolated(m, n, coarse=None, steps=None, margin=0):
     return fine + (fine - coarse) / 3, fine
 
 
-def domain(m):
+def domain(m, tolerance):
     """The least margin beyond which the price hardly moves, and the error that it leaves."""
     price = on_grid(m, (96, 48), 96)
     for margin in range(3):
         before, price = price, on_grid(m, (96, 48), 96, margin + 1)
-        if (error := 2 * abs(price - before)) < TOLERANCE * m.strike / 5:
+        if (error := 2 * abs(price - before)) < tolerance / 5:
             break
     return margin, error
 
 
-def call(m):
+def call(m, tolerance=None):
     """The price and an estimate of its error, refined until that is within the tolerance.
 
     Where the variance often touches 0, the extrapolated prices may converge as slowly as at first
     order, so all of their last change counts. A change that is small by luck is not believed.
     """
-    margin, cut = domain(m)
+    tolerance = tolerance or TOLERANCE * m.strike
+    margin, cut = domain(m, tolerance)
     prices, fine = [], None
-    for n in SIZES:
+    for n in SIZES[tolerance < 10 * TOLERANCE * m.strike :]:  # The first is too coarse for that.
         price, fine = extrapolated(m, n, fine, n, margin)
         prices.append(price)
         if len(prices) >= 3:
             before, last = np.abs(np.diff(prices[-3:]))
-            if (error := cut + max(last, before / 8)) <= TOLERANCE * m.strike:
+            if (error := cut + max(last, before / 8)) <= tolerance:
                 break
     return price, float(error)
 
@@ -117,17 +119,24 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name, default in asdict(Heston()).items():
         parser.add_argument(f"--{name}", type=float, default=default, help=f"default {default}")
+    parser.add_argument("--tolerance", type=float, help=f"default {TOLERANCE:g} times the strike")
     parser.add_argument("--json", action="store_true")
     arguments = vars(parser.parse_args())
-    as_json, m = arguments.pop("json"), Heston(**arguments)
+    as_json, tolerance = arguments.pop("json"), arguments.pop("tolerance")
+    m = Heston(**arguments)
+    if tolerance is not None and not tolerance > 0:
+        parser.error("the tolerance must be positive")
     if not all(map(math.isfinite, arguments.values())) or min(m.spot, m.strike, m.maturity) <= 0:
         parser.error("all values must be finite, and spot, strike and maturity positive")
     if min(m.v0, m.kappa, m.theta, m.sigma) < 0 or abs(m.rho) > 1:
         parser.error("v0, kappa, theta and sigma cannot be negative, and rho lies in [-1, 1]")
-    price, error = call(m)
-    converged = error <= TOLERANCE * m.strike
+    extrapolated(Heston(), 24)  # Load the kernels before the clock starts.
+    started = time.perf_counter()
+    price, error = call(m, tolerance)
+    seconds, converged = time.perf_counter() - started, error <= (tolerance or TOLERANCE * m.strike)
     text = f"{price:.6f} +/- {error:.1g}" + ("" if converged else ", which misses the tolerance")
-    print(json.dumps({"price": price, "error": error, "converged": converged}) if as_json else text)
+    result = {"price": price, "error": error, "converged": converged, "seconds": seconds}
+    print(json.dumps(result) if as_json else text)
     return 0 if converged else 3
 
 

@@ -45,9 +45,10 @@ def share(kernel: Any, count: int, threads: int, *args: Any) -> None:
         recorder.add(kernel, count, threads, given)
 
 
-def replayable(thing: object) -> object:
+def replayable(thing: Any) -> object:
     """Return something true if it needs only `share` and `varying`. A tape lasts as long."""
-    return getattr(thing, "__replayable__", None)
+    declared = hasattr(type(thing), "__replayable__")  # A wrapper must not pass its content's on.
+    return thing.__replayable__ if declared else None
 
 
 def spoil() -> None:

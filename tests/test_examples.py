@@ -55,19 +55,19 @@ def test_heston(kappa, theta, sigma, rho, rate, dividend, maturity, spot, v0):
 
 
 def test_heston_widens_a_domain_that_is_too_small():
-    assert heston.domain(heston.Heston())[0] == 0
-    assert heston.domain(heston.Heston(78, 100, 30, 0, 0, 0.06, 0.3, 0.09, 0.76, 0.6))[0] > 0
+    assert heston.domain(heston.Heston(), 1e-4)[0] == 0
+    assert heston.domain(heston.Heston(78, 100, 30, 0, 0, 0.06, 0.3, 0.09, 0.76, 0.6), 1e-4)[0] > 0
 
 
 def test_heston_says_when_it_misses_its_tolerance(monkeypatch, capsys):
-    monkeypatch.setattr(heston, "SIZES", (12, 24, 48))
+    monkeypatch.setattr(heston, "SIZES", (6, 12, 24, 48))
     monkeypatch.setattr(sys, "argv", ["heston.py", "--sigma", "1", "--maturity", "10", "--json"])
     assert heston.main() == 3 and not json.loads(capsys.readouterr().out)["converged"]
 
 
 def test_flags_and_json_of_the_examples():
-    price = json.loads(script("heston.py", "--spot", 1, "--strike", 1, "--json"))["price"]
-    assert price == pytest.approx(0.08894869, abs=1e-6)
+    run = json.loads(script("heston.py", "--spot", 1, "--strike", 1, "--tolerance", 1e-7, "--json"))
+    assert run["price"] == pytest.approx(0.08894869, abs=1e-7) and run["seconds"] > 0
     assert json.loads(script("basket.py", "--assets", 3, "--json"))["price"] == pytest.approx(
         9.601286, abs=1e-3
     )

@@ -60,7 +60,7 @@ def heston_step():
         samples = ratios(theirs, ours)
         note = f"we take {1e9 * seconds(ours) / (s * v * steps):.0f} ns per point and step"
         yield Figure(
-            f"Hundsdorfer-Verwer step, Heston, {s} × {v}", "QuantLib", samples, 12, note=note
+            f"Hundsdorfer-Verwer step, Heston, {s} × {v}", "QuantLib", samples, 20, note=note
         )
 
 
@@ -74,7 +74,7 @@ def heston_to_an_error():
         return heston_call(m, ql.FdHestonVanillaEngine, *grid, 0, schemes[scheme])
 
     error = cache(lambda setting: theirs(setting) - exact)
-    for tolerance in (1e-3, 1e-4):
+    for tolerance, target in (1e-3, 30), (1e-4, 150):
         best = (10**9, 1, 1)
         for scheme, per_step, per_v in (("MCS", 8, 8), ("MCS", 8, 4), ("MCS", 4, 2), ("HV", 4, 4)):
             sizes = (round(64 * 1.25**k) for k in range(20))
@@ -86,7 +86,7 @@ def heston_to_an_error():
         )
         samples = ratios(partial(theirs, best), partial(heston.extrapolated, m, n))
         note = f"its {best[3]}: {best[1]} × {best[2]}, {best[0]} steps; ours: {2 * n} × {n}"
-        yield Figure(f"Heston call to {tolerance:g}", "QuantLib", samples, 30, note=note)
+        yield Figure(f"Heston call to {tolerance:g}", "QuantLib", samples, target, note=note)
 
 
 def basket_of_four():

@@ -23,12 +23,14 @@ def gaussian(x, t):
     return np.exp(-exponent / 2) / np.sqrt((2 * np.pi) ** 3 * np.linalg.det(covariance))
 
 
-def problem(intervals):
+def problem(intervals, order=2):
     x, axis = op.variables("x y z"), op.Axis.uniform(-HALF_WIDTH, HALF_WIDTH, intervals)
     equation = sum(
         (2 - (i == j)) * D[i, j] * u.d(x[i], x[j]) for i in range(3) for j in range(i + 1)
     )
-    return op.Problem(equation, dict.fromkeys(x, axis), gaussian(x, 0), op.Dirichlet(0))
+    return op.Problem(
+        equation, dict.fromkeys(x, axis), gaussian(x, 0), op.Dirichlet(0), order=order
+    )
 
 
 def assembled(intervals):

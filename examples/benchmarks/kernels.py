@@ -26,6 +26,10 @@ class Factored:
     def __init__(self, split):
         self._split, self._factors = split, {}
 
+    @property
+    def __replayable__(self):
+        return getattr(self._split, "__replayable__", False)
+
     def __getattr__(self, name):
         return getattr(self._split, name)
 
@@ -54,7 +58,7 @@ def against_assembled_matrices():
         samples = ratios(theirs, ours, repeats=5)
         size = system.grid.size
         note = f"{size:,} points at {1e9 * seconds(ours) / steps / size:.0f} ns"
-        yield Figure(f"AMFR-W2 step in {dimensions}-D", "CSR with splu", samples, 20, note=note)
+        yield Figure(f"AMFR-W2 step in {dimensions}-D", "CSR with splu", samples, 30, note=note)
 
 
 def against_memory():
@@ -65,7 +69,7 @@ def against_memory():
     tracemalloc.stop()
     large, vector = stepping(paper_system(3, 8), steps), np.ones(size)
     samples = ratios(large, vector.copy, 1 / steps, patience=16)
-    yield Figure("AMFR-W2 step on 257³ points", "one NumPy copy", samples, at_most=40)
+    yield Figure("AMFR-W2 step on 257³ points", "one NumPy copy", samples, at_most=20)
     yield Figure("peak memory of that solve", "one vector", [held], at_most=7)
     small = paper_system(3, (7, 7, 7))
     samples = ratios(large, stepping(small, steps), 10 * small.grid.size / size, patience=16)
@@ -87,18 +91,18 @@ def sparse_against_full():
         mean = done.point_steps / steps / done.grids
         note = f"level {level}, {steps} steps, {done.grids} grids of {mean:,.0f} points on average"
         work = f"sparse grid in {dimensions}-D with ψ = {psi}, per point and step"
-        yield Figure(work, "a full grid", samples, at_most=2, note=note)
+        yield Figure(work, "a full grid", samples, at_most=1.5, note=note)
 
 
 def two_threads():
-    one, two = (stepping(paper_system(3, (8, 7, 7), workers), 4) for workers in (1, 2))
+    one, two = (stepping(paper_system(3, (8, 7, 7), workers), 8) for workers in (1, 2))
     np.testing.assert_array_equal(one().y, two().y)
-    yield Figure("two threads on one grid", "one thread", ratios(one, two), 1.7, note="same bits")
+    yield Figure("two threads on one grid", "one thread", ratios(one, two), 1.8, note="same bits")
     price = partial(op.price, swaption(3), method="sparse", level=6, psi=4, steps=8)
     one, two = (partial(price, runner=op.Runner(workers)) for workers in (1, 2))
     assert one().price_bp == two().price_bp
     samples = ratios(one, two, patience=20)
-    yield Figure("two threads on a combination", "one thread", samples, 1.7, note="same bits")
+    yield Figure("two threads on a combination", "one thread", samples, 1.8, note="same bits")
 
 
 def vector_instructions():

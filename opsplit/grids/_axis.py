@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral
 from typing import Literal
 
@@ -23,6 +24,11 @@ def checked_nodes(nodes: ArrayLike, name: str = "an axis") -> Array:
         i = int(np.argmin(rising))
         raise ValueError(f"the nodes of {name} must increase, but {x[i + 1]:g} follows {x[i]:g}")
     return x
+
+
+@lru_cache(maxsize=64)
+def _hermite_nodes(count: int) -> Array:
+    return np.polynomial.hermite_e.hermegauss(count)[0]
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,7 @@ class Axis:
         """Return the nodes at a level."""
         count = self.points(level)
         if self._kind == "polynomial":
-            return self._knots[0] + self._width * np.polynomial.hermite_e.hermegauss(count)[0]
+            return self._knots[0] + self._width * _hermite_nodes(count)
         if self._kind == "clustered":
             return self._clustered_nodes(count)
         spans = len(self._knots) - 1

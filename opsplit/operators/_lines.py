@@ -10,6 +10,7 @@ import numpy as np
 
 from .._tape import share
 from ..grids import Grid
+from . import _pentadiagonal_kernels as pentadiagonal
 from . import _periodic_kernels as periodic
 from . import _skyline_kernels as skyline
 from . import _tridiagonal_kernels as tridiagonal
@@ -59,8 +60,8 @@ class Lines:
         spans = {abs(offset) for offset, _ in wide}
         self._reaches = on_faces and self._n > 3 and spans == {2}
         self._wraps = on_faces and self._n > 4 and spans == {self._n - 2}
-        self._tridiagonal = not wide or self._reaches or self._wraps
-        self._side_by_side = self._tridiagonal and self._stride >= _NARROWEST_ROW
+        self._bands = 3 if not wide or self._reaches or self._wraps else 5 if spans == {2} else 0
+        self._side_by_side = bool(self._bands) and self._stride >= _NARROWEST_ROW
         if self._side_by_side:
             self._plan_rows()
         else:
@@ -68,7 +69,7 @@ class Lines:
 
     def factor(self, shift: float) -> Solve:
         """Return a function of (r, x) that solves for x. The two may be one vector."""
-        if not self._tridiagonal:
+        if not self._bands:
             return self._factor_skyline(shift)
         diagonals = self._planes() if self._kept is None else self._kept
         if diagonals.size <= self._most_kept:
@@ -76,6 +77,12 @@ class Lines:
         self._most_kept = _KEPT_IF_REUSED
         table = diagonals if self._kept is None else np.empty_like(diagonals)
         n, lanes = self._table_shape[1:]
+        if self._bands == 5:
+            self._require(pentadiagonal.factor(diagonals, float(shift), n, lanes, table), shift)
+            if not self._side_by_side:
+                return self._solver(pentadiagonal.sweep_gathered, n, self._stride, table)
+            layout = lanes, self._lane_stride
+            return self._solver(pentadiagonal.sweep_rows, n, self._stride, table, *layout)
         sound = tridiagonal.factor(diagonals, float(shift), n, lanes, self._reaches, table)
         self._require(sound, shift)
         if self._wraps:
@@ -102,13 +109,13 @@ class Lines:
         return solve
 
     def _planes(self) -> Array:
-        """Return the three diagonals of A_i, flat, in the table's layout."""
-        planes = np.zeros((3, *self._compact_shape()))
+        """Return the diagonals of A_i, flat, in the table's layout."""
+        planes, middle = np.zeros((self._bands, *self._compact_shape())), self._bands // 2
         for factors, band in self._terms:
             coefficient = math.prod(factors)
             for offset, weights in zip(band.offsets, self._along(band.weights), strict=True):
                 # The two entries that reach further go to the free slots of the opposite plane.
-                planes[1 + (offset if abs(offset) <= 1 else -np.sign(offset))] += (
+                planes[middle + (offset if abs(offset) <= middle else -np.sign(offset))] += (
                     weights * coefficient
                 )
         return self._dealt(planes).ravel()

@@ -1,4 +1,4 @@
-"""Compiled solves for lines that are not tridiagonal: periodic, upwind or of higher order.
+"""Compiled solves for lines of any other pattern, such as periodic upwinding or order 4.
 
 Row i of L starts in column `first[0, i]` and column j of U in row `first[1, j]`. Elimination
 without pivoting stays inside this skyline. Entry (i, j) has slot `base[0, i] + j` below the

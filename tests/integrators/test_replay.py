@@ -113,6 +113,14 @@ class Halved(AMFR):
         return lambda rhs, k: solve(rhs / 2, k)
 
 
+class Wrapped:
+    def __init__(self, split):
+        self._split = split
+
+    def __getattr__(self, name):
+        return getattr(self._split, name)
+
+
 def test_a_users_own_python_is_never_skipped(played):
     system = Discretisation(problem())
     operator, start = system.operator(), system.initial()
@@ -122,6 +130,7 @@ def test_a_users_own_python_is_never_skipped(played):
     op.integrate(SplitODE(operator, np.repeat(start, 2)[::2]), start, (0, 1), steps=20)
     op.solve(problem(LINEAR + op.function(np.vectorize(abs), u)), (0, 1), steps=20)
     op.solve(problem(intervals=(2, 3)), (0, 1), steps=20)
+    op.integrate(Wrapped(operator), start, (0, 1), steps=20)
     assert not played
     op.integrate(operator, start, (0, 1), steps=20)
     assert sum(played) == 19

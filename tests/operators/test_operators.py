@@ -86,12 +86,16 @@ def test_line_solves_invert_their_matrices(shape, seed):
 @pytest.mark.parametrize("shape", [(5, 5), (6, 40), (150, 30), (40, 7, 26)])
 @pytest.mark.parametrize("shift", [1e-4, 1, 1e4])
 @pytest.mark.parametrize("varies", [False, True])
-def test_periodic_lines(shape, shift, varies):
+@pytest.mark.parametrize(("rule", "side"), [("periodic", "central"), ("neumann", "forward")])
+def test_periodic_and_upwind_lines(shape, shift, varies, rule, side):
     rng = np.random.default_rng(0)
     grid = Grid([np.cumsum(rng.uniform(1, 2, n)) for n in shape])
     factor, rhs = rng.uniform(1, 2, shape) if varies else 1.0, rng.normal(size=grid.size)
     for axis, nodes in enumerate(grid.nodes):
-        terms = [Term({axis: difference(nodes, k, "periodic", "periodic")}, factor) for k in (1, 2)]
+        terms = [
+            Term({axis: difference(nodes, k, rule, rule, side if k == 1 else "central")}, factor)
+            for k in (1, 2)
+        ]
         operator = SplitOperator(grid, [], {axis: terms})
         x, matrix = operator.preconditioner(shift) @ rhs, operator.tosparse()
         assert_allclose(x - shift * matrix @ x, rhs, atol=1e-10)
