@@ -23,8 +23,8 @@ def gaussian(x, t):
     return np.exp(-exponent / 2) / np.sqrt((2 * np.pi) ** 3 * np.linalg.det(covariance))
 
 
-def problem(intervals, order=2):
-    x, axis = op.variables("x y z"), op.Axis.uniform(-HALF_WIDTH, HALF_WIDTH, intervals)
+def problem(intervals, order=2, half_width=HALF_WIDTH):
+    x, axis = op.variables("x y z"), op.Axis.uniform(-half_width, half_width, intervals)
     equation = sum(
         (2 - (i == j)) * D[i, j] * u.d(x[i], x[j]) for i in range(3) for j in range(i + 1)
     )

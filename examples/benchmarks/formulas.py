@@ -73,7 +73,7 @@ def step_control():
 
 def fourth_order():
     def run(order, intervals, steps):
-        return solve(problem(intervals, order), (0, END), steps=steps)
+        return solve(problem(intervals, order, half_width=7), (0, END), steps=steps)
 
     @cache
     def error(*setting):
@@ -81,9 +81,8 @@ def fourth_order():
         return np.abs(solution.values - gaussian(solution.grid.coordinates, END)).max()
 
     def cheapest(order):
-        sizes = [2 * round(12 * 1.1**k) for k in range(30)]
-        n = first_within(sizes, lambda n: error(order, n, 32), 0.9e-5, confirmed=False)
-        return order, n, fewest_steps(lambda steps: error(order, n, steps), 1e-5)
+        n = 2 * math.ceil(32 * (error(order, 64, 64) / 0.8e-5) ** (1 / order))
+        return order, n, first_within(range(8, 64, 2), partial(error, order, n), 1e-5, False)
 
     two, four = cheapest(2), cheapest(4)
     note = f"{two[1]}³ and {two[2]} steps; {four[1]}³ and {four[2]}"

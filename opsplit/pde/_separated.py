@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product as choices
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +25,9 @@ from ._mesh import Mesh
 from ._pieces import Piece, factors_of
 from ._splitting import linear_terms, terms_of
 
-# Factors serve while each g_k is within this share of its value for them, and are made so much
-# stronger, which keeps ν above its bound.
+# Factors serve while what has changed is under this share of them. They are made so much stronger,
+# which keeps ν above its bound.
 _NEAR = 0.05
-_SLIGHT = 0.05  # Nor does a change in g_k count while Δt times that of A_k stays under this.
 _WIDER = 1.05  # Fourth-order differences need ν at 1.04 times its bound, by their symbols.
 _MOST_GROUPS = 8  # Each costs a pass over the grid.
 
@@ -93,19 +92,20 @@ class Separated:
         self._operator, self._source = operator, source
         self._strength = 1.0 if mesh.order == 2 else _WIDER
         self._parts: list[tuple[Callable[[Any], Any], KroneckerSum]] = []
-        self._steady, self._norms = None, []
+        self._steady, self._sizes = None, []
         for clock, pieces in groups.items():
-            terms = [
-                one for pair in linear_terms(mesh, 0.0, pieces) for one in terms_of(mesh, *pair)
-            ]
+            linear = linear_terms(mesh, 0.0, pieces)
+            terms = [term for pair in linear for term in terms_of(mesh, *pair)]
             part = KroneckerSum(mesh.grid, terms, held=mesh.held(), workers=workers)
+            group = -1 if clock is None else len(self._parts)
+            self._sizes += [_Size.of(mesh, group, *pair) for pair in linear]
             if clock is None:
                 self._steady = part
             else:
                 self._parts.append((partial(at_times, clock), part))
-                self._norms.append(sum(map(_norm, terms)))
         self._held: _Held | None = None
-        self._gains, self._slope = np.zeros((0, 1)), np.empty(mesh.grid.size)
+        self._gains, self._slope = np.zeros(0), np.empty(mesh.grid.size)
+        self._room: dict[float, Array] = {}
 
     @property
     def __replayable__(self) -> object:
@@ -120,8 +120,7 @@ class Separated:
         times[-1] -= (1 - CHORD) * dt  # A switch may lie at the end.
         gains = np.array([gain(times) for gain, _ in self._parts])
         if self._held is None or not (steps := self._suited(gains, dt)):
-            self._held = None
-            self._gains = gains[:, :1]
+            self._held, self._gains, self._room = None, gains[:, 0], {}
             steps = self._suited(gains, dt)
             self._held = _Held(self, self._operator(t), self._strength * (1 + _NEAR * bool(steps)))
             if not steps:  # They change so fast that each step needs its own.
@@ -129,11 +128,10 @@ class Separated:
         return max(steps, 1)
 
     def _suited(self, gains: Array, dt: float) -> int:
-        change = np.abs(gains - self._gains)
-        near = (change <= _NEAR * np.abs(self._gains)) | (
-            change * np.c_[self._norms] * dt <= _SLIGHT
-        )
-        return max(int(np.append(near.all(axis=0), False).argmin()) - 1, 0)
+        if dt not in self._room:
+            self._room[dt] = _room(self._sizes, self._gains, dt)
+        near = np.abs(gains.T - self._gains) <= self._room[dt]
+        return max(int(np.append(near.all(axis=1), False).argmin()) - 1, 0)
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""
@@ -196,7 +194,44 @@ def _chord(gain: Callable[[Any], Any], h: float, times: Any) -> Any:
     return (gain(times + h) - gain(times)) / h
 
 
-def _norm(term: Any) -> float:
-    """Return a bound on a term's sums over rows."""
-    rows = (np.abs(band.weights).sum(axis=0).max() for band in term.matrices.values())
-    return float(math.prod(rows) * math.prod(np.abs(factor).max() for factor in term.factors))
+class _Size(NamedTuple):
+    """A term's group (−1 if steady), its derivative, and bounds on its coefficient and matrices."""
+
+    group: int
+    names: tuple[str, ...]
+    lowest: float
+    highest: float
+    norm: float
+
+    @classmethod
+    def of(cls, mesh: Mesh, group: int, piece: Piece, factors: list[Array]) -> "_Size":
+        assert piece.unknown is not None
+        ends = [1.0]
+        for factor in factors:
+            ends = [
+                end * one for end in (min(ends), max(ends)) for one in (factor.min(), factor.max())
+            ]
+        bands = mesh.matrices(piece.unknown.names).values()
+        norm = math.prod(np.abs(band.weights).sum(axis=0).max() for band in bands)
+        return cls(group, piece.unknown.names, min(ends), max(ends), norm)
+
+
+def _room(sizes: list[_Size], gains: Array, dt: float) -> Array:
+    """Return how far each g_k may move before factors for steps of dt feel it.
+
+    A change is measured against the identity, against the diffusion along the term's axes, and
+    against the term itself, unless it is a diffusion that another one cancels.
+    """
+    least: dict[str, list[float]] = defaultdict(list)
+    for size in sizes:
+        if len(size.names) == 2 and len(set(size.names)) == 1:
+            gain = 1.0 if size.group < 0 else gains[size.group]
+            least[size.names[0]].append(min(gain * size.lowest, gain * size.highest))
+    room = np.full(gains.size, np.inf)
+    for group, names, lowest, highest, norm in sizes:
+        if group >= 0 and (largest := max(-lowest, highest)) * norm:
+            diffusions = math.prod(max(sum(least[name]), 0) * dt for name in names)
+            felt = max(1 / norm, math.sqrt(diffusions)) / (dt * largest)
+            cancels = len(names) == 2 and names[0] == names[1] and min(least[names[0]]) < 0
+            room[group] = min(room[group], max(felt, 0 if cancels else abs(gains[group])))
+    return _NEAR * room

@@ -154,3 +154,12 @@ def test_moving_coefficients_against_scipy():
         "Radau", rtol=1e-9, atol=1e-11,
     )  # fmt: skip
     assert_allclose(op.solve(problem, (0, 0.2), steps=400).values, exact.y[:, -1], atol=1e-7)
+
+
+@pytest.mark.parametrize("steps", [50, 1000])
+def test_held_factors_are_stable_where_diffusions_cancel(steps):
+    axes = {x: op.Axis.uniform(0, 1, 200)}
+    noise = np.random.default_rng(0).normal(size=201)
+    equation = u.d(x, x) - 0.9999 * (1 - t / 25) * u.d(x, x)
+    solution = op.solve(op.Problem(equation, axes, noise, op.Dirichlet(0)), (0, 1), steps=steps)
+    assert np.abs(solution.values).max() < 0.5
