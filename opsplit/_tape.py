@@ -113,7 +113,7 @@ class Recorder:
 
     def tape(self) -> "Tape | None":
         """Return the tape, unless the step did more than its calls."""
-        if self.spoilt or numba.config.DISABLE_JIT:
+        if self.spoilt:
             return None
         return Tape(self._calls, self._state, self._time, self._threads)
 

@@ -25,7 +25,12 @@ class Driver:
     watch: Callable[[float, Array], None] | None = None
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        self._system = system
+
+    @property
+    def system(self) -> System:
+        """The system that is stepped."""
+        return self._system
 
     def schedule(self, start: float, end: float) -> Schedule:
         """Return how the data change over the span that is about to be stepped."""
@@ -46,7 +51,7 @@ class Driver:
         self, method: Method, t: float, y: Array, dt: float, work: Workspace, most: int = 1
     ) -> int:
         """Advance y in place by one equal step or more, up to so many, and return how many."""
-        return advance(method, self.system, t, y, dt, work, most)
+        return advance(method, self._system, t, y, dt, work, most)
 
 
 class Driven(ABC):

@@ -1,13 +1,12 @@
 """The method of lines: a problem on one grid, as a system of ODEs."""
 
-import weakref
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..combination._internal import require
 from ..integrators import Split
-from ..integrators._internal import CHORD, Driven, Driver, Weighted
+from ..integrators._internal import Driven, Driver, Weighted
 from ..operators import SplitOperator
 from ._driving import DataDriver
 from ._evaluate import Array
@@ -57,7 +56,7 @@ class Discretisation(Driven):
         self._mesh = Mesh(problem, levels)
         self.grid, self._span = self._mesh.grid, t_span
         self._inner = Inner(self._mesh, t_span, workers)
-        self._data = DataDriver(weakref.proxy(self), self._inner, t_span)
+        self._data = DataDriver(self._inner, t_span)
 
     def initial(self) -> Array:
         """Return the initial state, with the Dirichlet data in place."""
@@ -79,21 +78,19 @@ class Discretisation(Driven):
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""
-        if self._data.prescribes:
-            plus = [*plus, (scale, self._data.speed(t))]
-        self._inner.rate(t, y, out, scale, plus)
+        self._data.rate(t, y, out, scale, plus)
 
     def jacobian(self, t: float, y: Array) -> Split:
         """Return ∂F/∂y."""
-        return self._inner.jacobian(t, y)
+        return self._data.jacobian(t, y)
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
         """Return ∂F/∂t, to within O(dt)."""
-        slope = self._inner.time_derivative(t, y, dt)
-        if not self._data.prescribes:
-            return slope
-        own = (self._data.speed(t + CHORD * dt) - self._data.speed(t)) / (CHORD * dt)
-        return own if slope is None else slope + own
+        return self._data.time_derivative(t, y, dt)
 
     def _driver(self) -> Driver:
-        return self._data
+        """Return a driver for one run. It would step past a subclass's own equation."""
+        for name in ("rate", "jacobian", "time_derivative"):
+            if getattr(getattr(self, name), "__func__", None) is not getattr(Discretisation, name):
+                return Driver(self)
+        return DataDriver(self._inner, self._span)

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from .._tape import replayable
-from ..integrators import Method, System
+from ..integrators import Method, Split, System
 from ..integrators._internal import (
+    CHORD,
     Driver,
     Schedule,
+    Weighted,
     Workspace,
     advance,
     factors_by_lines,
@@ -28,20 +30,39 @@ _SPEED_STEP = 1e-4  # Of a stretch of time in which the data are smooth, for the
 class DataDriver(Driver):
     """It finds the switches of the data, and corrects each step for faces that move.
 
+    It is also the whole system: the inner one, with the speed of the Dirichlet nodes.
+
     Attributes:
         prescribes: Whether any Dirichlet data move.
     """
 
-    def __init__(self, system: System, inner: Inner, t_span: tuple[float, float]) -> None:
-        super().__init__(system)
+    def __init__(self, inner: Inner, t_span: tuple[float, float]) -> None:
         self._inner, self._mesh, self._span = inner, inner.mesh, (t_span[0], t_span[1])
-        self._lift = (
-            Lift(inner.mesh, inner.linear(t_span[0]))
-            if any(face.moves for face in inner.mesh.faces)
-            else None
-        )
         self._reusing: dict[bool, Inner] = {}
         self.prescribes = any(face.moves for face in inner.mesh.fixed)
+
+    @property
+    def system(self) -> System:
+        """The system that is stepped."""
+        return self
+
+    def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
+        """Set out = scale·F(t, y) + Σ plus."""
+        if self.prescribes:
+            plus = [*plus, (scale, self.speed(t))]
+        self._inner.rate(t, y, out, scale, plus)
+
+    def jacobian(self, t: float, y: Array) -> Split:
+        """Return ∂F/∂y."""
+        return self._inner.jacobian(t, y)
+
+    def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
+        """Return ∂F/∂t, to within O(dt)."""
+        slope = self._inner.time_derivative(t, y, dt)
+        if not self.prescribes:
+            return slope
+        own = (self.speed(t + CHORD * dt) - self.speed(t)) / (CHORD * dt)
+        return own if slope is None else slope + own
 
     def schedule(self, start: float, end: float) -> Schedule:
         """Return how the data change over the span that is about to be stepped."""
@@ -101,6 +122,11 @@ class DataDriver(Driver):
         vector = np.zeros(mesh.grid.size)
         mesh.prescribe(mesh.grid.unflatten(vector), lambda face: speeds.get(face, 0.0))
         return vector
+
+    @cached_property
+    def _lift(self) -> Lift | None:
+        moves = any(face.moves for face in self._mesh.faces)
+        return Lift(self._mesh, self._inner.linear(self._span[0])) if moves else None
 
     @cached_property
     def _survey(self) -> Survey:

@@ -76,13 +76,12 @@ class Fused:
 
     def _evaluated(self, t: float) -> tuple[dict[Expression, Bound], bool]:
         """Keep the values at two times, since a step asks for each of them twice."""
-        if len(self._recent) > 1:
-            del self._recent[next(iter(self._recent))]
+        self._recent = dict([*self._recent.items()][-1:])
         scope = self._mesh.scope(t)
         values = {leaf: scope.unchecked(leaf) for leaf in self._moving}
         finite = all(np.isfinite(one).all() for one in values.values())
-        self._recent[t] = {leaf: self._bound(one) for leaf, one in values.items()}, finite
-        return self._recent[t]
+        found = self._recent[t] = {leaf: self._bound(one) for leaf, one in values.items()}, finite
+        return found
 
     def _bound(self, values: Array) -> Bound:
         if values.size == 1:

@@ -74,7 +74,7 @@ class Inner:
         twin = copy(self)
         twin._reuses = True
         if any_factors and self._separated:
-            twin._ode = self._separated
+            twin._ode = copy(self._separated)
         return twin
 
     def hold(self, t: float, dt: float, most: int) -> int:

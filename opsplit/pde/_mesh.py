@@ -103,9 +103,11 @@ class Mesh:
     def data(self, face: Face, t: float) -> Array:
         """Return the data of a face's condition."""
         assert face.condition._data is not None
-        if face not in self._latest or self._latest[face][0] != t:
-            self._latest[face] = t, self.scope_on(face, t).checked(face.condition._data, face)
-        return self._latest[face][1]
+        latest = self._latest.get(face)
+        if latest is None or latest[0] != t:
+            latest = t, self.scope_on(face, t).checked(face.condition._data, face)
+            self._latest[face] = latest
+        return latest[1]
 
     def prescribe(self, values: Array, data: Callable[[Face], Array | float]) -> None:
         """Put something on each Dirichlet face that has data. The later one wins in a corner."""

@@ -1,6 +1,7 @@
 """The terms that are not part of the operator or of a fixed source, and their Jacobian."""
 
 import math
+import threading
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
@@ -31,6 +32,11 @@ def _slope(names: Names) -> Any:
     return Unknown(("slope in", *names))
 
 
+class _Scratch(threading.local):
+    def __init__(self, derivatives: list[Names], size: int) -> None:
+        self.vectors = {names: np.empty(size) for names in derivatives}
+
+
 class Pointwise:
     """N(t, u), the sum of a problem's nonlinear terms and moving sources, zero on Dirichlet faces.
 
@@ -54,7 +60,7 @@ class Pointwise:
         self.moves = self._moving_flux or any(piece.moves for piece in pieces)
         self._formula = _balanced_sum([_product(piece) for piece in pieces])
         self._seams = _seams(mesh, [node for _, node in nodes])
-        self._scratch = {names: np.empty(mesh.grid.size) for names in self.arguments if names}
+        self._scratch = _Scratch([names for names in self.arguments if names], mesh.grid.size)
         self._fluxes: dict[Names, Weighted] = {}
         self._add = self.fuse(_SO_FAR + _SCALE * self._masked(self._formula))
 
@@ -85,9 +91,9 @@ class Pointwise:
 
     def inputs(self, y: Array, t: float | None = None) -> dict[Names, Any]:
         """Return y and its derivatives, which count the flux data of a time if one is given."""
-        for names, values in self._scratch.items():
+        for names, values in self._scratch.vectors.items():
             self.arguments[names].apply(y, values, 1.0, () if t is None else self._flux(names, t))
-        return {(): y, **self._scratch}
+        return {(): y, **self._scratch.vectors}
 
     @cached_property
     def _slopes(self) -> Fused:
@@ -110,11 +116,13 @@ class Pointwise:
 
     def _flux(self, names: Names, t: float) -> Weighted:
         if self._moving_flux or names not in self._fluxes:
-            self._fluxes[names] = []
+            grid, plus = self.mesh.grid, []
             if terms := list(self.mesh.flux_terms(names, t)):
-                self._fluxes[names] = [(1.0, vector := np.zeros(self.mesh.grid.size))]
+                plus = [(1.0, np.zeros(grid.size))]
                 for face, values in terms:
-                    self.mesh.grid.unflatten(vector)[face.index] += values
+                    grid.unflatten(plus[0][1])[face.index] += values
+            self._fluxes[names] = plus
+            return plus
         return self._fluxes[names]
 
     def _masked(self, formula: Any) -> Any:

@@ -10,7 +10,7 @@ import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import product as choices
 from typing import Any, NamedTuple
 
@@ -104,8 +104,12 @@ class Separated:
             else:
                 self._parts.append((partial(at_times, clock), part))
         self._held: _Held | None = None
-        self._gains, self._slope = np.zeros(0), np.empty(mesh.grid.size)
+        self._gains = np.zeros(0)
         self._room: dict[float, Array] = {}
+
+    @cached_property
+    def _slope(self) -> Array:
+        return np.empty(self._parts[0][1].grid.size)
 
     @property
     def __replayable__(self) -> object:

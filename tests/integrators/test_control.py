@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import opsplit as op
 from opsplit import t, u
 from opsplit.integrators import AMFR_W1, AMFR_W2, HundsdorferVerwer, SplitODE, StabilityWarning
+from opsplit.integrators._control import Controller
 
 (x,) = op.variables("x")
 ROD = {x: op.Axis.uniform(0, 1, 50)}
@@ -75,3 +76,21 @@ def test_a_callers_numpy_error_state_changes_nothing(options):
     usual = op.solve(problem, (0, 1), **options).values
     with np.errstate(all="raise"):
         assert np.array_equal(op.solve(problem, (0, 1), **options).values, usual)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-5])
+@pytest.mark.parametrize("start", [0.30, 0.34, 0.38, 0.42])
+def test_plain_steps_between_trials_do_not_pass_a_sudden_change(start, rtol):
+    """The state creeps up, and races through a narrow band of values."""
+    problem = op.Problem(u.d(x, x) + 0.1 + 9.9 * (abs(u - 1) < 0.1), ROD, start, op.Neumann())
+    solution = op.solve(problem, (0, 10), rtol=rtol, max_step=0.2)
+    assert solution(0.5) == pytest.approx(start + 1 + 0.2 * 0.99, abs=30 * rtol)
+
+
+def test_plain_steps_between_trials_save_work(monkeypatch):
+    trials, attempt = [], Controller._try
+    monkeypatch.setattr(Controller, "_try", lambda *args: trials.append(1) or attempt(*args))
+    problem = op.Problem(u.d(x, x), ROD, np.sin(np.pi * x), op.Dirichlet(0))
+    solution = op.solve(problem, (0, 0.5), rtol=1e-9)
+    assert solution(0.5) == pytest.approx(math.exp(-SLOWEST / 2), rel=5e-7)
+    assert len(trials) < solution.steps / 5

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -173,3 +174,22 @@ def test_ctrl_c_ends_a_long_run(played):
         op.solve(problem(intervals=(60, 60)), (0, 1), steps=10**7)
     signal.signal(signal.SIGINT, before)
     assert sum(played) < 10**6
+
+
+def test_one_system_serves_several_threads():
+    system = Discretisation(problem(LINEAR - u * u.d(y) + (1 + t) * u.d(y, y), (60, 60)))
+
+    def run(scale):
+        return op.integrate(system, scale * system.initial(), (0, 0.1), steps=300).y
+
+    with ThreadPoolExecutor(3) as pool:
+        assert_array_equal([*pool.map(run, (1, 2, 3))], [*map(run, (1, 2, 3))])
+
+
+def test_a_subclass_keeps_its_own_equation():
+    class Heated(Discretisation):
+        def rate(self, t, y, out, scale, plus=()):
+            super().rate(t, y, out, scale, [*plus, (scale, np.ones(y.size))])
+
+    system = Heated(op.Problem(u.d(x, x), {x: op.Axis.uniform(0, 1, 20)}, 0, op.Neumann()))
+    assert_allclose(op.integrate(system, system.initial(), (0, 2), steps=20).y, 2)
