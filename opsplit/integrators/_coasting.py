@@ -38,7 +38,7 @@ class Coast:
         self._allowed, self.pairs, self._next = 0.0, 0, 1
 
     def plan(self, before: Array, error: float, order: int, harmless: float, kept: bool) -> None:
-        """Learn from an accepted trial that began at `before`, and whether its step size is kept."""
+        """Learn from an accepted trial from `before`, and from whether its step size is kept."""
         if not kept:
             self.pairs, self._next = 0, 2
             return
