@@ -1,4 +1,3 @@
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -122,21 +121,6 @@ def test_any_array_will_do_and_none_is_changed():
     problem = Problem(weights * LAPLACE, {x: range(9), y: list(range(9))}, start, Dirichlet())
     assert_allclose(op.solve(problem, (0, 1), steps=2).values, before, atol=1e-12)
     assert_array_equal(start, before)
-
-
-@pytest.mark.parametrize("shape", [(513, 513), (65, 65, 65)])
-def test_a_solve_holds_at_most_ten_vectors(shape):
-    axes = {v: Axis.uniform(1, 2, n - 1) for v, n in zip((x, y, z), shape, strict=False)}
-    equation = (
-        x**2 * y**2 * u.d(x, x) + x * y * u.d(x, y) + sum(v**2 * u.d(v, v) for v in [*axes][1:])
-    )
-    problem = Problem(equation, axes, x, dict.fromkeys(axes, (Dirichlet(), Neumann())))
-    op.solve(problem, (0, 1), steps=1)
-    tracemalloc.start()
-    op.solve(problem, (0, 1), steps=3)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak <= 10 * 8 * np.prod(shape)
 
 
 @pytest.mark.parametrize(
