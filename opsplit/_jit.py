@@ -24,6 +24,12 @@ def kernel(function: Function) -> Function:
         return cast(Function, jit(**_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """Compile a part of several kernels into each of them. It counts no references."""
+    jit: Any = numba.njit
+    return cast(Function, jit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+
+
 class _Stopwatch(event.Listener):
     """Adds up the time in which any thread loads or compiles a kernel."""
 

@@ -14,6 +14,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from ._native import intrinsic as llvm_function
+from ._native import repeated
+
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 
@@ -36,14 +39,9 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
-def _repeat(builder: Any, value: Any, count: int) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _INT32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_INT32, count)([0] * count))
-
-
 def _ramp(builder: Any, start: Any, count: int) -> Any:
     return builder.add(
-        _repeat(builder, start, count), ir.VectorType(_INT64, count)([*range(count)])
+        repeated(builder, start, count), ir.VectorType(_INT64, count)([*range(count)])
     )
 
 
@@ -57,7 +55,7 @@ def splat(_: Any, value: Any, count: Any) -> Any:
     lanes: Any = _lanes(count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _repeat(builder, args[0], lanes.count)
+        return repeated(builder, args[0], lanes.count)
 
     return lanes and (lanes(types.float64, count), generate)
 
@@ -82,7 +80,7 @@ def load_inside(_: Any, array: Any, index: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         size = context.make_array(array)(context, builder, args[0]).nitems
         ramp = _ramp(builder, args[1], lanes.count)
-        inside = builder.icmp_unsigned("<", ramp, _repeat(builder, size, lanes.count))
+        inside = builder.icmp_unsigned("<", ramp, repeated(builder, size, lanes.count))
         address = _address(context, builder, array, *args[:2])
         operands = [builder.bitcast(address, lanes.vector.as_pointer()), _INT32(8), inside]
         operands.append(lanes.vector(None))
@@ -133,6 +131,55 @@ def scatter(_: Any, array: Any, starts: Any, shift: Any, lanes: Any) -> Any:
     return types.none(array, starts, types.int64, lanes), generate
 
 
+def _shuffled(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT32, len(lanes))(lanes))
+
+
+def _zipped(builder: Any, first: Any, second: Any) -> list[Any]:
+    """Transpose each 2 × 2 block of two vectors of four."""
+    return [_shuffled(builder, first, second, [i, i + 4, i + 2, i + 6]) for i in (0, 1)]
+
+
+def _pair_at(builder: Any, origin: Any, start: Any) -> Any:
+    return builder.bitcast(builder.gep(origin, [start]), ir.VectorType(_DOUBLE, 2).as_pointer())
+
+
+@intrinsic
+def gather_two(_: Any, array: Any, starts: Any, shift: Any) -> Any:
+    """Return `gather` at `shift` and at `shift + 1` for eight starts, with half the loads."""
+    result = types.UniTuple(Lanes(8), 2)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        origin, halves = _address(context, builder, array, args[0], args[2]), []
+        starts = cgutils.unpack_tuple(builder, args[1])
+        pairs = [builder.load(_pair_at(builder, origin, start), align=8) for start in starts]
+        for a, b, c, d in pairs[:4], pairs[4:]:
+            joined = (_shuffled(builder, *two, [0, 1, 2, 3]) for two in ((a, c), (b, d)))
+            halves.append(_zipped(builder, *joined))
+        both = [_shuffled(builder, *two, [*range(8)]) for two in zip(*halves, strict=True)]
+        return context.make_tuple(builder, result, both)
+
+    return result(array, starts, types.int64), generate
+
+
+@intrinsic
+def scatter_two(_: Any, array: Any, starts: Any, shift: Any, first: Any, second: Any) -> Any:
+    """Do `scatter` at `shift` and at `shift + 1` for eight starts, with half the stores."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        origin = _address(context, builder, array, args[0], args[2])
+        starts = cgutils.unpack_tuple(builder, args[1])
+        for half in 4, 0:
+            four = (_shuffled(builder, one, one, [*range(half, half + 4)]) for one in args[3:])
+            zipped = _zipped(builder, *four)
+            for lane in reversed(range(4)):
+                source, low = zipped[lane % 2], lane // 2 * 2
+                pair = _shuffled(builder, source, source, [low, low + 1])
+                builder.store(pair, _pair_at(builder, origin, starts[half + lane]), align=8)
+
+    return types.none(array, starts, types.int64, first, second), generate
+
+
 @intrinsic
 def splice(_: Any, head: Any, tail: Any, count: Any) -> Any:
     """Return the first `count` lanes of `head`, and the others of `tail`."""
@@ -156,11 +203,21 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def less_product(_: Any, lanes: Any, left: Any, right: Any) -> Any:
+    """Return `lanes - left * right`, with one instruction between `right` and the result."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return llvm_function("fmuladd", builder, builder.fneg(args[1]), args[2], args[0])
+
+    return lanes(lanes, lanes, lanes), generate
+
+
+@intrinsic
 def larger(_: Any, value: Any, lanes: Any) -> Any:
     """Return the larger of each lane and `value`, which is a number or as many lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        least = args[0] if value == lanes else _repeat(builder, args[0], lanes.count)
+        least = args[0] if value == lanes else repeated(builder, args[0], lanes.count)
         return builder.select(builder.fcmp_ordered(">", args[1], least), args[1], least)
 
     return lanes(lanes if value == lanes else types.float64, lanes), generate
@@ -170,7 +227,7 @@ def _define(symbols: tuple[Any, ...], instruction: str) -> None:
     @intrinsic
     def compute(_: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            first = args[0] if left == right else _repeat(builder, args[0], right.count)
+            first = args[0] if left == right else repeated(builder, args[0], right.count)
             return getattr(builder, instruction)(first, args[1], flags=("contract",))
 
         return right(left, right), generate

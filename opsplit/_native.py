@@ -64,6 +64,20 @@ class Task:
         return engine
 
 
+def repeated(builder: Any, value: Any, lanes: int) -> Any:
+    """Return a vector with the value in each of so many lanes."""
+    one = builder.insert_element(ir.VectorType(value.type, lanes)(ir.Undefined), value, WORD(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), lanes)(None))
+
+
+def intrinsic(name: str, builder: Any, *values: Any) -> Any:
+    """Call one of LLVM's own functions on doubles, or on vectors of them."""
+    kind, module = values[0].type, builder.module
+    name = f"llvm.{name}.{f'v{kind.count}' if isinstance(kind, ir.VectorType) else ''}f64"
+    signature = ir.FunctionType(kind, [kind] * len(values))
+    return builder.call(module.globals.get(name) or ir.Function(module, signature, name), values)
+
+
 def _machine() -> Any:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()

@@ -53,9 +53,9 @@ def replay(
         while _read(counters, DONE) < turn * pieces:
             spins += 1
             if spins > _SPINS:
-                _call(pause, 0, 0, words, 0)
+                call_task(pause, 0, 0, words, 0)
         task, items, first = calls[call, 0], calls[call, 1], calls[call, 2]
-        _call(task, items * piece // pieces, items * (piece + 1) // pieces, words, first)
+        call_task(task, items * piece // pieces, items * (piece + 1) // pieces, words, first)
         _add(counters, DONE, 1)
 
 
@@ -64,7 +64,9 @@ def _entry(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any
 
 
 @intrinsic
-def _call(_: Any, address: Any, start: Any, stop: Any, words: Any, first: Any) -> Any:
+def call_task(_: Any, address: Any, start: Any, stop: Any, words: Any, first: Any) -> Any:
+    """Call the task at an address, with the words from `first` on."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         task = builder.inttoptr(args[0], TASK.as_pointer())
         builder.call(task, [*args[1:3], _entry(context, builder, words, *args[3:])])

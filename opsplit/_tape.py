@@ -57,6 +57,13 @@ def spoil() -> None:
         recorder.spoilt = True
 
 
+def foresee(expect: Callable[[int], None]) -> None:
+    """Call `expect(1)`, and have a replay call it with the number of steps that it will take."""
+    expect(1)
+    if recorder := _recorder.get():
+        recorder.listeners.append(expect)
+
+
 class _Varying(float):
     function: InTime
     time: float
@@ -94,6 +101,7 @@ class Recorder:
 
     def __init__(self, state: Array, time: float) -> None:
         self.spoilt = False
+        self.listeners: list[Callable[[int], None]] = []
         self._state, self._time, self._threads = state, time, 1
         self._calls: list[tuple[Any, int, tuple[Any, ...]]] = []
 
@@ -115,14 +123,16 @@ class Recorder:
         """Return the tape, unless the step did more than its calls."""
         if self.spoilt:
             return None
-        return Tape(self._calls, self._state, self._time, self._threads)
+        return Tape(self._calls, self._state, self._time, self._threads, self.listeners)
 
 
 class Tape:
     """The calls of one step, with their arguments as words. It keeps their arrays alive."""
 
-    def __init__(self, calls: list[Any], state: Array, time: float, threads: int) -> None:
-        self._alive, self._threads = calls, threads
+    def __init__(
+        self, calls: list[Any], state: Array, time: float, threads: int, listeners: list[Any]
+    ) -> None:
+        self._alive, self._threads, self._listeners = calls, threads, listeners
         self._varying: list[tuple[InTime, float]] = []
         known: dict[int, tuple[str, list[Any]]] = {}
         codes, values, rows, slots, self._state_slots = "", [], [], [], []
@@ -152,6 +162,8 @@ class Tape:
                 column[:] = function(starts + offset)
             if not np.isfinite(table).all():
                 return False
+        for expect in self._listeners:
+            expect(steps)
         if state is not self._state:
             self._words[self._state_slots], self._state = state.ctypes.data, state
         rest: Any = (

@@ -22,6 +22,7 @@ from ._tridiagonal_kernels import PANEL
 Solve = Callable[[Array, Array], None]
 
 _NARROWEST_ROW = 24
+_LONG_LINE = 32  # A shorter one shares much of its cache lines with the next.
 _KEPT_AT_ONCE = 2**17  # Diagonals up to this size stay for other shifts. Others become the factor,
 _KEPT_IF_REUSED = 2**21  # but up to this size they stay once a second shift has needed them.
 _PANEL_POINTS = 32_768  # A panel of this size stays in cache between its two sweeps.
@@ -173,8 +174,13 @@ class Lines:
         spare = (copy >= copies) | (repeat >= repeats.size)
         starts = repeats[np.minimum(repeat, repeats.size - 1)] + distinct[self._lane_lines]
         # A spare lane shadows the first of its panel, whose result is written last.
-        starts, spare = starts.reshape(-1, PANEL), spare.reshape(-1, PANEL)
-        self._panels = np.where(spare, starts[:, :1], starts)[~spare[:, 0]]
+        starts, spare = (one.reshape(len(repeat), -1, PANEL) for one in (starts, spare))
+        panels = np.empty((*starts.shape[:2], PANEL + 1), np.int64)
+        panels[..., :PANEL] = np.where(spare, starts[..., :1], starts)
+        panels[..., PANEL] = np.arange(panels.shape[1])
+        if self._n >= _LONG_LINE:  # Then each lane runs on through memory, and the factors stay.
+            panels, spare = panels.swapaxes(0, 1), spare.swapaxes(0, 1)
+        self._panels = panels[~spare[..., 0]]
         self._table_shape = (lanes.size // PANEL, self._n, PANEL)
 
     def _positions(self, axes: list[int], shape: list[int]) -> Integers:

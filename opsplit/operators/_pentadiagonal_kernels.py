@@ -100,11 +100,11 @@ def sweep_gathered(
     table: Array,
     panels: Integers,
 ) -> None:
-    """Solve panels of eight lines that start anywhere. Panels cycle through the table's."""
+    """Solve panels of eight lines that start anywhere: (eight starts, its place in the table)."""
     plane = table.size // 5
     line = np.empty(n * PANEL, np.float64)
     for p in range(start, stop):
-        starts, entry = panel_starts(panels, p), p * n * PANEL % plane
+        starts, entry = panel_starts(panels, p), panels[p, PANEL] * n * PANEL
         near = far = splat(0.0, PANEL)
         for i in range(n):
             row = entry + i * PANEL

@@ -8,10 +8,10 @@ system's factor. They die out away from the seam, so only `reach` nodes at each 
 import numpy as np
 
 from .._jit import kernel
-from .._lanes import gather, load, scatter, splat, store
+from .._lanes import load, scatter, scatter_two, splat, store
 from ._band import Array
 from ._product_kernels import Integers
-from ._tridiagonal_kernels import PANEL, panel_starts
+from ._tridiagonal_kernels import PANEL, panel_starts, sweep_forward
 
 _NEGLIGIBLE = 1e-30  # Far below rounding, and far above the denormal numbers, which are slow.
 _LANES = 4
@@ -101,24 +101,24 @@ def sweep_gathered(
     reach: int,
     panels: Integers,
 ) -> None:
-    """Solve panels of eight lines that start anywhere. Panels cycle through the table's."""
+    """Solve panels of eight lines that start anywhere: (eight starts, its place in the table)."""
     plane = table.size // 3
     line = np.empty(n * PANEL, np.float64)
     for p in range(start, stop):
-        starts, entry = panel_starts(panels, p), p * n * PANEL % plane
-        value = splat(0.0, PANEL)
-        for i in range(n):
-            row = entry + i * PANEL
-            scaled = load(table, plane + row, PANEL) * gather(rhs, starts, i * stride)
-            value = scaled - load(table, row, PANEL) * value
-            store(line, i * PANEL, value)
-        for i in range(n - 1, -1, -1):
-            upper = load(table, 2 * plane + entry + i * PANEL, PANEL)
-            value = load(line, i * PANEL, PANEL) - upper * value
-            if reach <= i < n - reach:
-                scatter(x, starts, i * stride, value)
-            else:
+        starts, entry = panel_starts(panels, p), panels[p, PANEL] * n * PANEL
+        sweep_forward(rhs, starts, n, stride, table, entry, line)
+        uppers, value, i = 2 * plane + entry, splat(0.0, PANEL), n - 1
+        while i >= 0:
+            value = load(line, i * PANEL, PANEL) - load(table, uppers + i * PANEL, PANEL) * value
+            if not reach <= i < n - reach:
                 store(line, i * PANEL, value)
+            elif stride == 1 and i > reach:
+                last, i = value, i - 1
+                value = load(line, i * PANEL, PANEL) - load(table, uppers + i * PANEL, PANEL) * last
+                scatter_two(x, starts, i, value, last)
+            else:
+                scatter(x, starts, i * stride, value)
+            i -= 1
         high, low = load(line, (n - 2) * PANEL, PANEL), load(line, PANEL, PANEL)
         for i in range(n):
             if not reach <= i < n - reach:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from .._jit import kernel
 from .._lanes import load, load_inside, splat, splice, store
+from .._replay import call_task
 from ._band import Array
 
 Integers = NDArray[np.int64]
@@ -31,12 +32,14 @@ def product(
     scalars: Array,
     profile_starts: Integers,
     profiles: Array,
+    plan: Integers,
 ) -> None:
     """Set out = scale·A·x + up to two weighted vectors, on rows `start` to `stop`.
 
     A row is a contiguous block of points. On it, A·x = Σ_groups profile · Σ_taps scalar · x[· +
     offset]. Each chunk of the row is summed in registers and written once. The groups from
-    `everywhere` on act only at the two ends of a row, as those of a periodic seam do.
+    `everywhere` on act only at the two ends of a row, as those of a periodic seam do. Rows
+    that have an entry in `plan` go to the stencil's unrolled code.
     """
     width = x.size // scalars.shape[0]
     shifts = np.empty(offsets.size, np.int64)
@@ -44,7 +47,21 @@ def product(
     ends = np.empty(group_ends.size, np.uint64)
     origins = np.empty(group_ends.size, np.int64)
     one = np.uint64(1)
+    words = np.empty(11, np.int64)
+    words[0], words[1], words[2] = x.ctypes.data, out.ctypes.data, first.ctypes.data
+    words[3], words[4], words[5] = second.ctypes.data, scalars.ctypes.data, profiles.ctypes.data
+    words[6], words[7] = profile_starts.ctypes.data, extras
+    words[8] = np.float64(scale).view(np.int64)
+    words[9] = np.float64(first_weight).view(np.int64)
+    words[10] = np.float64(second_weight).view(np.int64)
+    done = start
     for row in range(start, stop):
+        if row >= done and plan[row]:
+            done = min(plan[row], stop)
+            call_task(plan[-1], row, done, words, 0)
+        if row < done:
+            continue
+
         # Keep the taps that act on this row.
         taps = groups = inner_groups = tap = lowest = highest = 0
         for group in range(group_ends.size):

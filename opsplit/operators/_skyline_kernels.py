@@ -47,12 +47,12 @@ def sweep(
     table: Array,
     panels: Integers,
 ) -> None:
-    """Solve panels of eight lines that start anywhere. Panels cycle through the table's."""
+    """Solve panels of eight lines that start anywhere: (eight starts, its place in the table)."""
     n = first.shape[1]
     line = np.empty(n * PANEL, np.float64)
     for p in range(start, stop):
         starts = panel_starts(panels, p)
-        entry = p % table.shape[0] * table.shape[1]
+        entry = panels[p, PANEL] * table.shape[1]
         for i in range(n):
             value = gather(rhs, starts, i * stride)
             for j in range(first[0, i], i):

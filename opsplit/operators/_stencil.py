@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .._tape import share, spoil
+from .._tape import foresee, share, spoil
 from ..grids import Grid
 from . import _product_kernels as kernels
 from ._band import Array
 from ._product_kernels import CHUNK, END, Integers
 from ._stored import Stored, stored_axes
+from ._unrolled import Tables, Unrolling
 from ._vectors import Weighted, deliver, readable, writable
 
 _SHORTEST_BLOCK = 112  # Seven chunks: fewer would not repay the set-up of each row.
@@ -55,6 +56,7 @@ class Stencil:
                 slow = {i for sizes in spanning for i in range(cut) if sizes[i] > 1}
                 families[tuple(sorted(slow))].append(term)
         self._tables = self._join([self._family(*family, mask) for family in families.items()])
+        self._unrolling = Unrolling(self._tables, grid.size)
 
     def apply(self, x: Array, out: Array, scale: float, plus: Weighted) -> None:
         """Set `out` to scale·A·x plus weighted vectors."""
@@ -75,7 +77,9 @@ class Stencil:
             padded[:3, :size] = x, first, second
             x, first, second, result = padded
         arguments = (x, result, _number(scale), extras, a, first, b, second)
-        share(kernels.product, self._rows, self._threads, *arguments, *self._tables)
+        foresee(self._unrolling.expect)
+        tables = *self._tables, self._unrolling.plan
+        share(kernels.product, self._rows, self._threads, *arguments, *tables)
         deliver(result[:size] if size < CHUNK else result, out)
 
     def _diagonals(self, term: Stored, in_block: bool) -> tuple[list[int], Any]:
@@ -144,15 +148,13 @@ class Stencil:
         starts = origins.reshape(-1, 1) + profiles.shape[1] * np.arange(used.size)
         return taps[order, 0], members[used], scalars[order].T, starts, profiles[used].ravel()
 
-    def _join(
-        self, parts: list[tuple[Integers, Integers, Array, Integers, Array]]
-    ) -> tuple[Integers, Integers, int, Array, Integers, Array]:
+    def _join(self, parts: list[tuple[Integers, Integers, Array, Integers, Array]]) -> Tables:
         nothing, no_columns = np.zeros(0, np.int64), np.zeros((self._rows, 0), np.int64)
         empty = (nothing, nothing, no_columns.astype(float), no_columns, np.zeros(CHUNK))
         offsets, members, scalars, starts, profiles = zip(*parts, empty, strict=True)
         origins = np.cumsum([0, *(profile.size for profile in profiles[:-1])])
         moved = [start + origin for start, origin in zip(starts, origins, strict=True)]
-        return (
+        return Tables(
             np.concatenate(offsets),
             np.concatenate(members).cumsum(),
             sum(map(len, members)) - self._at_ends,

@@ -7,8 +7,8 @@ slots that would stay empty: lower_0 for x_2 in the first row, upper_{n−1} for
 
 import numpy as np
 
-from .._jit import kernel
-from .._lanes import gather, load, scatter, splat, store
+from .._jit import inlined, kernel
+from .._lanes import gather, gather_two, less_product, load, scatter, scatter_two, splat, store
 from ._band import Array
 from ._product_kernels import Integers
 
@@ -134,28 +134,54 @@ def sweep_gathered(
     table: Array,
     panels: Integers,
 ) -> None:
-    """Solve panels of eight lines that start anywhere. Panels cycle through the table's."""
-    plane = table.size // 3
+    """Solve panels of eight lines that start anywhere: (eight starts, its place in the table)."""
+    plane, paired = table.size // 3, paired_nodes(n, stride)
     line = np.empty(n * PANEL, np.float64)
     for p in range(start, stop):
-        starts = panel_starts(panels, p)
-        entry = p * n * PANEL % plane
-        value = splat(0.0, PANEL)
-        for i in range(n):
-            row = entry + i * PANEL
-            scaled = load(table, plane + row, PANEL) * gather(rhs, starts, i * stride)
-            value = scaled - load(table, row, PANEL) * value
-            store(line, i * PANEL, value)
-        uppers = 2 * plane + entry
+        starts, entry = panel_starts(panels, p), panels[p, PANEL] * n * PANEL
+        sweep_forward(rhs, starts, n, stride, table, entry, line)
+        uppers, value = 2 * plane + entry, load(line, (n - 1) * PANEL, PANEL)
         if reaches:
             weight = load(table, uppers + (n - 1) * PANEL, PANEL)
             value -= weight * load(line, (n - 3) * PANEL, PANEL)
         scatter(x, starts, (n - 1) * stride, value)
-        for i in range(n - 2, -1, -1):
+        for i in range(n - 2, paired - 1, -1):
             value = load(line, i * PANEL, PANEL) - load(table, uppers + i * PANEL, PANEL) * value
             scatter(x, starts, i * stride, value)
+        for i in range(paired - 1, 0, -2):
+            last = load(line, i * PANEL, PANEL) - load(table, uppers + i * PANEL, PANEL) * value
+            at = (i - 1) * PANEL
+            value = load(line, at, PANEL) - load(table, uppers + at, PANEL) * last
+            scatter_two(x, starts, i - 1, value, last)
         if reaches:
             scatter(x, starts, 0, value - load(table, entry, PANEL) * gather(x, starts, 2 * stride))
+
+
+@inlined
+def paired_nodes(n: int, stride: int) -> int:
+    """Return how many nodes of a line move two at a time: neighbours in memory, but the last."""
+    return (n - 1) // 2 * 2 if stride == 1 else 0
+
+
+@inlined
+def sweep_forward(
+    rhs: Array, starts: tuple[int, ...], n: int, stride: int, table: Array, entry: int, line: Array
+) -> None:
+    """Eliminate along the lines of a panel, and leave them interleaved in `line`."""
+    pivots, paired, value = table.size // 3 + entry, paired_nodes(n, stride), splat(0.0, PANEL)
+    for i in range(0, paired, 2):
+        at = i * PANEL
+        this, following = gather_two(rhs, starts, i)
+        scaled = load(table, pivots + at, PANEL) * this
+        value = less_product(scaled, load(table, entry + at, PANEL), value)
+        store(line, at, value)
+        scaled = load(table, pivots + at + PANEL, PANEL) * following
+        value = less_product(scaled, load(table, entry + at + PANEL, PANEL), value)
+        store(line, at + PANEL, value)
+    for i in range(paired, n):
+        scaled = load(table, pivots + i * PANEL, PANEL) * gather(rhs, starts, i * stride)
+        value = less_product(scaled, load(table, entry + i * PANEL, PANEL), value)
+        store(line, i * PANEL, value)
 
 
 @kernel

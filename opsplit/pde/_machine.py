@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 
 from .._jit import untimed
-from .._native import DOUBLE, WORD, Task
+from .._native import DOUBLE, WORD, Task, intrinsic, repeated
 from .._tape import packed
 
 Kind = Literal["number", "vector", "per row", "along rows"]
@@ -56,13 +56,6 @@ def _arithmetic(instruction: str, b: Any, left: Any, right: Any) -> Any:
     return getattr(b, instruction)(left, right)
 
 
-def _intrinsic(name: str, b: Any, *values: Any) -> Any:
-    kind = values[0].type
-    name = f"llvm.{name}.{f'v{_LANES}' if isinstance(kind, ir.VectorType) else ''}f64"
-    signature = ir.FunctionType(kind, [kind] * len(values))
-    return b.call(b.module.globals.get(name) or ir.Function(b.module, signature, name), values)
-
-
 def _from_library(name: str, b: Any, *values: Any) -> Any:
     address = WORD(ctypes.cast(getattr(_LIBRARY, name), ctypes.c_void_p).value)
     function = b.inttoptr(address, ir.FunctionType(DOUBLE, [DOUBLE] * len(values)).as_pointer())
@@ -83,12 +76,12 @@ QUICK: dict[Any, Callable[..., Any]] = {
     **_each(_arithmetic, add="fadd", subtract="fsub", multiply="fmul", divide="fdiv"),
     **_each(_compared, less="<", less_equal="<=", greater=">", greater_equal=">="),
     **_each(_joined, bitwise_and="and_", bitwise_or="or_", bitwise_xor="xor"),
-    **_each(_intrinsic, sqrt="sqrt", absolute="fabs", maximum="maximum", minimum="minimum"),
+    **_each(intrinsic, sqrt="sqrt", absolute="fabs", maximum="maximum", minimum="minimum"),
     np.negative: lambda b, a: b.fneg(a),
     np.positive: lambda b, a: a,
     np.square: lambda b, a: b.fmul(a, a),
     np.invert: lambda b, a: _number(b, b.not_(_true(b, a)), a),
-    np.sign: lambda b, a: b.select(_true(b, a), _intrinsic("copysign", b, _constant(a, 1.0), a), a),
+    np.sign: lambda b, a: b.select(_true(b, a), intrinsic("copysign", b, _constant(a, 1.0), a), a),
     np.isfinite: lambda b, a: _compared("==", b, b.fsub(a, a), _constant(a, 0.0)),
     np.where: lambda b, condition, yes, no: b.select(_true(b, condition), yes, no),
 }
@@ -147,17 +140,12 @@ def _written(program: Program, kinds: tuple[Kind, ...]) -> Task:
     arguments, whole = [*map(argument, kinds)], b.and_(width, WORD(-_LANES))
     with task.loop(task.start, task.stop) as row:
         here = [on_row(kind, *one, row) for kind, one in zip(kinds, arguments, strict=True)]
-        wide = [_repeated(b, one) if one.type == DOUBLE else one for one in here]
+        wide = [repeated(b, one, _LANES) if one.type == DOUBLE else one for one in here]
         with task.loop(WORD(0), whole, _LANES) as column:
             _body(b, program, wide, column, ir.VectorType(DOUBLE, _LANES))
         with task.loop(whole, width) as column:
             _body(b, program, here, column, DOUBLE)
     return task
-
-
-def _repeated(b: Any, number: Any) -> Any:
-    lanes = b.insert_element(ir.VectorType(DOUBLE, _LANES)(ir.Undefined), number, WORD(0))
-    return b.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), _LANES)(None))
 
 
 def _body(b: Any, program: Program, arguments: list[Any], column: Any, kind: Any) -> None:
