@@ -187,7 +187,7 @@ class Tape:
 def _task(kernel: Any, args: tuple[Any, ...]) -> Any:
     if hasattr(kernel, "address"):
         return kernel
-    compiled, *others = kernel.overloads.values()
+    compiled, *others = dict.values(kernel.overloads)  # An ordered one would hash its keys.
     if others:
         compiled = kernel.overloads[tuple(map(numba.typeof, (0, 0, *args)))]
     if id(compiled) not in _tasks:

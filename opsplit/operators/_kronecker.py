@@ -12,7 +12,7 @@ from .._threads import useful_threads
 from ..grids import Grid
 from ._band import Array
 from ._stencil import Stencil
-from ._stored import store
+from ._stored import Stored
 from ._term import Term, assemble, coefficient
 from ._vectors import Weighted
 
@@ -43,7 +43,7 @@ class KroneckerSum(LinearOperator):
         for axis, nodes in self._held.items():
             self._masks[axis] = grid.along(axis, np.ones(grid.shape[axis]))
             self._masks[axis].ravel()[nodes] = 0.0
-        *self._stored, self._mask = store((*self.terms, Term({}, *self._masks.values())), grid)
+        self._stored = Stored(grid, self.terms, self._masks)
 
     def apply(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
         """Set `out` to scale·A·x + Σ weight·vector in one pass. Strided vectors are copied."""
@@ -81,7 +81,7 @@ class KroneckerSum(LinearOperator):
 
     @cached_property
     def _stencil(self) -> Stencil:
-        return Stencil(self.grid, self._stored, self._mask, self._threads)
+        return Stencil(self._stored, self._threads)
 
     @cached_property
     def _transposed(self) -> list[tuple[Term, Stencil]]:
@@ -89,8 +89,7 @@ class KroneckerSum(LinearOperator):
         pairs = []
         for term in self._masked_terms():
             flipped = Term({axis: matrix.tosparse().T for axis, matrix in term.matrices.items()})
-            stored, no_mask = store((flipped, Term({})), self.grid)
-            pairs.append((term, Stencil(self.grid, [stored], no_mask, self._threads)))
+            pairs.append((term, Stencil(Stored(self.grid, [flipped], {}), self._threads)))
         return pairs
 
     def _matvec(self, x: Any) -> Any:

@@ -4,69 +4,78 @@ A factor is stored only over the axes on which it varies, in the order that its 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from operator import call
+from typing import Any
 
 import numpy as np
 
 from .._tape import share
-from ..grids import Grid
 from . import _pentadiagonal_kernels as pentadiagonal
 from . import _periodic_kernels as periodic
 from . import _skyline_kernels as skyline
 from . import _tridiagonal_kernels as tridiagonal
 from ._band import Array, Band
+from ._panels import NARROWEST_ROW, Panels, gathered, side_by_side
 from ._product_kernels import Integers
-from ._stored import Stored, stored_axes
+from ._stored import Stored
 from ._tridiagonal_kernels import PANEL
 
 Solve = Callable[[Array, Array], None]
 
-_NARROWEST_ROW = 24
-_LONG_LINE = 32  # A shorter one shares much of its cache lines with the next.
 _KEPT_AT_ONCE = 2**17  # Diagonals up to this size stay for other shifts. Others become the factor,
 _KEPT_IF_REUSED = 2**21  # but up to this size they stay once a second shift has needed them.
-_PANEL_POINTS = 32_768  # A panel of this size stays in cache between its two sweeps.
+_SMALL = 2**16  # Points. On larger grids, planning the panels takes no time beside the work.
+
+
+@lru_cache(maxsize=512)
+def _remembered(plan: Callable[..., Panels], *arguments: Any) -> Panels:
+    return plan(*arguments)
 
 
 class Lines:
-    """One directional part of a split operator, prepared for factoring."""
+    """One directional part of a split operator, prepared for factoring.
 
-    def __init__(self, grid: Grid, axis: int, terms: Sequence[Stored], threads: int) -> None:
-        axes = stored_axes(grid)
-        self._name, self._threads = axis, threads
-        self._shape = [grid.shape[i] for i in axes]
-        if axis not in axes:  # On an axis of one point, each point is a line.
-            self._shape.insert(0, 1)
-        self._axis = axes.index(axis) if axis in axes else 0
-        self._n = self._shape[self._axis]
-        self._stride = math.prod(self._shape[self._axis + 1 :])
-        self._terms: list[tuple[list[Array], Band]] = []
-        self._varying = {self._axis}
+    `terms` maps the number of each stored term of the part to its matrix, if it has one.
+    """
+
+    def __init__(
+        self, stored: Stored, axis: int, terms: Mapping[int, Band | None], threads: int
+    ) -> None:
+        self._stored, self._name, self._terms, self._threads = stored, axis, [*terms], threads
+        extra = int(axis not in stored.axes)  # On an axis of one point, each point is a line.
+        shape = (1,) * extra + stored.shape
+        place = 0 if extra else stored.axes.index(axis)
+        self._n = n = shape[place]
+        self._stride = math.prod(shape[place + 1 :])
         self._kept: Array | None = None
         self._most_kept = _KEPT_AT_ONCE
-        for term in terms:
-            factors = term.factors if axis in axes else [f[None] for f in term.factors]
-            band = term.matrices.get(self._axis) or Band((0,), np.ones((1, self._n)))
-            self._terms.append((factors, Band(band.offsets, term.scale * band.weights)))
-            self._varying.update(i for f in factors for i, n in enumerate(f.shape) if n > 1)
+        self._matrices = [band for band in terms.values() if band is not None and n > 1]
 
         wide = [
-            (offset, weights)
-            for _, band in self._terms
-            for offset, weights in zip(band.offsets, band.weights, strict=True)
-            if abs(offset) > 1
+            (offset, band.weights[k])
+            for band in self._matrices
+            for k, offset in enumerate(band.offsets)
+            if 1 < abs(offset) < n
         ]
         # The first and the last row may reach further: one node if one-sided, or round the seam.
         on_faces = not any(weights[:: np.sign(offset)][1:].any() for offset, weights in wide)
         spans = {abs(offset) for offset, _ in wide}
-        self._reaches = on_faces and self._n > 3 and spans == {2}
-        self._wraps = on_faces and self._n > 4 and spans == {self._n - 2}
+        self._reaches = on_faces and n > 3 and spans == {2}
+        self._wraps = on_faces and n > 4 and spans == {n - 2}
         self._bands = 3 if not wide or self._reaches or self._wraps else 5 if spans == {2} else 0
-        self._side_by_side = bool(self._bands) and self._stride >= _NARROWEST_ROW
-        if self._side_by_side:
-            self._plan_rows()
-        else:
-            self._plan_gathered()
+        self._side_by_side = bool(self._bands) and self._stride >= NARROWEST_ROW
+
+        sets = {axes << extra for term in terms for axes in stored.varies[term]}
+        varying = {i for i in range(len(shape)) for axes in sets if axes >> i & 1} | {place}
+        make: Any = _remembered if math.prod(shape) <= _SMALL else call
+        plan = make(
+            side_by_side if self._side_by_side else gathered, shape, place, frozenset(varying)
+        )
+        self._panels, _, self._table_shape, self._lane_stride, self._sources = plan
+        self._over = sum(1 << i for i in plan.varying) >> extra
+        self._spacing = math.prod(shape[i] for i in plan.varying if i > place)
 
     def factor(self, shift: float) -> Solve:
         """Return a function of (r, x) that solves for x. The two may be one vector."""
@@ -111,15 +120,24 @@ class Lines:
 
     def _planes(self) -> Array:
         """Return the diagonals of A_i, flat, in the table's layout."""
-        planes, middle = np.zeros((self._bands, *self._compact_shape())), self._bands // 2
-        for factors, band in self._terms:
-            coefficient = math.prod(factors)
-            for offset, weights in zip(band.offsets, self._along(band.weights), strict=True):
-                # The two entries that reach further go to the free slots of the opposite plane.
-                planes[middle + (offset if abs(offset) <= middle else -np.sign(offset))] += (
-                    weights * coefficient
-                )
-        return self._dealt(planes).ravel()
+        middle = self._bands // 2
+        # The two entries that reach further go to the free slots of the opposite plane.
+        slots = {
+            k: middle + (k if abs(k) <= middle else 1 if k < 0 else -1) for k in self._offsets()
+        }
+        return self._sums(slots, self._bands).ravel()
+
+    def _offsets(self) -> set[int]:
+        return {0, *(k for band in self._matrices for k in band.offsets if abs(k) < self._n)}
+
+    def _sums(self, slots: dict[int, int], count: int) -> Array:
+        """Add the diagonals with some offsets into so many planes, in the table's layout."""
+        sums = self._stored.sums(self._terms, self._name, self._over, slots, count)
+        if self._side_by_side:
+            return sums
+        dealt = np.empty((count, *self._table_shape))
+        tridiagonal.deal(sums, self._sources, self._spacing, dealt)
+        return dealt
 
     def _solver(self, kernel: Callable[..., None], *tables: object) -> Solve:
         count, threads, arguments = len(self._panels), self._threads, (*tables, self._panels)
@@ -132,87 +150,10 @@ class Lines:
                 "steps, or leave the terms that make the solution grow explicit"
             )
 
-    def _plan_rows(self) -> None:
-        """Cut the lines into panels that are contiguous both in the grid and in the table."""
-        shape, run = self._shape, len(self._shape)
-        while math.prod(shape[run:]) < _NARROWEST_ROW:
-            run -= 1
-        self._lane_stride = int(any(i in self._varying for i in range(run, len(shape))))
-        while run - 1 > self._axis and (run - 1 in self._varying) == self._lane_stride:
-            run -= 1
-        if self._lane_stride:
-            self._varying.update(range(run, len(shape)))
-        compact = self._compact_shape()
-        after = math.prod(compact[self._axis + 1 :])
-        self._table_shape = (math.prod(compact[: self._axis]), self._n, after)
-
-        others = [i for i in range(run) if i != self._axis]
-        width = math.prod(shape[run:])
-        pieces = max(1, width // max(256, _PANEL_POINTS // self._n))
-        cuts = np.arange(pieces + 1) * width // pieces // PANEL * PANEL
-        cuts[-1] = width
-        origins = self._positions(others, shape)[:, None]
-        panels = np.empty((origins.size, pieces, 3), np.int64)
-        panels[..., 0] = origins + cuts[:-1]
-        panels[..., 1] = cuts[1:] - cuts[:-1]
-        panels[..., 2] = self._positions(others, compact)[:, None] + cuts[:-1] * self._lane_stride
-        self._panels = panels.reshape(-1, 3)
-
-    def _plan_gathered(self) -> None:
-        """Deal the lines out in eights, so that the same factors recur from sheet to sheet."""
-        others = [i for i in range(len(self._shape)) if i != self._axis]
-        distinct = self._positions([i for i in others if i in self._varying], self._shape)
-        repeats = self._positions([i for i in others if i not in self._varying], self._shape)
-        copies = 1
-        while (
-            copies < repeats.size and -copies * distinct.size % PANEL > copies * distinct.size / 8
-        ):
-            copies += 1
-        lanes = np.arange(-(-copies * distinct.size // PANEL) * PANEL)
-        copy, self._lane_lines = np.divmod(lanes, distinct.size)
-        repeat = np.arange(0, repeats.size, copies)[:, None] + copy
-        spare = (copy >= copies) | (repeat >= repeats.size)
-        starts = repeats[np.minimum(repeat, repeats.size - 1)] + distinct[self._lane_lines]
-        # A spare lane shadows the first of its panel, whose result is written last.
-        starts, spare = (one.reshape(len(repeat), -1, PANEL) for one in (starts, spare))
-        panels = np.empty((*starts.shape[:2], PANEL + 1), np.int64)
-        panels[..., :PANEL] = np.where(spare, starts[..., :1], starts)
-        panels[..., PANEL] = np.arange(panels.shape[1])
-        if self._n >= _LONG_LINE:  # Then each lane runs on through memory, and the factors stay.
-            panels, spare = panels.swapaxes(0, 1), spare.swapaxes(0, 1)
-        self._panels = panels[~spare[..., 0]]
-        self._table_shape = (lanes.size // PANEL, self._n, PANEL)
-
-    def _positions(self, axes: list[int], shape: list[int]) -> Integers:
-        """Return where the points of these axes lie in an array that broadcasts to the grid."""
-        positions = np.zeros(1, np.int64)
-        for i in axes:
-            step = math.prod(shape[i + 1 :]) if shape[i] > 1 else 0
-            positions = (positions[:, None] + step * np.arange(self._shape[i])).ravel()
-        return positions
-
-    def _compact_shape(self) -> list[int]:
-        return [n if i in self._varying else 1 for i, n in enumerate(self._shape)]
-
-    def _along(self, weights: Array) -> Array:
-        ones = (1,) * len(self._shape)
-        return weights.reshape(-1, *ones[: self._axis], self._n, *ones[self._axis + 1 :])
-
-    def _dealt(self, diagonals: Array) -> Array:
-        """Take diagonals over the varying axes, one after the other, to the table's layout."""
-        if self._side_by_side:
-            return diagonals
-        after = math.prod(diagonals.shape[self._axis + 2 :])
-        before, lane = np.divmod(self._lane_lines, after)
-        starts = (before * (self._n * after) + lane).reshape(-1, PANEL)
-        dealt = np.empty((len(diagonals), *self._table_shape))
-        tridiagonal.deal(diagonals.reshape(len(diagonals), -1), starts, after, dealt)
-        return dealt
-
     def _factor_skyline(self, shift: float) -> Solve:
         rows = np.arange(self._n)
         entries: dict[int, Integers] = {0: rows}
-        for _, band in self._terms:
+        for band in self._matrices:
             for offset, weights in zip(band.offsets, band.weights, strict=True):
                 entries[offset] = np.union1d(entries.get(offset, rows[:0]), weights.nonzero()[0])
         first = np.stack([rows, rows])
@@ -223,12 +164,7 @@ class Lines:
         table = np.zeros((self._table_shape[0], int(lengths.sum()), PANEL))
         table[:, base[1] + rows] = 1.0
         for offset, used in entries.items():
-            diagonal = np.zeros((1, *self._compact_shape()))
-            for factors, band in self._terms:
-                if offset in band.offsets:
-                    weights = self._along(band.weights[band.offsets.index(offset)])
-                    diagonal += weights * math.prod(factors)
             slots = base[0, used] + used + offset if offset < 0 else base[1, used + offset] + used
-            table[:, slots] -= shift * self._dealt(diagonal)[0][:, used]
+            table[:, slots] -= shift * self._sums({offset: 0}, 1)[0][:, used]
         self._require(skyline.factor(table, first, base), shift)
         return self._solver(skyline.sweep, self._stride, first, base, table)

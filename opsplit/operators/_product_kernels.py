@@ -1,4 +1,4 @@
-"""The compiled matrix-free product, and the merging of taps that prepares it."""
+"""The compiled matrix-free product, and sums of vectors."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -127,53 +127,3 @@ def combine(
         store(out, i, a * load(x, i, CHUNK) + b * load(y, i, CHUNK) + c * load(z, i, CHUNK))
     for i in range(max(whole, start * CHUNK), min(stop * CHUNK, out.size)):
         out[i] = a * x[i] + b * y[i] + c * z[i]
-
-
-@kernel
-def merge(taps: Integers, shared: Array, summed: Array, sums: Array) -> int:
-    """Merge taps that have one offset and proportional rows of `shared`, in place.
-
-    A tap is (offset, row of `shared`, row of `summed`). Afterwards the first so many taps, as
-    returned, stand for all: tap t names the first of its proportional rows, and row t of `sums`.
-    """
-    leaders = np.empty(shared.shape[0], np.int64)
-    ratios = np.empty(shared.shape[0], np.float64)
-    length = shared.shape[1]
-    for row in range(shared.shape[0]):
-        leaders[row], ratios[row] = row, 1.0
-        pivot = 0
-        while pivot < length and shared[row, pivot] == 0.0:
-            pivot += 1
-        if pivot == length:
-            ratios[row] = 0.0
-            continue
-        for other in range(row):
-            if leaders[other] == other and shared[other, pivot] != 0.0:
-                ratio = shared[row, pivot] / shared[other, pivot]
-                i = length - 1
-                while i >= 0 and abs(shared[row, i] - ratio * shared[other, i]) <= 2e-15 * abs(
-                    shared[row, i]
-                ):
-                    i -= 1
-                if i < 0:
-                    leaders[row], ratios[row] = other, ratio
-                    break
-
-    count = 0
-    for tap in range(taps.shape[0]):
-        offset, row, source = taps[tap, 0], taps[tap, 1], taps[tap, 2]
-        ratio = ratios[row]
-        if ratio == 0.0:
-            continue
-        target = 0
-        while target < count and (taps[target, 0] != offset or taps[target, 1] != leaders[row]):
-            target += 1
-        if target == count:
-            taps[target, 0], taps[target, 1], taps[target, 2] = offset, leaders[row], target
-            count += 1
-            for i in range(summed.shape[1]):
-                sums[target, i] = ratio * summed[source, i]
-        else:
-            for i in range(summed.shape[1]):
-                sums[target, i] += ratio * summed[source, i]
-    return count

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cache, cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from ._band import Array
 from ._kronecker import KroneckerSum
 from ._lines import Lines, Solve
 from ._stencil import combine
-from ._stored import Stored, store
 from ._term import Term, transposed
 from ._vectors import Weighted, deliver, readable, writable
 
@@ -132,13 +132,8 @@ class SplitOperator(KroneckerSum):
 
     @cached_property
     def _lines(self) -> list[Lines]:
-        lines, stored = [], iter(self._stored[len(self._explicit) :])
+        lines, numbers = [], count(len(self._explicit))
         for axis, terms in self._implicit.items():
-            own = [next(stored) for _ in terms]
-            if axis in self._masks:
-                [mask] = store((Term({}, self._masks[axis]),), self.grid)
-                own = [
-                    Stored(t.scale * mask.scale, t.factors + mask.factors, t.matrices) for t in own
-                ]
-            lines.append(Lines(self.grid, axis, own, self._threads))
+            own = {next(numbers): term.matrices.get(axis) for term in terms}
+            lines.append(Lines(self._stored, axis, own, self._threads))
         return lines
