@@ -18,6 +18,8 @@ def real(values: Any, name: object) -> NDArray[np.float64]:
     """Return a plain array of floats, which may be the given one."""
     if type(values) is np.ndarray and values.dtype == float:
         return values
+    if isinstance(values, float | int):
+        return np.array(values, float)
     array = unmasked(values, name)
     if array.dtype.kind == "c":
         raise ValueError(

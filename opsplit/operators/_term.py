@@ -22,7 +22,7 @@ class Term:
 
     def __init__(self, matrices: Mapping[int, Any], *factors: ArrayLike) -> None:
         self.matrices = {axis: Band.of(matrix) for axis, matrix in matrices.items()}
-        self.factors = tuple(real(factor, "a factor of a Term") for factor in factors)
+        self.factors = tuple([real(factor, "a factor of a Term") for factor in factors])
 
     def __repr__(self) -> str:
         return f"Term(on axes {sorted(self.matrices)})"

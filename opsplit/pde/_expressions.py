@@ -22,7 +22,7 @@ class Expression(NDArrayOperatorsMixin):
     _kinds: frozenset[type] = frozenset()  # The classes of this formula and all its parts.
 
     def __post_init__(self) -> None:
-        kinds = frozenset([type(self)]).union(*(part._kinds for part in self._arguments))
+        kinds = frozenset([type(self)]).union(*[part._kinds for part in self._arguments])
         object.__setattr__(self, "_kinds", kinds)
 
     __hash__ = object.__hash__
@@ -222,7 +222,7 @@ def switches(node: Expression) -> bool:
 
 
 def _numerical(value: Any) -> bool:
-    return isinstance(value, Expression) or np.asarray(value).dtype.kind in "biufc"
+    return isinstance(value, Expression | float) or np.asarray(value).dtype.kind in "biufc"
 
 
 def _interp(

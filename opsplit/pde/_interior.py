@@ -7,6 +7,7 @@ takes the same steps on it as on the whole.
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ._evaluate import Array
 
 _WORTHWHILE = 0.7  # The share of the points that may be left.
 _FEWEST_POINT_STEPS = 50_000
+_SHARED_NODES = 257  # Grids share the matrices of short axes.
 
 
 class Interior:
@@ -29,7 +31,6 @@ class Interior:
             [x[s] for x, s in zip(system.grid.nodes, window, strict=True)]
         )
         self._cut: dict[int, Array] = {}
-        self._bands: dict[tuple[int, Band], Band] = {}
         implicit = {axis: self._terms(terms) for axis, terms in whole._implicit.items()}
         inner = SplitOperator(
             self._grid, self._terms(whole._explicit), implicit, workers=whole._threads
@@ -76,6 +77,12 @@ class Interior:
         return self._cut.get(id(factor), factor)
 
     def _band(self, axis: int, band: Band) -> Band:
-        if (axis, band) not in self._bands:
-            self._bands[axis, band] = Band(band.offsets, band.weights[:, self._window[axis]])
-        return self._bands[axis, band]
+        window = self._window[axis]
+        return (_cut if band.size > _SHARED_NODES else _shared_cut)(band, window.start, window.stop)
+
+
+def _cut(band: Band, start: int, stop: int) -> Band:
+    return Band(band.offsets, band.weights[:, start:stop])
+
+
+_shared_cut = lru_cache(maxsize=256)(_cut)

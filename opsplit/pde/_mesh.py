@@ -18,6 +18,7 @@ from ._expressions import Expression, Time
 from ._problem import SIDES, Problem
 
 _USUAL = 4 / 3  # How much stronger five points are than three, on the finest mode of an even axis.
+_SHARED_NODES = 4097  # Grids share the nodes and the matrices of axes up to this length.
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,13 @@ class Face:
         return f"the {SIDES[self.end]} face of {self.name}"
 
 
-@lru_cache(maxsize=256)
-def _shared(make: Callable[..., Band], *arguments: Any) -> Band:
+@lru_cache(maxsize=512, typed=True)
+def _shared(make: Callable[..., Any], *arguments: Any) -> Any:
     return make(*arguments)
+
+
+def _nodes(axis: Axis, level: int) -> Array:
+    return (_shared if axis.points(level) <= _SHARED_NODES else call)(Axis.nodes, axis, level)
 
 
 def _matrix(axis: Axis, level: int, order: int, ends: tuple[Closure, ...], *more: Any) -> Band:
@@ -68,7 +73,7 @@ class Mesh:
 
     def __init__(self, problem: Problem, levels: Sequence[int]) -> None:
         self.problem, self._levels, self.order = problem, levels, problem.order
-        nodes = [axis.nodes(level) for axis, level in zip(problem.axes, levels, strict=True)]
+        nodes = [*map(_nodes, problem.axes, levels)]
         self.grid = Grid.longest_last(nodes)
         self._coordinates = self.grid.coordinates
         self.faces = faces = [
@@ -132,7 +137,7 @@ class Mesh:
 
     def orders(self, names: Sequence[str]) -> dict[int, int]:
         """Return the order of a derivative along each of its axes."""
-        return {self.problem.names.index(name): names.count(name) for name in names}
+        return _orders(self.problem.names, tuple(names))
 
     def matrices(self, names: Sequence[str], side: str = "central") -> dict[int, Band]:
         """Return the Kronecker factors of a derivative."""
@@ -144,7 +149,7 @@ class Mesh:
             ends = tuple(face._closure for face in self.problem._faces[axis])
             if loose:
                 ends = tuple(Closure("free") if end.rule == "neumann" else end for end in ends)
-            make = _shared if self.grid.shape[axis] <= 4097 else call  # Grids share axes.
+            make = _shared if self.grid.shape[axis] <= _SHARED_NODES else call
             self._matrices[key] = make(
                 self._make,
                 self.problem.axes[axis],
@@ -173,6 +178,11 @@ class Mesh:
                     along = self._matrix(other, 1, loose=face.axis < other)
                     values = _along_face(along, values + 0 * self._coordinates[other], other)
                 yield face, values
+
+
+@lru_cache(maxsize=4096)
+def _orders(variables: tuple[str, ...], names: tuple[str, ...]) -> dict[int, int]:
+    return {variables.index(name): names.count(name) for name in names}
 
 
 def _along_face(band: Band, values: Array, axis: int) -> Array:

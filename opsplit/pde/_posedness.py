@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -113,12 +114,19 @@ def _named(parts: Sequence[Part]) -> str:
     return " with ".join(str(part.label) for part in parts)
 
 
+@cache
+def _spread(ndim: int) -> Array:
+    """Return points that fill the unit box, and of which some lie on its faces."""
+    even = np.arange(_SAMPLES)[:, None] * np.sqrt(np.e + np.arange(ndim) * np.pi) % 1
+    return np.clip(1.2 * even - 0.1, 0, 0.999)
+
+
 def _check_mixed(mesh: Mesh, second: Sequence[Part], slack: float) -> None:
     grid, index = mesh.grid, mesh.problem.names.index
-    spread = np.arange(_SAMPLES)[:, None] * np.sqrt(np.e + np.arange(grid.ndim) * np.pi) % 1
-    sample = (np.clip(1.2 * spread - 0.1, 0, 0.999) * grid.shape).astype(int).T
+    sample = (_spread(grid.ndim) * grid.shape).astype(int).T
+    nodes = [*sample]
     picked = {
-        id(f): f[tuple(i if n > 1 else 0 for i, n in zip(sample, f.shape, strict=True))]
+        id(f): f[tuple([i if n > 1 else 0 for i, n in zip(nodes, f.shape, strict=True)])]
         for f in {id(f): f for part in second for f in part.factors}.values()
     }
     matrix = np.zeros((_SAMPLES, grid.ndim, grid.ndim))

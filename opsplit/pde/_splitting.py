@@ -8,6 +8,7 @@ import numpy as np
 
 from ..operators import SplitOperator, Term
 from ._evaluate import Array
+from ._factors import Factors
 from ._mesh import Mesh
 from ._pieces import Piece
 
@@ -16,17 +17,19 @@ Linear = list[tuple[Piece, list[Array]]]
 
 def linear_terms(mesh: Mesh, t: float, pieces: Iterable[Piece] | None = None) -> Linear:
     """Return each linear term that acts on this grid, with the values of its factors."""
-    scope, frozen = mesh.scope(t), {i for i, n in enumerate(mesh.grid.shape) if n == 1}
+    scope, sizes = mesh.scope(t), zip(mesh.problem.names, mesh.grid.shape, strict=True)
+    frozen = {name for name, n in sizes if n == 1}
+    shared = Factors.of(mesh.problem)
     return [
-        (piece, [scope.checked(factor, piece) for factor in piece.factors])
+        (piece, shared.values(piece.factors, scope, piece))
         for piece in (mesh.problem._pieces if pieces is None else pieces)
-        if piece.unknown is not None and frozen.isdisjoint(mesh.orders(piece.unknown.names))
+        if piece.unknown is not None and frozen.isdisjoint(piece.unknown.names)
     ]
 
 
 def product(factors: list[Array]) -> Array:
     """Return the product of a term's factors."""
-    return np.asarray(math.prod(factors), float)
+    return np.asarray(math.prod(factors[1:], start=factors[0]) if factors else 1.0, float)
 
 
 def split(mesh: Mesh, linear: Linear, workers: int) -> SplitOperator:
