@@ -1,7 +1,8 @@
 """Formulas as one compiled pass over a grid.
 
 A formula is cut into a program and its leaves. A leaf is a vector that the caller gives, a part
-that never changes, a number that depends on t alone, or else a part that NumPy evaluates each time.
+that never changes, a number that depends on t alone, or else a part that is evaluated once for each
+time: by a pass of its own if it fills a large grid, and otherwise by NumPy.
 """
 
 import math
@@ -13,7 +14,17 @@ import numpy as np
 
 from .._tape import share, varying
 from ._evaluate import Array, at_times
-from ._expressions import Call, Constant, Expression, Placed, Time, Unknown, has_opaque, in_space
+from ._expressions import (
+    Call,
+    Constant,
+    Expression,
+    Placed,
+    Time,
+    Unknown,
+    Variable,
+    has_opaque,
+    in_space,
+)
 from ._machine import QUICK, SLOW, Kind, Program, compiled
 from ._mesh import Mesh
 
@@ -21,6 +32,7 @@ Names = tuple[str, ...]
 Bound = tuple[Kind, list[Any]]
 
 _LARGEST_POWER = 16  # Up to here, whole and half powers are products.
+_WORTH_A_PASS = 10_000  # Points. Some hundred steps on so many repay the compiler.
 
 
 class Fused:
@@ -30,9 +42,13 @@ class Fused:
         replayable: Whether NumPy has no part in a call.
     """
 
-    def __init__(self, mesh: Mesh, formulas: Sequence[Expression], threads: int) -> None:
+    def __init__(
+        self, mesh: Mesh, formulas: Sequence[Expression], threads: int, own_pass: bool = False
+    ) -> None:
         self._mesh, self._threads, grid = mesh, threads, mesh.grid
-        self._leaves, self._program = _cut(tuple(formulas))
+        self._leaves, self._program = _cut(
+            tuple(formulas), lambda node: _per_point(node) or (own_pass and self._fills(node))
+        )
         self._shape = [grid.shape[axis] for axis in grid.layout]
         self._recent: dict[float, tuple[dict[Expression, Bound], bool]] = {}
         self._starts: dict[tuple[int, ...], Any] = {}
@@ -47,6 +63,7 @@ class Fused:
         others = [x for x in self._leaves if x not in known and not isinstance(x, Unknown)]
         self._moving = [leaf for leaf in others if not leaf._has(Unknown)]
         self._opaque = [leaf for leaf in others if leaf._has(Unknown)]
+        self._passes = {x: Fused(mesh, [x], threads, True) for x in self._moving if self._fills(x)}
         self.replayable = not others
 
     def __call__(self, t: float, inputs: Mapping[Names, Any], *results: Array) -> bool:
@@ -78,10 +95,23 @@ class Fused:
         """Keep the values at two times, since a step asks for each of them twice."""
         self._recent = dict([*self._recent.items()][-1:])
         scope = self._mesh.scope(t)
-        values = {leaf: scope.unchecked(leaf) for leaf in self._moving}
+        values = {x: scope.unchecked(x) for x in self._moving if x not in self._passes}
+        for leaf, own in self._passes.items():
+            own(t, {}, vector := np.empty(self._mesh.grid.size))
+            values[leaf] = self._mesh.grid.unflatten(vector)
         finite = all(np.isfinite(one).all() for one in values.values())
         found = self._recent[t] = {leaf: self._bound(one) for leaf, one in values.items()}, finite
         return found
+
+    def _fills(self, node: Expression) -> bool:
+        """Return whether a node is a slow function of t and of every variable of a large grid."""
+        slow = (
+            isinstance(node, Call) and isinstance(node.function, np.ufunc) and node.function in SLOW
+        )
+        if not (slow and node._has(Time) and self._mesh.grid.size >= _WORTH_A_PASS):
+            return False
+        names = {part.name for part in node._nodes if isinstance(part, Variable)}
+        return len(names) == self._mesh.grid.ndim
 
     def _bound(self, values: Array) -> Bound:
         if values.size == 1:
@@ -102,7 +132,9 @@ class Fused:
         ]
 
 
-def _cut(formulas: tuple[Expression, ...]) -> tuple[list[Expression], Program]:
+def _cut(
+    formulas: tuple[Expression, ...], computed: Callable[[Expression], bool]
+) -> tuple[list[Expression], Program]:
     """Return the leaves and the program. Each node is computed once, however often it is used."""
     leaves: list[Expression] = []
     steps: list[tuple[Any, list[int]]] = []
@@ -124,10 +156,10 @@ def _cut(formulas: tuple[Expression, ...]) -> tuple[list[Expression], Program]:
         if key not in places:
             if isinstance(node, Placed):
                 places[key] = place(node._arguments[0])
-            elif (exponent := _plain_exponent(node)) and _per_point(node):
+            elif (exponent := _plain_exponent(node)) and computed(node):
                 value = power(place(node._arguments[0]), abs(exponent))
                 places[key] = value if exponent > 0 else emit(np.divide, place(_ONE), value)
-            elif isinstance(node, Call) and _per_point(node):
+            elif isinstance(node, Call) and computed(node):
                 places[key] = emit(node.function, *map(place, node._arguments))
             else:
                 leaves.append(node)
@@ -148,8 +180,8 @@ _ONE = Constant(np.ones(()))
 def _per_point(node: Expression) -> bool:
     """Return whether the program computes a node.
 
-    A slow function without u is better left to NumPy, which evaluates it only along the axes that
-    it varies on, and once for each time.
+    A slow function without u is better left out. It is then evaluated only along the axes that it
+    varies on, and once for each time.
     """
     if not isinstance(node, Call) or not (
         isinstance(node.function, np.ufunc) or node.function is np.where

@@ -7,12 +7,12 @@ numbers, whole vectors, or arrays that broadcast to the grid and are never sprea
 import ctypes
 import struct
 import sys
-from collections.abc import Callable
-from functools import lru_cache, partial
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 
 from .._jit import untimed
 from .._native import DOUBLE, WORD, Task, intrinsic, repeated
@@ -56,14 +56,34 @@ def _arithmetic(instruction: str, b: Any, left: Any, right: Any) -> Any:
     return getattr(b, instruction)(left, right)
 
 
+@cache
+def _vector_library() -> Any:
+    """Return glibc's functions of four doubles at once, where there are any."""
+    if not (sys.platform == "linux" and binding.get_host_cpu_features().get("avx2")):
+        return None
+    try:
+        return ctypes.CDLL("libmvec.so.1")
+    except OSError:
+        return None
+
+
 def _from_library(name: str, b: Any, *values: Any) -> Any:
-    address = WORD(ctypes.cast(getattr(_LIBRARY, name), ctypes.c_void_p).value)
-    function = b.inttoptr(address, ir.FunctionType(DOUBLE, [DOUBLE] * len(values)).as_pointer())
+    def call(function: Any, arguments: Sequence[Any]) -> Any:
+        address, kind = WORD(ctypes.cast(function, ctypes.c_void_p).value), arguments[0].type
+        signature = ir.FunctionType(kind, [kind] * len(arguments))
+        return b.call(b.inttoptr(address, signature.as_pointer()), arguments)
+
+    wide = getattr(_vector_library(), f"_ZGVdN{_LANES}{'v' * len(values)}_{name}", None)
     if not isinstance(result := values[0].type, ir.VectorType):
-        return b.call(function, values)
+        if wide is None:
+            return call(getattr(_LIBRARY, name), values)
+        # The end of a row rounds as its start does, since on a periodic axis they are one point.
+        return b.extract_element(call(wide, [repeated(b, x, _LANES) for x in values]), WORD(0))
+    if wide is not None:
+        return call(wide, values)
     result = result(ir.Undefined)
     for lane in map(WORD, range(_LANES)):
-        value = b.call(function, [b.extract_element(one, lane) for one in values])
+        value = call(getattr(_LIBRARY, name), [b.extract_element(one, lane) for one in values])
         result = b.insert_element(result, value, lane)
     return result
 
@@ -92,7 +112,7 @@ SLOW: dict[Any, Callable[..., Any]] = {
     **_each(_from_library, log="log", log1p="log1p", sin="sin", cos="cos", tan="tan"),
     **_each(_from_library, sinh="sinh", cosh="cosh", tanh="tanh"),
 }
-"""Those that call C's mathematical library at each point."""
+"""Those that call C's mathematical library."""
 
 
 class Kernel:
