@@ -17,6 +17,7 @@ BENCHMARKS = {
     "heston_to_an_error": "against_quantlib",
     "basket_of_four": "against_quantlib",
     "diffusion_in_three_dimensions": "against_scipy",
+    "against_devito": "against_devito",
     "against_py_pde": "formulas",
     "kinds_of_terms": "formulas",
     "step_control": "formulas",
