@@ -2,7 +2,9 @@
 
 import re
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import call
 
 import numba
 import numpy as np
@@ -51,11 +53,11 @@ def paper_system(dimensions, level, workers=1):
 def against_assembled_matrices():
     for dimensions, level in ((2, 8), (3, 6), (4, 4), (5, (4, 3, 3, 3, 3)), (6, 3)):
         system = paper_system(dimensions, level)
-        steps = max(4, 1_000_000 // system.grid.size)
+        steps = max(8, 3_000_000 // system.grid.size)
         matrices = MatrixSplit([part.tosparse() for part in system.operator().parts])
         theirs, ours = stepping(system, steps, matrices), stepping(system, steps)
         np.testing.assert_allclose(ours().y, theirs().y, atol=1e-13)
-        samples = ratios(theirs, ours, repeats=5)
+        samples = ratios(theirs, ours, repeats=5, patience=30)
         size = system.grid.size
         note = f"{size:,} points at {1e9 * seconds(ours) / steps / size:.0f} ns"
         yield Figure(f"AMFR-W2 step in {dimensions}-D", "CSR with splu", samples, 30, note=note)
@@ -97,7 +99,11 @@ def sparse_against_full():
 def two_threads():
     one, two = (stepping(paper_system(3, (8, 7, 7), workers), 8) for workers in (1, 2))
     np.testing.assert_array_equal(one().y, two().y)
-    yield Figure("two threads on one grid", "one thread", ratios(one, two), 1.8, note="same bits")
+    twin = stepping(paper_system(3, (8, 7, 7)), 8)
+    with ThreadPoolExecutor(2) as pool:
+        limit = np.median(ratios(one, lambda: [*pool.map(call, (one, twin))], 2))
+    note = f"same bits; two separate solves at once gain {limit:.2f}"
+    yield Figure("two threads on one grid", "one thread", ratios(one, two), 1.8, note=note)
     price = partial(op.price, swaption(3), method="sparse", level=6, psi=4, steps=8)
     one, two = (partial(price, runner=op.Runner(workers)) for workers in (1, 2))
     assert one().price_bp == two().price_bp

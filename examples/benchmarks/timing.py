@@ -21,13 +21,22 @@ def seconds(work):
     return time.perf_counter() - started
 
 
+def warm(work):
+    """Repeat it for a second, by when any code that its work repays is compiled. Time the last."""
+    started = time.perf_counter()
+    while True:
+        took = seconds(work)
+        if time.perf_counter() - started > 1:
+            return took
+
+
 def ratios(top, bottom, scale=1.0, repeats=7, patience=8.0):
     """Warm both up, then time them in turn, so that a busy moment hits both.
 
     Work that takes over `patience` seconds in all is repeated less, and is its own warm-up.
     """
-    bottom()
-    first = seconds(top)
+    warm(bottom)
+    first = warm(top)
     if first > patience / 2:
         return [scale * first / seconds(bottom) for _ in range(3)]
     count = max(2, min(repeats, int(patience / first)))

@@ -22,6 +22,8 @@ from ._unrolled import Tables, Unrolling
 from ._vectors import Weighted, deliver, readable, writable
 
 _SHORTEST_BLOCK = 112  # Seven chunks: fewer would not repay the set-up of each row.
+# Matrices with more diagonals have many profiles in a block of two axes, which leave the cache.
+_MANY_DIAGONALS, _SHORTEST_WITH_MANY = 5, 48
 
 
 def combine(out: Array, terms: Weighted, size: int, threads: int) -> None:
@@ -42,8 +44,9 @@ class Stencil:
 
     def __init__(self, stored: Stored, threads: int) -> None:
         self._size, self._threads, shape = math.prod(stored.shape), threads, stored.shape
+        shortest = _SHORTEST_WITH_MANY if stored.widest > _MANY_DIAGONALS else _SHORTEST_BLOCK
         cut = len(shape) - 1
-        while cut and math.prod(shape[cut:]) < _SHORTEST_BLOCK:
+        while cut and math.prod(shape[cut:]) < shortest:
             cut -= 1
         self._rows, block = math.prod(shape[:cut]), (1 << len(shape)) - (1 << cut)
 

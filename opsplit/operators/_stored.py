@@ -1,6 +1,6 @@
 """Terms as the kernels see them: in memory order, less the axes of one point, in a few arrays.
 
-A part is a factor of a coefficient or a 1-D matrix. A set of axes is an integer with a bit for each.
+A part is a factor of a coefficient or a 1-D matrix. A set of axes is one bit for each.
 """
 
 import math
@@ -25,6 +25,7 @@ class Stored:
         shape: Their sizes.
         scales: The product of each term's numbers.
         varies: For each term, the set of axes of each of its parts.
+        widest: The most diagonals of any matrix.
     """
 
     def __init__(self, grid: Grid, terms: Sequence[Term], masks: Mapping[int, Array]) -> None:
@@ -40,6 +41,7 @@ class Stored:
             self.scales.append(scale)
             members.append(parts)
         self.varies = [[self._parts[part][kernels.AXES] for part in own] for own in members]
+        self.widest = max([part[kernels.COUNT] for part in self._parts], default=1)
         self._masks = {axis: self._factor(mask, None) for axis, mask in masks.items()}
 
         pool = np.concatenate([np.zeros(0), *self._values], axis=None)

@@ -23,7 +23,7 @@ _PROPORTIONAL = 2e-15  # Rows that differ by so little, after scaling, are one.
 def multiply(
     source: Array, out: Array, kept: float, values: Array, axes: int, over: int, shape: Integers
 ) -> None:
-    """Set out = source·values, or add that if `kept`. The values vary on `axes`, of those `over`."""
+    """Set out = source·values, or add that if `kept`. Of the axes `over`, values vary on `axes`."""
     last, run, along = shape.size - 1, 1, -1
     while last >= 0 and (not over >> last & 1 or along != 1 - (axes >> last & 1)):
         if over >> last & 1:  # Over a run, the values either follow each other or stay the same.
@@ -104,7 +104,7 @@ def add_diagonals(
     slots: Integers,
     sums: Array,
 ) -> None:
-    """See `Stored.sums`. `slots` has an entry for each of the `offsets`, of which the first is 0."""
+    """See `Stored.sums`. `slots` has an entry for each of the `offsets`, which start with 0."""
     coefficient = np.empty(sums.shape[1], np.float64)
     for term in chosen:
         for point in range(coefficient.size):

@@ -22,8 +22,8 @@ from ._product_kernels import CHUNK, END, Integers
 
 _LANES = 4
 _WIDE = 12  # Points per turn of the main loop. More would not stay in registers.
-# Compiling takes as long as unrolling saves on so many points, for any number of taps.
-_REPAYS = 30_000_000
+# Compiling takes 30 to 100 ms, by the number of taps. Unrolling saves that on about so many points.
+_REPAYS = 50_000_000
 _WORTH_A_LOOK = _REPAYS // 100  # Finding the layout takes as long as the product of far fewer.
 _MOST_TAPS = 160  # Longer code falls out of the processor's cache of instructions.
 _FILLED = 0.75  # A row with a smaller share of the usual taps is quicker in the general kernel.
@@ -77,6 +77,9 @@ class Unrolling:
         self.plan = np.zeros(len(tables.scalars) + 1, np.int64)
         self._open, self._points = size >= CHUNK, 0
         self._found: tuple[_Layout, Integers, _Account] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Unrolling, (self._tables, self._size)  # The code belongs to this process.
 
     def expect(self, products: int) -> None:
         """Note that so many products are about to be made."""

@@ -34,7 +34,10 @@ def _slope(names: Names) -> Any:
 
 class _Scratch(threading.local):
     def __init__(self, derivatives: list[Names], size: int) -> None:
-        self.vectors = {names: np.empty(size) for names in derivatives}
+        self.vectors, self._size = {names: np.empty(size) for names in derivatives}, size
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Scratch, ([*self.vectors], self._size)
 
 
 class Pointwise:

@@ -16,6 +16,7 @@ from opsplit import integrators as methods
 from opsplit import t, u
 from opsplit._tape import Tape
 from opsplit.integrators import AMFR, SplitODE, Tableau, WMethod, _replaying
+from opsplit.operators import _unrolled
 from opsplit.pde import Discretisation
 
 x, y = op.variables("x y")
@@ -193,3 +194,18 @@ def test_a_subclass_keeps_its_own_equation():
 
     system = Heated(op.Problem(u.d(x, x), {x: op.Axis.uniform(0, 1, 20)}, 0, op.Neumann()))
     assert_allclose(op.integrate(system, system.initial(), (0, 2), steps=20).y, 2)
+
+
+def test_unrolled_code_takes_over_within_a_run(monkeypatch):
+    def solve():
+        system = Discretisation(problem(intervals=(20, 140)))
+        path = op.integrate(system, system.initial(), (0, 0.1), steps=100)
+        return path.y, system.operator()._stencil._unrolling.plan.any()
+
+    plain, unrolled = solve()
+    assert not unrolled
+    monkeypatch.setattr(_unrolled, "_WORTH_A_LOOK", 0)
+    monkeypatch.setattr(_unrolled, "_REPAYS", 1_200_000)
+    quick, unrolled = solve()
+    assert unrolled
+    assert_array_equal(quick, plain)

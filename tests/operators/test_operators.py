@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import eigs, expm_multiply, gmres
 
 from opsplit.grids import Grid
-from opsplit.operators import Closure, KroneckerSum, SplitOperator, Term, difference
+from opsplit.operators import Closure, KroneckerSum, SplitOperator, Term, _unrolled, difference
 
 shapes = st.lists(st.sampled_from([1, 2, 3, 4, 5, 9, 17, 33, 130]), min_size=1, max_size=6).filter(
     lambda shape: math.prod(shape) <= 30_000
@@ -100,6 +101,67 @@ def test_periodic_and_upwind_lines(shape, shift, varies, rule, side):
         x, matrix = operator.preconditioner(shift) @ rhs, operator.tosparse()
         assert_allclose(x - shift * matrix @ x, rhs, atol=1e-10)
         assert_allclose(operator @ rhs, matrix @ rhs, atol=1e-13)
+
+
+def unrolled_rows(operator):
+    """Compile an operator's product now, and return the share of the rows that the code takes."""
+    unrolling = operator._stencil._unrolling
+    unrolling.expect(100 * _unrolled._REPAYS)
+    return np.mean(unrolling.plan[:-1] > 0)
+
+
+def products(operator, x, other):
+    """With none, one and two more vectors, of which the result is one."""
+    results = [other.copy() for _ in range(3)]
+    for extras, out in enumerate(results):
+        operator.apply(x, out, 0.3, [(2.0, out), (-0.7, x)][:extras])
+    return results
+
+
+@given(shapes, seeds)
+@settings(max_examples=40)
+def test_unrolling_changes_no_bit(shape, seed):
+    operator, rng = random_split(shape, seed)
+    x, other = rng.normal(size=(2, operator.grid.size))
+    before = products(operator, x, other)
+    unrolled_rows(operator)
+    assert_array_equal(products(operator, x, other), before)
+
+
+@pytest.mark.parametrize(
+    "shape", [(12, 112), (12, 113), (9, 122), (9, 127), (14, 12, 50), (12, 11, 12), (500, 421)]
+)
+@pytest.mark.parametrize(("rule", "accuracy"), [("free", 2), ("periodic", 2), ("neumann", 4)])
+def test_the_unrolled_product_against_the_assembled_one(shape, rule, accuracy):
+    rng = np.random.default_rng(0)
+    grid = Grid([np.cumsum(rng.uniform(1, 1.5, n)) for n in shape])
+    first, second = (
+        [difference(x, order, rule, rule, accuracy=accuracy) for x in grid.nodes]
+        for order in (1, 2)
+    )
+    terms = [
+        Term({i: band}, x) for (i, band), x in zip(enumerate(second), grid.coordinates, strict=True)
+    ]
+    terms.append(Term({0: first[0], grid.ndim - 1: first[-1]}, rng.uniform(1, 2, shape)))
+    operator = KroneckerSum(grid, terms, workers=2)
+    x, other = rng.normal(size=(2, grid.size))
+    before = products(operator, x, other)
+    assert unrolled_rows(operator) > 0.3
+    assert_array_equal(products(operator, x, other), before)
+    assert_allclose(operator @ x, operator.tosparse() @ x, atol=1e-10)
+    assert_array_equal(pickle.loads(pickle.dumps(operator)) @ x, operator @ x)
+
+
+def test_only_enough_work_is_unrolled():
+    grid = Grid([np.arange(21.0), np.arange(173.0)])
+    terms = [Term({i: difference(x, 2)}) for i, x in enumerate(grid.nodes)]
+    one, twin = (KroneckerSum(grid, terms)._stencil._unrolling for _ in range(2))
+    half = int(0.6 * _unrolled._REPAYS / grid.size)
+    one.expect(half)
+    assert not one.plan.any()
+    twin.expect(half)  # The work on grids of one shape adds up.
+    one.expect(half // 20)
+    assert one.plan[-1] == twin.plan[-1] != 0
 
 
 def test_tensor_view_is_indexed_like_the_grid():

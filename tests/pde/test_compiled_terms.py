@@ -1,5 +1,8 @@
 """Nonlinear and moving terms against NumPy, and their Jacobians against differences."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -107,6 +110,43 @@ def test_an_infinite_slope_and_a_held_singularity_do_no_harm():
     assert op.solve(growth, (0, 1))(0.5) == pytest.approx(1, abs=1e-4)
     held = op.Problem(u.d(x, x) + u * np.log(u), axes, x * (1 - x), op.Dirichlet(0))
     assert 0 < op.solve(held, (0, 0.01), steps=50)(0.5) < 0.25
+
+
+@pytest.mark.parametrize("library", [_machine._vector_library, lambda: None])
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda a, b, s: np.sin(a * b - s) * np.exp(-((a - s) ** 2 + b**2) / 1e-3),
+        lambda a, b, s: np.tanh(np.cos(a - s) * b) + (2 + a + b) ** s + np.log(1 + s * a * b) ** 2,
+        lambda a, b, s: np.exp(opaque(np.arctan2, a + s, b) * np.cos(s * a * b)),
+    ],
+)
+def test_sources_that_fill_a_large_grid(source, library, monkeypatch):
+    monkeypatch.setattr(_machine, "_vector_library", library)
+    _machine.compiled.cache_clear()
+    axes = {x: op.Axis.uniform(0, 1, 130), y: op.Axis.uniform(0, 1, 90)}
+    system = Discretisation(op.Problem(source(x, y, t), axes, 0, op.Neumann()))
+    assert system._inner._pointwise._add._passes
+    for time in 0.1, 0.7, 0.2, 0.1:
+        exact = system.grid.flatten(source(*system.grid.coordinates, time))
+        assert_allclose(rate(system, time, system.initial()), exact, rtol=1e-13, atol=1e-15)
+    _machine.compiled.cache_clear()
+
+
+@pytest.mark.filterwarnings("ignore:.*the data swing")
+def test_a_compiled_source_that_is_not_finite_is_named():
+    axes = dict.fromkeys((x, y), op.Axis.uniform(0, 1, 110))
+    problem = op.Problem(u.d(x, x) + np.log(2.5 - x * y - t), axes, 0, op.Neumann())
+    with pytest.raises(ValueError, match=r"log.* NaN or infinity"):
+        op.solve(problem, (0, 2), steps=8)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_used_system_can_be_copied(clone):
+    equation = u.d(x, x) - u * u.d(y) + np.exp(-u) + t * x
+    system = Discretisation(op.Problem(equation, AXES, x * y, op.Dirichlet()))
+    first = op.integrate(system, system.initial(), (0, 0.1), steps=8).y
+    assert np.array_equal(op.integrate(clone(system), system.initial(), (0, 0.1), steps=8).y, first)
 
 
 def test_constants_need_no_new_kernel():

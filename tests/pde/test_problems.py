@@ -156,3 +156,14 @@ def test_a_true_blow_up_stops_at_its_time():
 def test_a_huge_grid_is_refused_with_its_size():
     with pytest.raises(MemoryError, match=r"needs about [\d,]+ GB"):
         op.solve(heat(), (0, 1), level=17)
+
+
+def test_grids_that_share_factors_get_their_own_values():
+    def make():
+        equation = (1 + x**2) * np.exp(y) * u.d(x, x) + (2 + x * y) * (1 + t) * u.d(y, y)
+        return Problem(equation - op.function(np.cos, x) * u.d(x), {x: AXIS, y: AXIS}, x, Neumann())
+
+    shared = make()
+    for level, time in zip(2 * [(0, 0), (1, 0), (0, 1), (1, 1)], np.linspace(0, 1, 8), strict=True):
+        ours, fresh = (Discretisation(one, level).operator(time) for one in (shared, make()))
+        assert_array_equal(ours.tosparse().toarray(), fresh.tosparse().toarray())
