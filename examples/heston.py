@@ -8,6 +8,7 @@ import json
 import math
 import time
 from dataclasses import asdict, dataclass
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from opsplit import u
 
 s, v = op.variables("s v")
 TOLERANCE = 1e-6  # Per unit of strike.
-SIZES = 24, 48, 96, 192, 384  # Intervals in s, of the coarser grid of each pair.
+SIZES = 32, 48, 64, 96, 128, 192, 256, 384, 512, 768  # Intervals in s, of the finer of two grids.
 
 
 @dataclass(frozen=True)
@@ -78,20 +79,22 @@ def on_grid(m, intervals, steps, margin=0):
     return math.exp(-m.rate * m.maturity) * (float(put) + forward(m) - m.strike)
 
 
-def extrapolated(m, n, coarse=None, steps=None, margin=0):
-    """Richardson's value from the grids of n and 2n intervals in s, and the finer one's."""
-    steps = steps or n // 3
-    coarse = on_grid(m, (n, n // 2), steps, margin) if coarse is None else coarse
-    fine = on_grid(m, (2 * n, n), 2 * steps, margin)
-    return fine + (fine - coarse) / 3, fine
+def richardson(coarse, fine):
+    """The limit of the prices from a grid and from one with twice the intervals and steps."""
+    return fine + (fine - coarse) / 3
 
 
-def domain(m, tolerance):
-    """The least margin beyond which the price hardly moves, and the error that it leaves."""
-    price = on_grid(m, (96, 48), 96)
+def extrapolated(m, n, coarse=None):
+    """A quick price without an estimate, from n and 2n intervals in s, and the finer grid's."""
+    coarse = on_grid(m, (n, n // 2), n // 3) if coarse is None else coarse
+    fine = on_grid(m, (2 * n, n), 2 * (n // 3))
+    return richardson(coarse, fine), fine
+
+
+def domain(price, tolerance):
+    """The least margin beyond which a coarse price hardly moves, and the error that it leaves."""
     for margin in range(3):
-        before, price = price, on_grid(m, (96, 48), 96, margin + 1)
-        if (error := 2 * abs(price - before)) < tolerance / 5:
+        if (error := 2 * abs(price(32, margin + 1) - price(32, margin))) < tolerance / 5:
             break
     return margin, error
 
@@ -100,19 +103,19 @@ def call(m, tolerance=None):
     """The price and an estimate of its error, refined until that is within the tolerance.
 
     Where the variance often touches 0, the extrapolated prices may converge as slowly as at first
-    order, so all of their last change counts. A change that is small by luck is not believed.
+    order, so the estimate is twice their change since half the size. The size between guards
+    against luck.
     """
     tolerance = tolerance or TOLERANCE * m.strike
-    margin, cut = domain(m, tolerance)
-    prices, fine = [], None
-    for n in SIZES[tolerance < 10 * TOLERANCE * m.strike :]:  # The first is too coarse for that.
-        price, fine = extrapolated(m, n, fine, n, margin)
-        prices.append(price)
+    price = cache(lambda n, margin: on_grid(m, (n, n // 2), n, margin))
+    (margin, cut), prices = domain(price, tolerance), []
+    for n in SIZES:
+        prices.append(richardson(price(n // 2, margin), price(n, margin)))
         if len(prices) >= 3:
-            before, last = np.abs(np.diff(prices[-3:]))
-            if (error := cut + max(last, before / 8)) <= tolerance:
+            half, between, last = prices[-3:]
+            if (error := cut + max(2 * abs(last - half), 3 * abs(last - between))) <= tolerance:
                 break
-    return price, float(error)
+    return prices[-1], float(error)
 
 
 def main():
@@ -130,7 +133,7 @@ def main():
         parser.error("all values must be finite, and spot, strike and maturity positive")
     if min(m.v0, m.kappa, m.theta, m.sigma) < 0 or abs(m.rho) > 1:
         parser.error("v0, kappa, theta and sigma cannot be negative, and rho lies in [-1, 1]")
-    extrapolated(Heston(), 24)  # Load the kernels before the clock starts.
+    call(Heston(), 1.0)  # Load the kernels before the clock starts.
     started = time.perf_counter()
     price, error = call(m, tolerance)
     seconds, converged = time.perf_counter() - started, error <= (tolerance or TOLERANCE * m.strike)

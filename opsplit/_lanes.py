@@ -156,7 +156,7 @@ def gather_two(_: Any, array: Any, starts: Any, shift: Any) -> Any:
         for a, b, c, d in pairs[:4], pairs[4:]:
             joined = (_shuffled(builder, *two, [0, 1, 2, 3]) for two in ((a, c), (b, d)))
             halves.append(_zipped(builder, *joined))
-        both = [_shuffled(builder, *two, [*range(8)]) for two in zip(*halves, strict=True)]
+        both = [_shuffled(builder, a, b, [*range(8)]) for a, b in zip(*halves, strict=True)]
         return context.make_tuple(builder, result, both)
 
     return result(array, starts, types.int64), generate

@@ -48,19 +48,23 @@ def script(path, *flags):
         (2, 0.11, 1.15, -0.94, 0.03, 0.01, 30, 145, 0.11),
     ],
 )
-def test_heston(kappa, theta, sigma, rho, rate, dividend, maturity, spot, v0):
+@pytest.mark.parametrize("tolerance", [None, 1e-2])
+def test_heston(tolerance, kappa, theta, sigma, rho, rate, dividend, maturity, spot, v0):
     model = heston.Heston(spot, 100, maturity, rate, dividend, v0, kappa, theta, sigma, rho)
-    price, error = heston.call(model)
-    assert abs(price - against_quantlib.heston_call(model)) <= error <= 1e-4
+    price, error = heston.call(model, tolerance)
+    assert abs(price - against_quantlib.heston_call(model)) <= error <= (tolerance or 1e-4)
 
 
 def test_heston_widens_a_domain_that_is_too_small():
-    assert heston.domain(heston.Heston(), 1e-4)[0] == 0
-    assert heston.domain(heston.Heston(78, 100, 30, 0, 0, 0.06, 0.3, 0.09, 0.76, 0.6), 1e-4)[0] > 0
+    def margin(m):
+        return heston.domain(lambda n, more: heston.on_grid(m, (n, n // 2), n, more), 1e-4)[0]
+
+    assert margin(heston.Heston()) == 0
+    assert margin(heston.Heston(78, 100, 30, 0, 0, 0.06, 0.3, 0.09, 0.76, 0.6)) > 0
 
 
 def test_heston_says_when_it_misses_its_tolerance(monkeypatch, capsys):
-    monkeypatch.setattr(heston, "SIZES", (6, 12, 24, 48))
+    monkeypatch.setattr(heston, "SIZES", (16, 24, 32))
     monkeypatch.setattr(sys, "argv", ["heston.py", "--sigma", "1", "--maturity", "10", "--json"])
     assert heston.main() == 3 and not json.loads(capsys.readouterr().out)["converged"]
 

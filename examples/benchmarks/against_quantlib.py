@@ -87,6 +87,8 @@ def heston_to_an_error():
         samples = ratios(partial(theirs, best), partial(heston.extrapolated, m, n))
         note = f"its {best[3]}: {best[1]} × {best[2]}, {best[0]} steps; ours: {2 * n} × {n}"
         yield Figure(f"Heston call to {tolerance:g}", "QuantLib", samples, target, note=note)
+        samples = ratios(partial(theirs, best), partial(heston.call, m, tolerance))
+        yield Figure("the same, with its own error estimate", "QuantLib", samples, 1)
 
 
 def basket_of_four():

@@ -72,7 +72,7 @@ def gathered(shape: tuple[int, ...], axis: int, varying: frozenset[int]) -> Pane
     spare = (copy >= copies) | (repeat >= repeats.size)
     starts = repeats[np.minimum(repeat, repeats.size - 1)] + distinct[lines]
     # A spare lane shadows the first of its panel, whose result is written last.
-    starts, spare = (one.reshape(len(repeat), -1, PANEL) for one in (starts, spare))
+    starts, spare = starts.reshape(len(repeat), -1, PANEL), spare.reshape(len(repeat), -1, PANEL)
     panels = np.empty((*starts.shape[:2], PANEL + 1), np.int64)
     panels[..., :PANEL] = np.where(spare, starts[..., :1], starts)
     panels[..., PANEL] = np.arange(panels.shape[1])

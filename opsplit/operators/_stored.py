@@ -47,13 +47,14 @@ class Stored:
         pool = np.concatenate([np.zeros(0), *self._values], axis=None)
         if not np.isfinite(pool).all() or not all(map(math.isfinite, self.scales)):
             for term, scale, own in zip(terms, self.scales, members, strict=True):
-                if not all(np.isfinite(x).all() for x in (scale, *(self._values[i] for i in own))):
+                finite = all(np.isfinite(self._values[part]).all() for part in own)
+                if not (finite and math.isfinite(scale)):
                     raise ValueError(f"{term} has NaN or infinity in its coefficient")
         starts = accumulate((values.size for values in self._values), initial=0)
         self._packed = (
             pool,
             np.array(
-                [(*x, at) for x, at in zip(self._parts, starts, strict=False)] or [[0]], np.int64
+                [(*x, at) for x, at in zip(self._parts, starts, strict=False)] or [(0,)], np.int64
             ),
             np.array(self._offsets, np.int64),
             np.array([part for own in members for part in own], np.int64),
