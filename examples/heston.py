@@ -17,7 +17,7 @@ from opsplit import u
 
 s, v = op.variables("s v")
 TOLERANCE = 1e-6  # Per unit of strike.
-SIZES = 32, 48, 64, 96, 128, 192, 256, 384, 512, 768  # Intervals in s, of the finer of two grids.
+SIZES = 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768  # Of the finer grid, in s.
 
 
 @dataclass(frozen=True)
@@ -103,17 +103,18 @@ def call(m, tolerance=None):
     """The price and an estimate of its error, refined until that is within the tolerance.
 
     Where the variance often touches 0, the extrapolated prices may converge as slowly as at first
-    order, so the estimate is twice their change since half the size. The size between guards
-    against luck.
+    order, so the estimate is twice their change since half the size. Errors of both signs can
+    cancel for a while, so the changes before and between count too.
     """
     tolerance = tolerance or TOLERANCE * m.strike
     price = cache(lambda n, margin: on_grid(m, (n, n // 2), n, margin))
     (margin, cut), prices = domain(price, tolerance), []
     for n in SIZES:
         prices.append(richardson(price(n // 2, margin), price(n, margin)))
-        if len(prices) >= 3:
-            half, between, last = prices[-3:]
-            if (error := cut + max(2 * abs(last - half), 3 * abs(last - between))) <= tolerance:
+        if len(prices) >= 4:
+            early, half, between, last = prices[-4:]
+            changes = 2 * abs(last - half), 3 * abs(last - between), abs(half - early) / 8
+            if (error := cut + max(changes)) <= tolerance:
                 break
     return prices[-1], float(error)
 

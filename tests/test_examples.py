@@ -64,7 +64,7 @@ def test_heston_widens_a_domain_that_is_too_small():
 
 
 def test_heston_says_when_it_misses_its_tolerance(monkeypatch, capsys):
-    monkeypatch.setattr(heston, "SIZES", (16, 24, 32))
+    monkeypatch.setattr(heston, "SIZES", (16, 24, 32, 48))
     monkeypatch.setattr(sys, "argv", ["heston.py", "--sigma", "1", "--maturity", "10", "--json"])
     assert heston.main() == 3 and not json.loads(capsys.readouterr().out)["converged"]
 
