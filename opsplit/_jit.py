@@ -12,7 +12,12 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger("opsplit")
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -24,10 +29,10 @@ def kernel(function: Function) -> Function:
         return cast(Function, jit(**_OPTIONS)(function))
 
 
-def inlined(function: Function) -> Function:
-    """Compile a part of several kernels into each of them. It counts no references."""
-    jit: Any = numba.njit
-    return cast(Function, jit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call, and that allocates nothing. That is quicker."""
+    jit: Any = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return cast(Function, jit(function))
 
 
 class _Stopwatch(event.Listener):

@@ -12,7 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ._native import intrinsic as llvm_function
 from ._native import repeated
@@ -224,22 +224,23 @@ def larger(_: Any, value: Any, lanes: Any) -> Any:
 
 
 def _define(symbols: tuple[Any, ...], instruction: str) -> None:
-    @intrinsic
-    def compute(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            first = args[0] if left == right else repeated(builder, args[0], right.count)
-            return getattr(builder, instruction)(first, args[1], flags=("contract",))
+    """Let operators take lanes on the right, and on the left as many lanes or a number."""
 
-        return right(left, right), generate
+    def typing(context: Any) -> Any:
+        def result(left: Any, right: Any) -> Any:
+            return right if isinstance(right, Lanes) and left in (right, types.float64) else None
 
-    def choose(left: Any, right: Any) -> Any:
-        if isinstance(right, Lanes) and left in (right, types.float64):
-            return lambda left, right: compute(left, right)
-        return None
+        return result
 
-    choose.__annotations__ = {}  # Numba compares its signature with that of the lambda.
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = signature.args
+        first = args[0] if left == right else repeated(builder, args[0], right.count)
+        return getattr(builder, instruction)(first, args[1], flags=("contract",))
+
     for symbol in symbols:
-        overload(symbol)(choose)
+        type_callable(symbol)(typing)
+        lower_builtin(symbol, Lanes, Lanes)(generate)
+        lower_builtin(symbol, types.float64, Lanes)(generate)
 
 
 _define((operator.add, operator.iadd), "fadd")

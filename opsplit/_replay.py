@@ -75,6 +75,16 @@ def call_task(_: Any, address: Any, start: Any, stop: Any, words: Any, first: An
 
 
 @intrinsic
+def word(_: Any, number: Any) -> Any:
+    """Return the bits of a double."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], WORD)
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
 def _add(_: Any, array: Any, index: Any, amount: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         place = _entry(context, builder, array, *args[:2])

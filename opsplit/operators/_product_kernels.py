@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .._jit import kernel
 from .._lanes import load, load_inside, splat, splice, store
-from .._replay import call_task
+from .._replay import call_task, word
 from ._band import Array
 
 Integers = NDArray[np.int64]
@@ -44,16 +44,14 @@ def product(
     width = x.size // scalars.shape[0]
     shifts = np.empty(offsets.size, np.int64)
     weights = np.empty(offsets.size, np.float64)
-    ends = np.empty(group_ends.size, np.uint64)
+    ends = np.empty(group_ends.size, np.int64)
     origins = np.empty(group_ends.size, np.int64)
     one = np.uint64(1)
     words = np.empty(11, np.int64)
     words[0], words[1], words[2] = x.ctypes.data, out.ctypes.data, first.ctypes.data
     words[3], words[4], words[5] = second.ctypes.data, scalars.ctypes.data, profiles.ctypes.data
     words[6], words[7] = profile_starts.ctypes.data, extras
-    words[8] = np.float64(scale).view(np.int64)
-    words[9] = np.float64(first_weight).view(np.int64)
-    words[10] = np.float64(second_weight).view(np.int64)
+    words[8], words[9], words[10] = word(scale), word(first_weight), word(second_weight)
     done = start
     for row in range(start, stop):
         if row >= done and plan[row]:
@@ -88,7 +86,7 @@ def product(
                 for g in range(inner_groups if END <= column <= width - CHUNK - END else groups):
                     inner = weights[t] * load(x, at + shifts[t], CHUNK)
                     t += one
-                    while t < ends[g]:
+                    while t < np.uint64(ends[g]):
                         inner += weights[t] * load(x, at + shifts[t], CHUNK)
                         t += one
                     total += load(profiles, origins[g] + column, CHUNK) * inner
@@ -96,7 +94,7 @@ def product(
                 for g in range(groups):
                     inner = weights[t] * load_inside(x, at + shifts[t], CHUNK)
                     t += one
-                    while t < ends[g]:
+                    while t < np.uint64(ends[g]):
                         inner += weights[t] * load_inside(x, at + shifts[t], CHUNK)
                         t += one
                     total += load(profiles, origins[g] + column, CHUNK) * inner

@@ -7,7 +7,7 @@ with proportional scalars or profiles merge, so the work follows the stencil, no
 
 import math
 from collections import defaultdict
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -94,7 +94,16 @@ def _family(stored: Stored, terms: list[int], cut: int, over: int) -> Tables:
     slow, shape = (1 << cut) - 1, stored.shape
     scalars, outer, across = stored.diagonals(terms, ~slow, False, slow)
     profiles, inner, along = stored.diagonals(terms, ~slow, True, over)
-    taps = setting_up.list_taps(outer, across, inner, along)
+    taps = np.array(
+        [
+            entry
+            for rows, others in zip(pairwise(across), pairwise(along), strict=True)
+            for i in range(*rows)
+            for j in range(*others)
+            for entry in (outer[i] + inner[j], i, j)
+        ],
+        np.int64,
+    ).reshape(-1, 3)
     taps, profiles = _merged(taps, 1, scalars, profiles)
     taps, scalars = _merged(taps, 2, profiles, scalars)
     width, pitch = math.prod(shape[cut:]), -(-profiles.shape[1] // LINE) * LINE

@@ -13,7 +13,6 @@ import numpy as np
 from ..grids import Grid
 from . import _table_kernels as kernels
 from ._band import Array, Band
-from ._product_kernels import Integers
 from ._term import Term
 
 
@@ -70,16 +69,17 @@ class Stored:
 
     def diagonals(
         self, terms: list[int], block: int, in_block: bool, over: int
-    ) -> tuple[Array, Integers, Integers]:
+    ) -> tuple[Array, list[int], list[int]]:
         """Multiply out the parts of masked terms that vary on some axes, or else the others.
 
         Return a row for each diagonal with its values `over` some axes, each row's offset in a
         flat vector, and where each term's rows begin. The numbers count among the others.
         """
         chosen, masks = np.array(terms, np.int64), np.array([*self._masks.values()], np.int64)
-        return kernels.diagonals(
+        table, offsets, firsts = kernels.diagonals(
             *self._packed, chosen, masks, block, in_block, over, self.size(over)
         )
+        return table, offsets.tolist(), firsts.tolist()
 
     def sums(
         self, terms: list[int], axis: int, over: int, slots: dict[int, int], count: int

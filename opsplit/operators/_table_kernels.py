@@ -7,7 +7,7 @@ before the matrices. A factor counts as one diagonal with offset 0.
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import helper, kernel
 from ._band import Array
 from ._product_kernels import END, Integers
 
@@ -19,22 +19,32 @@ LINE = 8  # Doubles in a cache line.
 _PROPORTIONAL = 2e-15  # Rows that differ by so little, after scaling, are one.
 
 
-@kernel
+@helper
 def multiply(
-    source: Array, out: Array, kept: float, values: Array, axes: int, over: int, shape: Integers
+    source: Array,
+    out: Array,
+    kept: float,
+    values: Array,
+    axes: int,
+    over: int,
+    shape: Integers,
+    counters: Integers,
 ) -> None:
-    """Set out = source·values, or add that if `kept`. Of the axes `over`, values vary on `axes`."""
+    """Set out = source·values, or add that if `kept`. Of the axes `over`, values vary on `axes`.
+
+    `counters` has a zero for each axis, before and after.
+    """
     last, run, along = shape.size - 1, 1, -1
     while last >= 0 and (not over >> last & 1 or along != 1 - (axes >> last & 1)):
         if over >> last & 1:  # Over a run, the values either follow each other or stay the same.
             along, run = axes >> last & 1, run * shape[last]
         last -= 1
-    counters, at = np.zeros(shape.size, np.int64), 0
+    at, along = 0, int(along > 0)
     for base in range(0, out.size, run):
         for i in range(run):
-            product = source[np.uint64(base + i)] * values[np.uint64(at + i if along > 0 else at)]
-            out[np.uint64(base + i)] = out[np.uint64(base + i)] + product if kept else product
-        stride = run if along > 0 else 1
+            product = source[base + i] * values[at + i * along]
+            out[base + i] = out[base + i] + product if kept else product
+        stride = run if along else 1
         for axis in range(last, -1, -1):
             if over >> axis & 1:
                 step = stride * (axes >> axis & 1)
@@ -62,7 +72,7 @@ def diagonals(
     size: int,
 ) -> tuple[Array, Integers, Integers]:
     """See `Stored.diagonals`."""
-    firsts = np.zeros(chosen.size + 1, np.int64)
+    firsts, counters = np.zeros(chosen.size + 1, np.int64), np.zeros(shape.size, np.int64)
     for i in range(chosen.size):
         rows = 1
         for member in range(bounds[chosen[i]], bounds[chosen[i] + 1]):
@@ -83,7 +93,9 @@ def diagonals(
             ):  # From the last, since it is in place.
                 old, k = first + new // part[COUNT], new % part[COUNT]
                 values = pool[part[START] + k * part[LENGTH] :]
-                multiply(table[old], table[first + new], 0.0, values, part[AXES], over, shape)
+                multiply(
+                    table[old], table[first + new], 0.0, values, part[AXES], over, shape, counters
+                )
                 shifts[first + new] = shifts[old] + part[STRIDE] * offsets[part[OFFSETS] + k]
             rows *= part[COUNT]
     return table, shifts, firsts
@@ -105,7 +117,7 @@ def add_diagonals(
     sums: Array,
 ) -> None:
     """See `Stored.sums`. `slots` has an entry for each of the `offsets`, which start with 0."""
-    coefficient = np.empty(sums.shape[1], np.float64)
+    coefficient, counters = np.empty(sums.shape[1], np.float64), np.zeros(shape.size, np.int64)
     for term in chosen:
         for point in range(coefficient.size):
             coefficient[point] = scales[term]
@@ -118,25 +130,10 @@ def add_diagonals(
                 if diagonal or slot >= 0:
                     out, kept = (coefficient, 0.0) if diagonal else (sums[slot], 1.0)
                     values = pool[part[START] + k * part[LENGTH] :]
-                    multiply(coefficient, out, kept, values, part[AXES], over, shape)
+                    multiply(coefficient, out, kept, values, part[AXES], over, shape, counters)
         if diagonal and slots[0] >= 0:
             for point in range(coefficient.size):
                 sums[slots[0], point] += coefficient[point]
-
-
-@kernel
-def list_taps(outer: Integers, across: Integers, inner: Integers, along: Integers) -> Integers:
-    """Return (offset, row of scalars, row of profiles) for each diagonal of each term."""
-    count = 0
-    for term in range(across.size - 1):
-        count += (across[term + 1] - across[term]) * (along[term + 1] - along[term])
-    taps, count = np.empty((count, 3), np.int64), 0
-    for term in range(across.size - 1):
-        for i in range(across[term], across[term + 1]):
-            for j in range(along[term], along[term + 1]):
-                taps[count, 0], taps[count, 1], taps[count, 2] = outer[i] + inner[j], i, j
-                count += 1
-    return taps
 
 
 @kernel

@@ -7,7 +7,7 @@ slots that would stay empty: lower_0 for x_2 in the first row, upper_{n−1} for
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import helper, kernel
 from .._lanes import gather, gather_two, less_product, load, scatter, scatter_two, splat, store
 from ._band import Array
 from ._product_kernels import Integers
@@ -157,13 +157,13 @@ def sweep_gathered(
             scatter(x, starts, 0, value - load(table, entry, PANEL) * gather(x, starts, 2 * stride))
 
 
-@inlined
+@helper
 def paired_nodes(n: int, stride: int) -> int:
     """Return how many nodes of a line move two at a time: neighbours in memory, but the last."""
     return (n - 1) // 2 * 2 if stride == 1 else 0
 
 
-@inlined
+@helper
 def sweep_forward(
     rhs: Array, starts: tuple[int, ...], n: int, stride: int, table: Array, entry: int, line: Array
 ) -> None:
@@ -184,7 +184,7 @@ def sweep_forward(
         store(line, i * PANEL, value)
 
 
-@kernel
+@helper
 def panel_starts(panels: Integers, p: int) -> tuple[int, ...]:
     """Return the starts of a panel's lines as a tuple, which stays in registers."""
     row = panels[p]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import helper, kernel
 from ..._lanes import larger, load, splat, store
 from .._checks import Array
 
@@ -18,7 +18,7 @@ WIDTH = 16
 LEAST_GROWTH = 1e-3  # Of 1 + τF, which a shift of 1/τ or more could take through zero.
 
 
-@kernel
+@helper
 def _swap(
     shifted: Array, vol: Array, column: int, accrual: Array, lags: Array, shift: float, out: Array
 ) -> tuple[Any, Any]:
