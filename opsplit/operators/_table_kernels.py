@@ -42,8 +42,9 @@ def multiply(
     at, along = 0, int(along > 0)
     for base in range(0, out.size, run):
         for i in range(run):
-            product = source[base + i] * values[at + i * along]
-            out[base + i] = out[base + i] + product if kept else product
+            here = np.uint64(base + i)
+            product = source[here] * values[np.uint64(at + i * along)]
+            out[here] = out[here] + product if kept else product
         stride = run if along else 1
         for axis in range(last, -1, -1):
             if over >> axis & 1:
@@ -88,9 +89,8 @@ def diagonals(
             part = parts[masks[turn] if turn < 0 else members[bounds[term] + turn]]
             if (part[AXES] & block != 0) != in_block:
                 continue
-            for new in range(
-                rows * part[COUNT] - 1, -1, -1
-            ):  # From the last, since it is in place.
+            # From the last, since it is in place.
+            for new in range(rows * part[COUNT] - 1, -1, -1):
                 old, k = first + new // part[COUNT], new % part[COUNT]
                 values = pool[part[START] + k * part[LENGTH] :]
                 multiply(
