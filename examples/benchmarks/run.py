@@ -32,6 +32,7 @@ BENCHMARKS = {
     "long_bermudans": "pricing",
     "more_rates_and_greeks": "pricing",
     "start_up": "pricing",
+    "against_release": "against_release",
     "two_dask_workers": "cluster",
 }
 
