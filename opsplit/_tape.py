@@ -135,23 +135,24 @@ class Tape:
         self._alive, self._threads, self._listeners = calls, threads, listeners
         self._varying: list[tuple[InTime, float]] = []
         known: dict[int, tuple[str, list[Any]]] = {}
-        codes, values, rows, slots, self._state_slots = "", [], [], [], []
+        codes, values, rows, slots, state_slots = "", [], [], [], []
+        self._state, self._address = state, state.ctypes.data
         for kernel, count, args in calls:
             codes += "q"  # A task sets the word before its own if it fails.
             values.append(0)
             rows.append((_task(kernel, args).address, count, len(values)))
             for one in args:
-                if one is state:
-                    self._state_slots.append(len(values))
+                code, words = known.get(id(one)) or known.setdefault(id(one), packed([one]))
+                if len(code) > 1 and 0 <= words[0] - self._address < state.nbytes:
+                    state_slots.append(len(values))  # The state, or one of its fields.
                 elif type(one) is _Varying:
                     slots.append(len(values))
                     self._varying.append((one.function, one.time - time))
-                code, words = known.get(id(one)) or known.setdefault(id(one), packed([one]))
                 codes += code
                 values += words
         self._calls, self._slots = np.array(rows, np.int64), np.array(slots, np.int64)
         self._words = np.frombuffer(bytearray(struct.pack(codes, *values)), np.int64)
-        self._failures, self._state = self._calls[:, 2] - 1, state
+        self._failures, self._state_slots = self._calls[:, 2] - 1, state_slots
 
     def play(self, state: Array, time: float, dt: float, steps: int) -> bool:
         """Take some steps of another state from another time, unless the data are not finite."""
@@ -165,7 +166,8 @@ class Tape:
         for expect in self._listeners:
             expect(steps)
         if state is not self._state:
-            self._words[self._state_slots], self._state = state.ctypes.data, state
+            self._words[self._state_slots] += (address := state.ctypes.data) - self._address
+            self._state, self._address = state, address
         rest: Any = (
             self._slots,
             table.view(np.int64),

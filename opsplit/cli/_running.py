@@ -3,8 +3,7 @@
 import argparse
 import logging
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -13,13 +12,13 @@ if TYPE_CHECKING:
     from ..combination import Runner
 
 _CONNECT_SECONDS = 8
-_QUIET_SECONDS = 1.0
 
 
 @contextmanager
 def open_runner(arguments: argparse.Namespace) -> Iterator["Runner"]:
     """Yield the runner that the flags of `add_runner_flags` describe."""
     from ..combination import Runner
+    from ..combination._internal import progress_bar
 
     runner = Runner(arguments.workers, checkpoint=arguments.checkpoint)
     with ExitStack() as stack:
@@ -27,7 +26,7 @@ def open_runner(arguments: argparse.Namespace) -> Iterator["Runner"]:
             client = stack.enter_context(_client(arguments.scheduler, runner.threads))
             runner = replace(runner, executor=client)
         if sys.stderr.isatty():
-            runner = replace(runner, progress=stack.enter_context(_progress_bar()))
+            runner = replace(runner, progress=stack.enter_context(progress_bar()))
         yield runner
 
 
@@ -84,28 +83,3 @@ def _client(address: str, workers: int) -> Iterator[Any]:
                 nanny.process.process.kill()
         else:
             client.close()
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[float, float], None]]:
-    """Yield a report that shows a bar once the work has lasted a second."""
-    started, bar = time.monotonic(), None
-
-    def report(done: float, total: float) -> None:
-        nonlocal bar
-        if bar is None:
-            if time.monotonic() - started < _QUIET_SECONDS:
-                return
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            bar.add_task("solving")
-            bar.start()
-        bar.update(bar.task_ids[0], completed=done, total=total)
-
-    try:
-        yield report
-    finally:
-        if bar is not None:
-            bar.stop()

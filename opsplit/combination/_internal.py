@@ -4,6 +4,7 @@ from ._adaptive import grow
 from ._counting import MAX_LEVEL
 from ._frontier import Frontier
 from ._memory import fits, require
+from ._progress import progress_bar, showing_pulses
 from ._pulse import portion
 from ._scheme import Level, Orders, moved
 from ._wary import Roughness, WaryFrontier
@@ -19,5 +20,7 @@ __all__ = [
     "grow",
     "moved",
     "portion",
+    "progress_bar",
     "require",
+    "showing_pulses",
 ]

@@ -34,10 +34,10 @@ class Coast:
 
     def __init__(self, driver: Driver, spare: Array, middle: Array, end: Array) -> None:
         self._driver, self._change, self._previous, self._start = driver, spare, middle, end
-        self._bends = np.zeros(-(-end.size // _BLOCK) * _LANES)
-        self._allowed, self.pairs, self._next = 0.0, 0, 1
+        self._bends = np.zeros((driver.fields, -(-end.size // driver.fields // _BLOCK) * _LANES))
+        self._allowed, self.pairs, self._next = np.zeros(driver.fields), 0, 1
 
-    def plan(self, before: Array, error: float, order: int, harmless: float, kept: bool) -> None:
+    def plan(self, before: Array, error: float, order: int, harmless: Array, kept: bool) -> None:
         """Learn from an accepted trial from `before`, and from whether its step size is kept."""
         if not kept:
             self.pairs, self._next = 0, 2
@@ -46,7 +46,7 @@ class Coast:
         self._bends[:] = 0
         self._look(self._start)
         growth = min(max(error, 1e-9) ** (-2 / (order + 1)) * 1.2, _MOST_GROWTH)
-        self._allowed = max(growth * self._bends.max(), harmless)
+        self._allowed = np.maximum(growth * self._bends.max(axis=1), harmless)
         self.pairs, self._next = self._next, min(2 * self._next or 1, _LONGEST)
 
     def run(self, method: Method, t: float, y: Array, dt: float, work: Workspace) -> bool:
@@ -56,7 +56,7 @@ class Coast:
         try:
             while done < count:
                 done += self._driver.step(method, t + done * dt, y, dt, work, count - done)
-            if self._bends.max() <= self._allowed and math.isfinite(y.sum()):
+            if np.all(self._bends.max(axis=1) <= self._allowed) and math.isfinite(y.sum()):
                 return True
         except FloatingPointError:
             pass
@@ -66,8 +66,9 @@ class Coast:
         return False
 
     def _look(self, y: Array) -> None:
-        blocks = self._bends.size // _LANES
-        share(_bend, blocks, 1, y, self._previous, self._change, self._bends)
+        fields = (one.reshape(len(self._bends), -1) for one in (y, self._previous, self._change))
+        for *vectors, bends in zip(*fields, self._bends, strict=True):
+            share(_bend, bends.size // _LANES, 1, *vectors, bends)
 
 
 @kernel

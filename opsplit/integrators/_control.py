@@ -65,7 +65,8 @@ class Controller:
         self._whole, self.middle, self._halves = (np.empty_like(y) for _ in range(3))
         self._method: Method | None = None
         self._work = Workspace(y, factors=3)
-        self._span, self._dt, self._least, self._harmless = math.inf, 0.0, 0.0, 0.0
+        self._span, self._dt, self._least = math.inf, 0.0, 0.0
+        self._harmless = np.zeros(driver.fields)
         self._timed = False
         coasts = coasts and y.dtype == float
         self._coast = Coast(driver, self._whole, self.middle, self._halves) if coasts else None
@@ -165,7 +166,8 @@ class Controller:
             if self._timed and self._tolerance.size < _FROM_NOTHING * mean_size(halves):
                 self._tolerance.foresee(self._system, t, y, [end], self._span)
             scales = self._tolerance.scales(y, halves)
-            self._harmless = float(scales.mean()) if self._coast else 0.0
+            if self._coast:
+                self._harmless = scales.reshape(driver.fields, -1).mean(axis=1)
             whole -= halves
             error = norm(whole, scales) / (2**self._order - 1)
             if error > 1 or not self._timed:

@@ -15,12 +15,14 @@ class Driver:
     """Takes the steps of a system. This one knows nothing of its data.
 
     Attributes:
+        fields: Into how many equal parts the state falls, each with units of its own.
         halvings: If not None, equal steps keep to the schedule's knots, and each is halved so
             often. Then the steps of one run lie inside those of another, as extrapolation needs.
         watch: Called with the time and the state now and then. Unlike a hook, it lets many steps
             pass in compiled code.
     """
 
+    fields = 1
     halvings: int | None = None
     watch: Callable[[float, Array], None] | None = None
 

@@ -6,10 +6,11 @@ from ._method import Workspace
 from ._replaying import advance, factors_by_lines, takes_any_factors
 from ._schedule import Schedule, checked_breakpoints, checked_max_step
 from ._split import Weighted
-from ._system import CHORD
+from ._system import CHORD, Constrained
 
 __all__ = [
     "CHORD",
+    "Constrained",
     "Driven",
     "Driver",
     "Schedule",

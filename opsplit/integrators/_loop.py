@@ -91,7 +91,9 @@ def integrate(
     schedule = replace(schedule, jumps=[*schedule.jumps, *checked_breakpoints(breakpoints)])
     control = None
     if steps is None:
-        control = Controller(driver, y, _tolerance(rtol, atol, y), longest, coasts=not hook)
+        control = Controller(
+            driver, y, _tolerance(rtol, atol, y, driver.fields), longest, coasts=not hook
+        )
     elif rtol is not None or atol is not None:
         raise ValueError("give either steps, or rtol and atol, but not both")
     elif not isinstance(steps, Integral) or not 1 <= steps <= MAX_STEPS:
@@ -127,9 +129,11 @@ def _run(points: int, steps: int) -> int:
     return max(min(max(steps // _LOOKS, _SHORTEST_RUN), _LONGEST_RUN // points), 1)
 
 
-def _tolerance(rtol: float | None, atol: ArrayLike | None, y: Array) -> Tolerance:
+def _tolerance(rtol: float | None, atol: ArrayLike | None, y: Array, fields: int) -> Tolerance:
     rtol = _RTOL if rtol is None else rtol
-    return Tolerance(rtol, atol, y, _ATOL_PER_RTOL * (min(float(np.min(rtol)), _RTOL) or _RTOL))
+    return Tolerance(
+        rtol, atol, y, _ATOL_PER_RTOL * (min(float(np.min(rtol)), _RTOL) or _RTOL), fields=fields
+    )
 
 
 def _for_equal_steps(driver: Driver, schedule: Schedule, dt: float) -> Schedule:

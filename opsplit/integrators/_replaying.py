@@ -5,7 +5,7 @@ from ._adi import CraigSneyd, DampedStep, Douglas, HundsdorferVerwer, ModifiedCr
 from ._choices import AMF, AMFR
 from ._method import Method, Workspace
 from ._split import Array
-from ._system import System
+from ._system import Constrained, System
 from ._w_method import WMethod
 
 _SCHEMES = (Douglas, CraigSneyd, ModifiedCraigSneyd, HundsdorferVerwer, DampedStep)
@@ -41,6 +41,10 @@ def advance(
 
 
 def _step(method: Method, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
+    if isinstance(system, Constrained):
+        system.before(t, y, dt)
     method.step(system, t, y, dt, work)
+    if isinstance(system, Constrained):
+        system.after(t, y, dt)
     if work.after:
         work.after(y)

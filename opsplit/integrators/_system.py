@@ -1,5 +1,6 @@
 """The system y′ = F(t, y) that a method steps."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -26,6 +27,18 @@ class System(Protocol):
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
         """Return ∂F/∂t, to within O(dt) or better, or None if F does not depend on t."""
+
+
+class Constrained(ABC):
+    """A system that has work to do on the state around each step."""
+
+    @abstractmethod
+    def before(self, t: float, y: Array, dt: float) -> None:
+        """Prepare for the step from t."""
+
+    @abstractmethod
+    def after(self, t: float, y: Array, dt: float) -> None:
+        """Finish that step, in place."""
 
 
 def as_split(operator: Any) -> Split:

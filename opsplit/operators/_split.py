@@ -137,3 +137,8 @@ class SplitOperator(KroneckerSum):
             own = {next(numbers): term.matrices.get(axis) for term in terms}
             lines.append(Lines(self._stored, axis, own, self._threads))
         return lines
+
+
+def implicit_terms(operator: SplitOperator) -> Mapping[int, tuple[Term, ...]]:
+    """Return the terms of each directional part, by its axis."""
+    return operator._implicit

@@ -20,7 +20,8 @@ from ._on_grid import OnGrid
 from ._problem import Problem
 from ._resolution import HOOK, Resolution
 from ._solution import Solution
-from ._solve import Stepping
+from ._solve import Stepping, solution_of
+from ._steady import check_steady
 
 _TRY = 6  # Levels 1 and 2 of an axis cost so many times the coarsest grid.
 _TRIFLE = 1e6  # Points times steps that any budget spares, to see the data.
@@ -31,6 +32,12 @@ def _describe(
 ) -> OnGrid:
     if unknown := options.keys() - Stepping._fields:
         raise TypeError(f"unexpected arguments {sorted(unknown)}")
+    if len(t_span) == 2 and t_span[1] == math.inf:
+        if stepped := options.keys() - {"rtol"}:
+            raise ValueError(f"a steady state has no steps, so it cannot take {sorted(stepped)}")
+        check_steady(problem)
+        Discretisation(problem)
+        return OnGrid(problem, t_span, method, options)
     checked_max_step(options.get("max_step"))  # Report bad input as such, not as a failed grid.
     checked_breakpoints(options.get("breakpoints"))
     Discretisation(problem, t_span=t_span)
@@ -59,18 +66,20 @@ def solve_sparse(
 
     `psi` is the least level of any axis. `stepping` takes `steps`, `rtol`, `atol`, `t_eval`,
     `damping`, `hook`, `max_step` and `breakpoints`, as `solve` does. If the problem calls Python
-    functions, a checkpoint needs a `key` that changes whenever they do.
+    functions, a checkpoint needs a `key` that changes whenever they do. The span `(0, np.inf)`
+    asks for the steady state, as `solve_steady` finds it.
     """
     scheme = Scheme.standard(len(problem.axes), level, psi)
     on_grid = _describe(problem, t_span, method, stepping)
-    times = np.array(output_times(t_span, stepping.get("t_eval")))
-    points = sum(math.prod(on_grid.shape(one)) for one in scheme.coefficients)
+    times = np.array([math.inf] if on_grid.steady else output_times(t_span, stepping.get("t_eval")))
+    points = sum(map(on_grid.size, scheme.coefficients))
+    lead = (times.size, len(problem.fields)) if problem.fields else (times.size,)
     require(8.0 * times.size * points, "keeping the field of every component")
     results, parts = combine(on_grid.components(key), scheme, runner).results, []
     for one, coefficient in scheme.coefficients.items():
         grid = Grid([axis.nodes(n) for axis, n in zip(problem.axes, one, strict=True)])
-        parts.append((coefficient, grid, results[one].reshape(times.size, *grid.shape)))
-    return Solution(problem.names, times, parts, stepping.get("steps"), problem.order)
+        parts.append((coefficient, grid, results[one].reshape(*lead, *grid.shape)))
+    return solution_of(problem, times, parts, stepping.get("steps"))
 
 
 def solve_sparse_at(
@@ -115,13 +124,16 @@ def solve_adaptive(
     grids do not bear out their order. `budget` is in points times steps. See `solve_sparse` for
     the rest.
     """
-    on_grid = _describe(problem, t_span, method, {**stepping, "steps": steps})
-    seen = Resolution.of(problem, t_span)
+    timed = t_span[-1] != math.inf
+    on_grid = _describe(
+        problem, t_span, method, {**stepping, "steps": steps} if timed else stepping
+    )
+    seen = Resolution.of(problem, t_span if timed else (0.0, 1.0))
     on_grid = replace(on_grid, points=_points(problem, at), degree=problem.order + 3)
-    orders = [*((problem.order,) if axis.bounded else () for axis in problem.axes), ()]
+    orders = [*((problem.order,) if axis.bounded else () for axis in problem.axes), *[()] * timed]
     flaws = [max(one, HOOK) if stepping.get("hook") else one for one in seen.flaws]
-    floor = _affordable(on_grid, (*seen.base, 0), budget)
-    frontier = WaryFrontier(orders, flaws, floor, timed=True)
+    floor = _affordable(on_grid, (*seen.base, *[0] * timed), budget)
+    frontier = WaryFrontier(orders, flaws[: len(orders)], floor, timed)
     run = grow(on_grid.components(key), frontier, tolerance, budget, runner=runner)
     pairs = zip(problem.names, floor, seen.base, strict=False)
     if blind := [name for name, have, need in pairs if have < need]:

@@ -11,7 +11,7 @@ from ..operators import SplitOperator
 from ._driving import DataDriver
 from ._evaluate import Array
 from ._inner import Inner
-from ._mesh import Mesh
+from ._meshes import Meshes
 from ._problem import Problem
 
 
@@ -28,9 +28,19 @@ def shape_of(problem: Problem, levels: Sequence[int]) -> tuple[int, ...]:
     return tuple(axis.points(level) for axis, level in zip(problem.axes, levels, strict=True))
 
 
-def bytes_for(shape: Sequence[int], outputs: int = 1) -> float:
-    """Return the memory of a solve: its vectors, and the tables along its longest axis."""
-    return 8 * ((9 + outputs) * float(np.prod(shape, dtype=float)) + 80.0 * max(shape))
+def bytes_for(shape: Sequence[int], outputs: int = 1, fields: int = 1) -> float:
+    """Return the memory of a solve: its vectors and slopes, and the tables of its longest axis."""
+    vectors = 8 + outputs + fields
+    return 8 * fields * (vectors * float(np.prod(shape, dtype=float)) + 80.0 * max(shape))
+
+
+def meshes_of(problem: Problem, level: int | Sequence[int]) -> Meshes:
+    """Return the meshes of a level, if a solve fits in memory."""
+    levels = levels_of(problem, level)
+    shape = shape_of(problem, levels)
+    needed = bytes_for(shape, fields=len(problem._fields))
+    require(needed, f"a grid of {' × '.join(map(str, shape))} points")
+    return Meshes(problem, levels)
 
 
 class Discretisation(Driven):
@@ -39,7 +49,8 @@ class Discretisation(Driven):
     Use it to hand the operator to SciPy, or to drive `integrate` yourself.
 
     Attributes:
-        grid: The grid. Its `flatten` and `unflatten` go between arrays and state vectors.
+        grid: The grid. Its `flatten` and `unflatten` go between arrays and state vectors. That
+            of a system holds one such vector after another, in the order of its fields.
     """
 
     def __init__(
@@ -50,26 +61,22 @@ class Discretisation(Driven):
         t_span: tuple[float, float] = (0.0, 1.0),
         workers: int = 1,
     ) -> None:
-        levels = levels_of(problem, level)
-        shape = shape_of(problem, levels)
-        require(bytes_for(shape), f"a grid of {' × '.join(map(str, shape))} points")
-        self._mesh = Mesh(problem, levels)
-        self.grid, self._span = self._mesh.grid, t_span
-        self._inner = Inner(self._mesh, t_span, workers)
+        self._meshes = meshes_of(problem, level)
+        self.grid, self._span = self._meshes.grid, t_span
+        self._inner = Inner(self._meshes, t_span, workers)
         self._data = DataDriver(self._inner, t_span)
 
     def initial(self) -> Array:
         """Return the initial state, with the Dirichlet data in place."""
-        mesh, start = self._mesh, self._span[0]
-        y = self.grid.flatten(mesh.scope(start).checked(mesh.problem._initial, "the initial value"))
-        mesh.join(self.grid.unflatten(y))
-        mesh.prescribe(self.grid.unflatten(y), lambda face: mesh.data(face, start))
+        y = self._meshes.initial(start := self._span[0])
         self._inner.check_start(start, y)
         return y
 
     def operator(self, t: float | None = None) -> SplitOperator:
         """Return the linear part A, at the first time unless told. Dirichlet rows are zero."""
-        return self._inner.operator(self._span[0] if t is None else t)
+        if len(self._meshes) > 1:
+            raise ValueError("a system is no one Kronecker operator; use jacobian(t, y)")
+        return self._inner.parts[0].operator(self._span[0] if t is None else t)
 
     def source(self, t: float) -> Array:
         """Return b: the sources, what flux data add, and the speed of Dirichlet data."""

@@ -1,7 +1,7 @@
 """Stepping a problem whose data are known as formulas."""
 
 from bisect import bisect_right
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from ._evaluate import Array
 from ._expressions import Call, Time
 from ._inner import Inner
 from ._lift import Lift, LiftedStep
+from ._mesh import Face, Mesh
+from ._obstacle import Obstructed
 from ._pointwise import opaque
 from ._survey import Survey
 
@@ -37,9 +39,11 @@ class DataDriver(Driver):
     """
 
     def __init__(self, inner: Inner, t_span: tuple[float, float]) -> None:
-        self._inner, self._mesh, self._span = inner, inner.mesh, (t_span[0], t_span[1])
+        self._inner, self._meshes, self._span = inner, inner.meshes, (t_span[0], t_span[1])
         self._reusing: dict[bool, Inner] = {}
-        self.prescribes = any(face.moves for face in inner.mesh.fixed)
+        self._obstructed: dict[Inner, Obstructed] = {}
+        self.prescribes = any(face.moves for mesh in inner.meshes for face in mesh.fixed)
+        self.fields = len(inner.meshes)
 
     @property
     def system(self) -> System:
@@ -73,7 +77,7 @@ class DataDriver(Driver):
 
     def foresees(self) -> bool:
         """Return whether the data are smooth between the times of the schedule."""
-        nodes = (node for node in self._mesh.problem._nodes() if node._has(Time))
+        nodes = (node for node in self._meshes.problem._nodes() if node._has(Time))
         hidden = any(isinstance(node, Call) and opaque(node.function) for node in nodes)
         return not (hidden or self._survey.blurred)
 
@@ -84,8 +88,7 @@ class DataDriver(Driver):
     def impose(self, t: float, y: Array) -> None:
         """Set the Dirichlet nodes, if they move."""
         if self.prescribes:
-            mesh = self._mesh
-            mesh.prescribe(mesh.grid.unflatten(y), lambda face: mesh.data(face, t))
+            self._meshes.prescribe(t, y)
 
     def step(
         self, method: Method, t: float, y: Array, dt: float, work: Workspace, most: int = 1
@@ -96,38 +99,51 @@ class DataDriver(Driver):
             if (kind := takes_any_factors(method)) not in self._reusing:
                 self._reusing[kind] = inner.reusing(kind)
             inner = self._reusing[kind]
-            most = inner.hold(t, dt, most if self._lift is None and replayable(inner) else 1)
-        if self._lift is None:
-            return advance(method, inner, t, y, dt, work, most)
+            most = inner.hold(t, dt, most if not self._lifts and replayable(inner) else 1)
+        system = self._over_obstacle(inner) if inner.bounded else inner
+        if not self._lifts:
+            return advance(method, system, t, y, dt, work, most)
         end = min(t + dt, self._span[1])  # Beyond the span, by rounding, data may not exist.
-        lifted = LiftedStep(inner, self._lift, t, dt, end)
+        lifted = LiftedStep(system, self._meshes, self._lifts, t, dt, end)
+        if isinstance(system, Obstructed):
+            system.before(t, y, dt)
         method.step(lifted, t, y, dt, work)
         lifted.restore(y)
+        if isinstance(system, Obstructed):
+            system.after(t, y, dt)
         self.impose(end, y)
         if work.after:
             work.after(y)
         return 1
 
+    def _over_obstacle(self, inner: Inner) -> Obstructed:
+        if inner not in self._obstructed:
+            self._obstructed[inner] = Obstructed(inner, self._span)
+        return self._obstructed[inner]
+
     def speed(self, t: float) -> Array:
         """Return the rate of the Dirichlet nodes, by differences that cross no switch."""
-        mesh, edges = self._mesh, self._survey.edges
+        edges, vector = self._survey.edges, np.zeros(self._meshes.size)
         i = min(max(bisect_right(edges, t), 1), len(edges) - 1)
         h = _SPEED_STEP * (edges[i] - edges[i - 1] or 1.0)
         h = max(h, 256 * np.spacing(abs(t))) * (1 if 2 * t <= edges[i - 1] + edges[i] else -1)
-        speeds = {}
-        for face in mesh.fixed:
-            if face.moves:  # Even the first of these times lies clear of a switch at t.
-                a, b, c = (mesh.data(face, t + k * h) for k in (1, 2, 3))
-                speeds[face] = (5 * (b - a) - 3 * (c - b)) / (2 * h)
-        vector = np.zeros(mesh.grid.size)
-        mesh.prescribe(mesh.grid.unflatten(vector), lambda face: speeds.get(face, 0.0))
+
+        def of(mesh: Mesh, face: Face) -> Array | float:
+            if not face.moves:
+                return 0.0
+            a, b, c = (mesh.data(face, t + k * h) for k in (1, 2, 3))  # Clear of a switch at t.
+            return (5 * (b - a) - 3 * (c - b)) / (2 * h)
+
+        for mesh, values in zip(self._meshes, self._meshes.arrays(vector), strict=True):
+            mesh.prescribe(values, partial(of, mesh))
         return vector
 
     @cached_property
-    def _lift(self) -> Lift | None:
-        moves = any(face.moves for face in self._mesh.faces)
-        return Lift(self._mesh, self._inner.linear(self._span[0])) if moves else None
+    def _lifts(self) -> list[Lift]:
+        if not any(face.moves for mesh in self._meshes for face in mesh.faces):
+            return []
+        return [Lift(part.mesh, part.terms(self._span[0])) for part in self._inner.parts]
 
     @cached_property
     def _survey(self) -> Survey:
-        return Survey(self._mesh, self._span)
+        return Survey(self._meshes, self._span)

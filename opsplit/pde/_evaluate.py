@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..grids import positive_part
-from ._expressions import Call, Constant, Expression, Ramp, Time, Unknown, Variable
+from ._expressions import Call, Constant, Expression, Key, OnMesh, Ramp, Time, Unknown, Variable
 from ._pointwise import applied, opaque
 
 Array = NDArray[np.float64]
@@ -20,7 +20,8 @@ class Scope:
     """The variables on a grid or on one of its faces, at one time, perhaps with the unknown.
 
     `steady` keeps, from one time to the next, the parts of moving formulas that hold no t or u.
-    `order` is that of the differences, which a ramp must match.
+    `order` is that of the differences, which a ramp must match. Only on a whole `mesh` do its
+    cells have values.
     """
 
     def __init__(
@@ -29,14 +30,15 @@ class Scope:
         coordinates: Sequence[Array],
         t: float,
         steady: dict[Expression, Any],
-        unknowns: Mapping[tuple[str, ...], Array] | None = None,
+        unknowns: Mapping[Key, Array] | None = None,
         order: int = 2,
+        mesh: Any = None,
     ) -> None:
         self._coordinates = dict(zip(names, coordinates, strict=True))
         self.shape = tuple(x.size for x in coordinates)
         self._t, self._unknowns = np.float64(t), unknowns or {}
         self._known: dict[Expression, Array] = {}
-        self._steady, self._order = steady, order
+        self._steady, self._order, self._mesh = steady, order, mesh
         self._moving: dict[Expression, Any] = {}
 
     def checked(self, formula: Expression, owner: object) -> Array:
@@ -74,7 +76,11 @@ class Scope:
         if isinstance(node, Time):
             return self._t
         if isinstance(node, Unknown):
-            return self._unknowns[node.names]
+            return self._unknowns[node.key]
+        if isinstance(node, OnMesh):
+            if node not in self._steady:
+                self._steady[node] = node.rule(self._mesh, node._arguments[0])
+            return self._steady[node]
         if node._kinds.isdisjoint(_MOVING):
             return self._apply(node, [self._value(argument) for argument in node._arguments])
         if node not in self._moving:

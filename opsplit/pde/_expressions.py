@@ -1,15 +1,15 @@
-"""Formulas in the variables, the time t, the unknown u and its derivatives."""
+"""Formulas in the variables, the time t, the unknown fields and their derivatives."""
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._arrays import real
-from ._pointwise import CONNECTIVES, EQUALITIES, Table, branches, opaque
+from ._pointwise import CONNECTIVES, EQUALITIES, Table, branches, jumps, opaque
 from ._rewrites import REWRITES
 
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
@@ -69,6 +69,23 @@ class Expression(NDArrayOperatorsMixin):
             raise _not_pointwise(function.__name__)
         return formula
 
+    def d(self, *variables: "Expression", upwind: bool = False) -> "Expression":
+        """Return a derivative of this formula: `(k * u.d(x) + v * u).d(x)`.
+
+        If it holds an unknown, it is a flux, and is differenced so that mass is kept. `upwind`
+        then fits it exponentially, for a flow that dominates. Otherwise the derivative is exact.
+        """
+        names = [*map(name_of, variables)]
+        if upwind and len(names) != 1:
+            raise ValueError("only a derivative of order 1 can be upwind")
+        if len(set(names)) == len(names) == 2:  # The faces of both axes get half of the flux.
+            a, b = variables
+            return 0.5 * (Expression.d(self.d(a), b) + Expression.d(self.d(b), a))
+        formula = self
+        for name in names:
+            formula = Bracket(name, upwind, (formula,))
+        return formula
+
     @property
     def _nodes(self) -> tuple["Expression", ...]:
         """This formula and all its parts."""
@@ -112,12 +129,37 @@ class Time(Expression):
         return "t"
 
 
+class Place(NamedTuple):
+    """Where a flux is taken: halfway to the node before (side 0) or after (side 1).
+
+    Attributes:
+        face: What lies beyond the last node on that side. The flux through an `open` face is that
+            at its node, and none passes a `closed` one. `own` is no flux, but the value on a face.
+        divided: Whether it stands for the flux's share of the divergence, times 2.
+    """
+
+    along: str
+    side: int
+    face: Literal["open", "closed", "periodic", "own"]
+    divided: bool = False
+
+
+Key = tuple[str, tuple[str, ...], Place | None]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Unknown(Expression):
-    """The unknown, or one of its derivatives."""
+    """An unknown field, or one of its derivatives."""
 
     names: tuple[str, ...] = ()
     upwind: bool = False
+    field: str = "u"
+    place: Place | None = None
+
+    @property
+    def key(self) -> Key:
+        """What tells its values from those of others."""
+        return self.field, self.names, self.place
 
     def d(self, *variables: Expression, upwind: bool = False) -> "Unknown":
         """Return a first or second derivative: `u.d(x)`, `u.d(x, x)` or `u.d(x, y)`.
@@ -129,10 +171,34 @@ class Unknown(Expression):
             raise ValueError(
                 "derivatives go up to order 2, and only those of order 1 can be upwind"
             )
-        return Unknown(names, upwind)
+        return replace(self, names=names, upwind=upwind)
 
     def __repr__(self) -> str:
-        return f"u.d({', '.join(self.names)}{', upwind=True' * self.upwind})" if self.names else "u"
+        derivative = f".d({', '.join(self.names)}{', upwind=True' * self.upwind})"
+        return self.field + derivative * bool(self.names)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bracket(Expression):
+    """The first derivative of a formula."""
+
+    along: str
+    upwind: bool
+    _arguments: tuple[Expression]
+
+    def __repr__(self) -> str:
+        return f"{self._arguments[0]}.d({self.along}{', upwind=True' * self.upwind})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OnMesh(Expression):
+    """Values that a rule finds from a mesh and a formula in its variables, such as cell means."""
+
+    rule: Callable[[Any, Expression], Any]
+    _arguments: tuple[Expression]
+
+    def __repr__(self) -> str:
+        return repr(self._arguments[0])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -212,13 +278,41 @@ def has_opaque(formula: Expression) -> bool:
 
 def in_space(formula: Expression) -> bool:
     """Return whether a formula may differ from point to point."""
-    arrays = (node.value.ndim for node in formula._nodes if isinstance(node, Constant))
-    return not formula._kinds.isdisjoint((Variable, Unknown, Ramp)) or any(arrays)
+    return not formula._kinds.isdisjoint((Variable, Unknown, Ramp)) or has_array(formula)
+
+
+def rewritten(formula: Expression, change: Callable[[Expression], Any], kind: type) -> Expression:
+    """Return the formula with `change` applied to each node of a kind, the innermost first."""
+    known: dict[Expression, Expression] = {}
+
+    def of(node: Any) -> Expression:
+        if node._has(kind) and node not in known:
+            parts = tuple(map(of, node._arguments))
+            new = replace(node, _arguments=parts) if parts else node
+            known[node] = as_expression(change(new)) if isinstance(new, kind) else new
+        return known.get(node, node)
+
+    return of(formula)
+
+
+def has_array(formula: Expression) -> bool:
+    """Return whether a formula holds values that belong to the nodes of one grid."""
+    return any(isinstance(node, Constant) and node.value.ndim for node in formula._nodes)
+
+
+def variables_in(formula: Expression) -> set[str]:
+    """Return the names of the variables that a formula holds."""
+    return {node.name for node in formula._nodes if isinstance(node, Variable)}
 
 
 def switches(node: Expression) -> bool:
     """Return whether the outermost function of a formula has a kink or a jump."""
     return isinstance(node, Ramp) or (isinstance(node, Call) and bool(branches(node.function)))
+
+
+def is_jump(node: Expression) -> bool:
+    """Return whether it has a jump."""
+    return isinstance(node, Call) and switches(node) and jumps(node.function)
 
 
 def _numerical(value: Any) -> bool:
@@ -253,6 +347,23 @@ def variables(names: str) -> tuple[Expression, ...]:
     if len(set(words)) != len(words) or {"t", "u"} & set(words):
         raise ValueError(f"variables need distinct names other than t and u, not {names!r}")
     return tuple(Variable(word) for word in words)
+
+
+def fields(names: str) -> tuple[Unknown, ...]:
+    """Return one unknown per name, for a system: `a, b = fields("a b")`."""
+    words = names.replace(",", " ").split()
+    if len(set(words)) != len(words) or "t" in words:
+        raise ValueError(f"fields need distinct names other than t, not {names!r}")
+    return tuple(Unknown(field=word) for word in words)
+
+
+def field_name(field: Any) -> str:
+    """Return the name of a field."""
+    if isinstance(field, Unknown) and not field.names:
+        return field.field
+    if isinstance(field, str):
+        return field
+    raise ValueError(f"{field!r} is not a field; make them with opsplit.fields")
 
 
 def function(f: Callable[..., Any], *arguments: Any) -> Expression:

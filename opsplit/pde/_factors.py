@@ -11,7 +11,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from ._evaluate import Array, Scope
-from ._expressions import Constant, Expression, Ramp, Time, Variable, has_opaque
+from ._expressions import Expression, Ramp, Time, has_array, has_opaque, variables_in
 from ._problem import Problem
 
 _MOST_POINTS = 4097  # A larger factor is cheap beside its grid, and not worth keeping.
@@ -49,10 +49,9 @@ class Factors:
         return found
 
     def _analysed(self, factor: Expression) -> tuple[tuple[int, ...], dict[Any, Array]] | None:
-        nodes = factor._nodes
-        if has_opaque(factor) or any(isinstance(x, Constant) and x.value.ndim for x in nodes):
+        if has_opaque(factor) or has_array(factor):
             return None
-        names = {node.name for node in nodes if isinstance(node, Variable)}
+        names = variables_in(factor)
         return tuple(i for i, name in enumerate(self._names) if name in names), {}
 
 

@@ -18,17 +18,17 @@ from ._expressions import (
     Call,
     Constant,
     Expression,
+    Key,
     Placed,
     Time,
     Unknown,
-    Variable,
     has_opaque,
     in_space,
+    variables_in,
 )
 from ._machine import QUICK, SLOW, Kind, Program, compiled
 from ._mesh import Mesh
 
-Names = tuple[str, ...]
 Bound = tuple[Kind, list[Any]]
 
 _LARGEST_POWER = 16  # Up to here, whole and half powers are products.
@@ -66,7 +66,7 @@ class Fused:
         self._passes = {x: Fused(mesh, [x], threads, True) for x in self._moving if self._fills(x)}
         self.replayable = not others
 
-    def __call__(self, t: float, inputs: Mapping[Names, Any], *results: Array) -> bool:
+    def __call__(self, t: float, inputs: Mapping[Key, Any], *results: Array) -> bool:
         """Take flat vectors and numbers. Return whether the parts in t without u were finite."""
         bound, finite = dict(self._fixed), True
         for leaf, function in self._clocks.items():
@@ -83,7 +83,7 @@ class Fused:
         kinds, arguments = [], [self._shape[-1]]
         for leaf in self._leaves:
             if isinstance(leaf, Unknown):
-                given = inputs[leaf.names]
+                given = inputs[leaf.key]
                 bound[leaf] = ("vector" if isinstance(given, np.ndarray) else "number"), [given]
             kinds.append(bound[leaf][0])
             arguments += bound[leaf][1]
@@ -110,8 +110,7 @@ class Fused:
         )
         if not (slow and node._has(Time) and self._mesh.grid.size >= _WORTH_A_PASS):
             return False
-        names = {part.name for part in node._nodes if isinstance(part, Variable)}
-        return len(names) == self._mesh.grid.ndim
+        return len(variables_in(node)) == self._mesh.grid.ndim
 
     def _bound(self, values: Array) -> Bound:
         if values.size == 1:
@@ -152,7 +151,7 @@ def _cut(
         return emit(np.square, power(base, exponent / 2))
 
     def place(node: Expression) -> int:
-        key = node.names if isinstance(node, Unknown) else node
+        key = node.key if isinstance(node, Unknown) else node
         if key not in places:
             if isinstance(node, Placed):
                 places[key] = place(node._arguments[0])

@@ -1,24 +1,32 @@
-"""The equation on a mesh as a system of ODEs, in which Dirichlet nodes stand still."""
+"""The equations on their meshes as a system of ODEs, in which Dirichlet nodes stand still."""
 
 from copy import copy
-from functools import lru_cache, partial
+from functools import partial
+from operator import is_
 from typing import Any
 
 import numpy as np
 
 from .._tape import replayable
-from ..integrators import Split, SplitODE
+from ..integrators import Split
 from ..integrators._internal import CHORD, Weighted
-from ..operators import SplitOperator
-from ..operators._internal import deliver, readable, writable
+from ..operators._internal import combine, deliver, readable, writable
 from ._boundaries import Free
 from ._evaluate import Array
-from ._mesh import Mesh
-from ._nonlinear import Linearised, Pointwise
-from ._pieces import Piece
-from ._posedness import Part, check_inflow, check_parabolic, parts_of
-from ._separated import Separated, separated
-from ._splitting import Linear, linear_terms, product, split
+from ._jacobian import Coupling, Linearised
+from ._linear import LinearPart
+from ._meshes import Meshes
+from ._nonlinear import Pointwise
+from ._posedness import (
+    Part,
+    check_centres,
+    check_inflow,
+    check_parabolic,
+    parts_of,
+    slope_part,
+    warn_of_blocked_outflow,
+    warn_of_wiggles,
+)
 
 # Of the largest coefficient. A nonlinear one carries the error of the solution, so it may be this
 # far on the wrong side of zero.
@@ -27,40 +35,34 @@ _NO_VECTOR = np.zeros(0)
 
 
 class Inner:
-    """y′ = A(t)·y + b(t) + N(t, y).
+    """y′ = A(t)·y + b(t) + N(t, y), where A has one block per field and N holds all coupling.
+
+    With `all_implicit`, the factors of the Jacobian hold every slope that lines can solve.
 
     Attributes:
-        steady: Whether it is linear, and nothing in the problem moves.
+        parts: Each field's A and b.
+        bounded: Whether there is an obstacle, which is no part of this system.
+        steady: Whether it is linear, uncoupled and unbounded, and nothing in the problem moves.
     """
 
-    def __init__(self, mesh: Mesh, t_span: tuple[float, float], workers: int) -> None:
-        self.mesh, self._start, self._workers = mesh, t_span[0], workers
-        pieces = mesh.problem._pieces
-        self._sources = [p for p in pieces if p.unknown is None and not p.nonlinear]
-        self._varies = any(p.moves for p in pieces if p.unknown is not None)
-        self._first = self._checked(linear_terms(mesh, self._start), self._start)
-        for t in np.linspace(*t_span, 5)[1:] if self._varies else ():  # Before any work is done.
-            self._checked(self.linear(t), t)
-        self._operator = split(mesh, self._first, workers)
-        self.nonlinear = any(p.nonlinear for p in pieces)
-        moving = [p for p in self._sources if p.moves]
-        others = [*(p for p in pieces if p.nonlinear), *moving]
-        self._pointwise = Pointwise(mesh, others, workers) if others else None
-        if moving:
-            self.source(self._start)  # Report data that do not fit, or are not finite.
-
-        fixed = [p for p in self._sources if not p.moves]
-        flux_moves = any(f.moves for f in mesh.fluxes) or (self._varies and bool(mesh.fluxes))
-        prescribed = any(face.moves for face in mesh.fixed)
-        self.steady = not (flux_moves or prescribed or self._varies or others)
-        source: Any = lru_cache(3)(partial(self.source, pieces=fixed)) if flux_moves else None
-        if (fixed or mesh.fluxes) and not flux_moves:
-            source = self.source(self._start, fixed)
-        self._separated = None
-        wanted = (self._varies and mesh.problem._holds_factors) or mesh.order > 2
-        if wanted and (groups := separated(mesh)):
-            self._separated = Separated(mesh, groups, self._factored, source, workers)
-        self._ode: Any = SplitODE(self.operator if self._varies else self._operator, source)
+    def __init__(
+        self, meshes: Meshes, t_span: tuple[float, float], workers: int, all_implicit: bool = False
+    ) -> None:
+        self.meshes = meshes
+        for mesh, field in zip(meshes, meshes.problem._stated, strict=True):
+            check_centres(mesh, field.pieces, t_span[0])
+        self.parts = [LinearPart(mesh, t_span, workers) for mesh in meshes]
+        others = [
+            [*(piece for piece in part.mesh.field.pieces if piece.nonlinear), *part.moving]
+            for part in self.parts
+        ]
+        self._pointwise = Pointwise(meshes, others, workers) if any(others) else None
+        self._coupling = None
+        if meshes.nonlinear or len(meshes) > 1:
+            terms = self._pointwise or Pointwise(meshes, others, workers)
+            self._coupling = Coupling(terms, workers, all_implicit)
+        self.bounded = any(mesh.field.obstacle is not None for mesh in meshes)
+        self.steady = not (any(others) or self.bounded) and all(part.steady for part in self.parts)
         self._reuses = False
         self._jacobian: Linearised | None = None
         self._slope: Array | None = None
@@ -73,86 +75,74 @@ class Inner:
         """
         twin = copy(self)
         twin._reuses = True
-        if any_factors and self._separated:
-            twin._ode = copy(self._separated)
+        if any_factors:
+            twin.parts = [part.holding() for part in self.parts]
         return twin
 
     def hold(self, t: float, dt: float, most: int) -> int:
         """Prepare for up to so many steps from t, and return for how many that was possible."""
-        return self._ode.hold(t, dt, most) if isinstance(self._ode, Separated) else most
+        for part in self.parts:
+            most = part.hold(t, dt, most)
+        return most
 
     @property
     def __replayable__(self) -> object:
-        kernels = self._pointwise is None or self._pointwise.replayable
-        return self._reuses and kernels and replayable(self._ode)
+        kernels = all(one is None or one.replayable for one in (self._pointwise, self._coupling))
+        tokens = tuple([replayable(part.ode) for part in self.parts])
+        return self._reuses and kernels and all(tokens) and tokens
 
-    def linear(self, t: float) -> Linear:
-        """Return the linear terms."""
-        return linear_terms(self.mesh, t) if self._varies else self._first
-
-    def operator(self, t: float) -> SplitOperator:
-        """Return A."""
-        if not self._varies or t == self._start:
-            return self._operator
-        return split(self.mesh, self._checked(self.linear(t), t), self._workers)
-
-    def _factored(self, t: float) -> SplitOperator:
-        """Return A with three-point differences, whose factors are cheap."""
-        linear = self.linear(t) if t == self._start else self._checked(self.linear(t), t)
-        return split(
-            self.mesh.second_order() if self.mesh.order > 2 else self.mesh, linear, self._workers
-        )
-
-    def source(self, t: float, pieces: list[Piece] | None = None) -> Array:
-        """Return b: the sources or some of them, and what flux data add."""
-        mesh, vector = self.mesh, np.zeros(self.mesh.grid.size)
-        b, scope = mesh.grid.unflatten(vector), mesh.scope(t)
-        for piece in self._sources if pieces is None else pieces:
-            b += product([scope.checked(factor, piece) for factor in piece.factors])
-        for piece, factors in self.linear(t) if mesh.fluxes else ():
-            assert piece.unknown is not None
-            for face, values in mesh.flux_terms(piece.unknown.names, t):
-                b[face.index] += product([values, *(factor[face.index] for factor in factors)])
-        mesh.join(b)
-        for face in mesh.fixed:
-            b[face.index] = 0.0
-        return vector
+    def source(self, t: float) -> Array:
+        """Return b: the sources, and what flux data add."""
+        return np.concatenate([part.source(t) for part in self.parts])
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""
-        ode = self._separated or self._ode
+        rates = [partial(part.rate, t) for part in self.parts]
         if self._pointwise is None:
-            ode.rate(t, y, out, scale, plus)
+            self.meshes.each(rates, y, out, scale, plus)
             return
-        result = writable(out, self.mesh.grid.size)
+        result = writable(out, self.meshes.size)
         y = readable(y, result.size, result, may_be_out=False)
-        ode.rate(t, y, result, scale, plus)
+        self.meshes.each(rates, y, result, scale, plus)
         self._add(t, y, result, scale)
         deliver(result, out)
 
     def jacobian(self, t: float, y: Array) -> Split:
         """Return ∂F/∂y."""
-        linear, last = self._ode.jacobian(t, y), self._jacobian
-        if self._pointwise is None or not self.nonlinear:
-            return linear
-        slopes = self._pointwise.slopes(t, self._readable(y), last.slopes if last else {})
-        if last is None or last.linear is not linear:
-            last = Linearised(linear, self._pointwise, slopes)
-        self._jacobian = last if self._reuses else None
+        linear, last, coupling = (
+            [p.ode.jacobian(t, y) for p in self.parts],
+            self._jacobian,
+            self._coupling,
+        )
+        if coupling is None:
+            return linear[0]
+        slopes = coupling.terms.slopes(t, self._readable(y), last.slopes if last else {})
+        if last is None or coupling.refactors or not all(map(is_, last.linear, linear)):
+            last = Linearised(linear, coupling, slopes)
+        self._jacobian = last if self._reuses or not slopes else None
         return last
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
         """Return ∂F/∂t, as the slope of a chord into the step."""
         y, h = self._readable(y), CHORD * dt
-        slope = self._ode.time_derivative(t, y, dt)
+        fields = self.meshes.split(y)
+        own = [p.ode.time_derivative(t, x, dt) for p, x in zip(self.parts, fields, strict=True)]
+        slope: Any = own[0] if len(own) == 1 else None
+        if len(own) > 1 and any(one is not None for one in own):
+            slope = self._room(y)
+            for view, one, x in zip(self.meshes.split(slope), own, fields, strict=True):
+                combine(view, [(0.0, x) if one is None else (1.0, one)], x.size, 1)
         if self._pointwise is None or not self._pointwise.moves:
             return slope
         if fresh := slope is None:
-            slope = np.empty(y.size) if self._slope is None else self._slope
-            self._slope = slope if self._reuses else None
-        assert slope is not None
+            slope = self._room(y)
         self._add(t, y, slope, -1 / h, fresh)
         self._add(t + h, y, slope, 1 / h)
+        return slope
+
+    def _room(self, y: Array) -> Array:
+        slope = np.empty(y.size) if self._slope is None else self._slope
+        self._slope = slope if self._reuses else None
         return slope
 
     def _add(self, t: float, y: Array, out: Array, scale: float, fresh: bool = False) -> None:
@@ -161,32 +151,42 @@ class Inner:
             self.source(t)  # If a source is not finite, this says which.
 
     def _readable(self, y: Array) -> Array:
-        return readable(y, self.mesh.grid.size, _NO_VECTOR)
+        return readable(y, self.meshes.size, _NO_VECTOR)
 
     def check_start(self, t: float, y: Array) -> None:
         """Refuse an initial state for which the nonlinear terms leave no solution."""
+        if self._pointwise:
+            self._pointwise.check_data(t)
         if self._pointwise and self._pointwise.differentiates:
-            parts = self._parts(t, y)
-            check_parabolic(self.mesh, parts, t, _NONLINEAR_SLACK)
-            check_inflow(self.mesh, parts, t, _NONLINEAR_SLACK)
+            for mesh, parts in zip(self.meshes, self.derivatives(t, y), strict=True):
+                check_parabolic(mesh, parts, t, _NONLINEAR_SLACK)
+                check_inflow(mesh, parts, t, _NONLINEAR_SLACK)
 
     def check_flow(self, t: float, y: Array) -> None:
         """Refuse a state whose own flow enters through a face without data."""
-        free = (isinstance(face.condition, Free) for face in self.mesh.faces)
+        free = (isinstance(face.condition, Free) for mesh in self.meshes for face in mesh.faces)
         if self._pointwise and self._pointwise.differentiates and any(free):
-            check_inflow(self.mesh, self._parts(t, y), t, _NONLINEAR_SLACK)
+            for mesh, parts in zip(self.meshes, self.derivatives(t, y), strict=True):
+                check_inflow(mesh, parts, t, _NONLINEAR_SLACK)
 
-    def _parts(self, t: float, y: Array) -> list[Part]:
-        assert self._pointwise
-        parts = parts_of(self.linear(t))
-        for names, slope in self._pointwise.slopes(t, self._readable(y), {}).items():
-            values = self.mesh.grid.unflatten(slope)
-            parts.append(Part(f"the nonlinear term in u.d({', '.join(names)})", names, [values]))
-        return parts
+    def review(self, t: float, y: Array, wiggles: bool) -> None:
+        """Warn of a last state that a face has torn or, if asked, that oscillates."""
+        arrays = self.meshes.arrays(y)
+        for part, values in zip(self.parts, arrays, strict=True):
+            if warn_of_blocked_outflow(part.mesh, parts_of(part.terms(t)), values):
+                return
+        for mesh, *own in (
+            zip(self.meshes, self.derivatives(t, y), arrays, strict=True) if wiggles else ()
+        ):
+            warn_of_wiggles(mesh, *own)
 
-    def _checked(self, linear: Linear, t: float) -> Linear:
-        if not self.mesh.problem._known_parabolic:
-            parts = parts_of(linear)
-            check_parabolic(self.mesh, parts, t)
-            check_inflow(self.mesh, parts, t)
-        return linear
+    def derivatives(self, t: float, y: Array) -> list[list[Part]]:
+        """Return each field's terms in its own derivatives, with the nonlinear ones linearised."""
+        found = [parts_of(part.terms(t)) for part in self.parts]
+        if (terms := self._pointwise) and terms.differentiates:
+            slopes = terms.slopes(t, self._readable(y), {})
+            for row, key in terms.entries:
+                mesh, unknown = self.meshes[row], terms.unknowns[key]
+                if unknown.field == mesh.field.name:
+                    found[row] += slope_part(mesh, unknown, terms.values((row, key), slopes))
+        return found

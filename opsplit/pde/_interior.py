@@ -43,7 +43,7 @@ class Interior:
     @classmethod
     def of(cls, system: Discretisation, steps: int) -> "Interior | None":
         """Return the interior, if the problem allows it and it saves time."""
-        held, shape = system._mesh.held(), system.grid.shape
+        held, shape = system._meshes[0].held(), system.grid.shape
         window = tuple(
             slice(int(0 in held.get(axis, ())), n - (-1 in held.get(axis, ())))
             for axis, n in enumerate(shape)
@@ -51,7 +51,7 @@ class Interior:
         left = math.prod(part.stop - part.start for part in window)
         saves = 0 < left < _WORTHWHILE * system.grid.size
         large = system.grid.size * steps > _FEWEST_POINT_STEPS
-        simple = system._inner.steady and system._mesh.order == 2
+        simple = system._inner.steady and len(system._meshes) == 1 and system._meshes[0].order == 2
         return cls(system, window) if saves and large and simple else None
 
     def restore(self, changes: Array) -> Array:

@@ -6,18 +6,19 @@ González-Pinto and Hernández-Abreu (arXiv:2406.05907), here for Neumann and Ro
 """
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ..grids import lagrange_weights
-from ..integrators import Split
+from ..integrators import Split, System
 from ..integrators._internal import CHORD, Weighted
 from ._evaluate import Array
 from ._expressions import in_space, switches
-from ._inner import Inner
 from ._mesh import Face, Mesh
+from ._meshes import Meshes
 from ._splitting import Linear
 
 # A profile is the smallest cubic that meets both conditions of its axis. These weights of the
@@ -66,24 +67,27 @@ class LiftedStep:
     """The system for one step, whose state is y less the lift of the data's change in the step.
 
     The data are replaced by the cubic through four times of the step, so they need no derivative.
+    There is a lift for each mesh.
     """
 
-    def __init__(self, inner: Inner, lift: Lift, t: float, dt: float, end: float) -> None:
-        self._inner, self._lift, self._t, self._dt = inner, lift, t, dt
-        self._grid, times = inner.mesh.grid, [*(t + dt * _THIRDS[:-1]), end]
-        self._changes = {}
-        for face in lift.faces:
-            first, *later = (inner.mesh.data(face, time) for time in times)
-            self._changes[face] = np.stack(np.broadcast_arrays(*later), axis=-1) - first[..., None]
+    def __init__(
+        self, system: System, meshes: Meshes, lifts: Sequence[Lift], t: float, dt: float, end: float
+    ) -> None:
+        self._system, self._meshes, self._lifts, self._t, self._dt = system, meshes, lifts, t, dt
+        times = [*(t + dt * _THIRDS[:-1]), end]
+        self._changes = [
+            {face: _changes(mesh, face, times) for face in lift.faces}
+            for mesh, lift in zip(meshes, lifts, strict=True)
+        ]
         self._known: dict[float, tuple[Array | None, Array]] = {}
 
     def rate(self, t: float, v: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, v) + Σ plus."""
-        self._inner.rate(t, self._whole(t, v), out, scale, [*plus, (scale, self._at(t)[1])])
+        self._system.rate(t, self._whole(t, v), out, scale, [*plus, (scale, self._at(t)[1])])
 
     def jacobian(self, t: float, v: Array) -> Split:
         """Return ∂F/∂v."""
-        return self._inner.jacobian(t, self._whole(t, v) if self._inner.nonlinear else v)
+        return self._system.jacobian(t, self._whole(t, v) if self._meshes.nonlinear else v)
 
     def time_derivative(self, t: float, v: Array, dt: float) -> Array:
         """Return ∂F/∂t, as the slope of a chord into the step."""
@@ -94,8 +98,11 @@ class LiftedStep:
 
     def restore(self, v: Array) -> None:
         """Turn the state at the end of the step into y."""
-        values = self._grid.unflatten(v)
-        values += self._lift({face: one[..., -1] for face, one in self._changes.items()})
+        for values, lift, changes in self._each(v):
+            values += lift({face: one[..., -1] for face, one in changes.items()})
+
+    def _each(self, vector: Array) -> Iterator[tuple[Array, Lift, dict[Face, Array]]]:
+        return zip(self._meshes.arrays(vector), self._lifts, self._changes, strict=True)
 
     def _whole(self, t: float, v: Array) -> Array:
         offset = self._at(t)[0]
@@ -106,14 +113,20 @@ class LiftedStep:
         if t not in self._known:
             s = (t - self._t) / self._dt
             value, slope = [s, s * s, s**3] @ _CUBIC, [1, 2 * s, 3 * s * s] @ _CUBIC / self._dt
-            speeds = {face: one @ slope for face, one in self._changes.items()}
-            drift = np.zeros(self._grid.size)
-            on_grid = self._grid.unflatten(drift)
-            self._inner.mesh.prescribe(on_grid, lambda face: speeds.get(face, 0.0))
-            on_grid -= self._lift(speeds)
-            moved = {face: one @ value for face, one in self._changes.items()}
-            self._known[t] = self._grid.flatten(self._lift(moved)) if s else None, drift
+            offset, drift = np.empty(self._meshes.size) if s else None, np.zeros(self._meshes.size)
+            for mesh, (values, lift, changes) in zip(self._meshes, self._each(drift), strict=True):
+                speeds = {face: one @ slope for face, one in changes.items()}
+                mesh.prescribe(values, defaultdict(float, speeds).__getitem__)
+                values -= lift(speeds)
+            for values, lift, changes in self._each(offset) if offset is not None else ():
+                values[...] = lift({face: one @ value for face, one in changes.items()})
+            self._known[t] = offset, drift
         return self._known[t]
+
+
+def _changes(mesh: Mesh, face: Face, times: Sequence[float]) -> Array:
+    first, *later = (mesh.data(face, time) for time in times)
+    return np.stack(np.broadcast_arrays(*later), axis=-1) - first[..., None]
 
 
 def _rough(face: Face) -> bool:

@@ -12,13 +12,26 @@ import numpy as np
 
 from ..grids import Axis, Grid, lagrange_weights
 from ..operators import Band, Closure, Difference, difference
-from ._boundaries import Condition, Dirichlet, Periodic
+from ._boundaries import SIDES, Condition, Dirichlet, Periodic, Symmetric
+from ._cells import wall_matrix
 from ._evaluate import Array, Scope
-from ._expressions import Expression, Time
-from ._problem import SIDES, Problem
+from ._expressions import Expression, Key, Time, Unknown
+from ._problem import Problem
 
 _USUAL = 4 / 3  # How much stronger five points are than three, on the finest mode of an even axis.
 _SHARED_NODES = 4097  # Grids share the nodes and the matrices of axes up to this length.
+# Formulas see a Symmetric face this share of a gap inside, so that u′/r takes its limit there.
+OFF_CENTRE = 1e-6
+
+_FREE, _LINEAR = Closure("free"), Closure("linear")
+# The rows of a face, where they are not the field's own. Within a flux, two points keep the
+# differences summing by parts, and so stable.
+_OTHER_ROWS = {
+    "own": {},
+    "everywhere": {"dirichlet": _FREE},
+    "loose": {"dirichlet": _FREE, "neumann": _FREE},
+    "in a flux": {"dirichlet": _LINEAR, "free": _LINEAR},
+}
 
 
 @dataclass(frozen=True)
@@ -69,24 +82,49 @@ def _stand_in(axis: Axis, level: int, order: int, ends: Any, side: Any, accuracy
 
 
 class Mesh:
-    """What the terms of a problem share on one grid."""
+    """What the terms of one field's equation share on a grid."""
 
-    def __init__(self, problem: Problem, levels: Sequence[int]) -> None:
+    def __init__(self, problem: Problem, levels: Sequence[int], field: int = 0) -> None:
         self.problem, self._levels, self.order = problem, levels, problem.order
+        self.field = problem._fields[field]
         nodes = [*map(_nodes, problem.axes, levels)]
         self.grid = Grid.longest_last(nodes)
-        self._coordinates = self.grid.coordinates
+        self._coordinates = list(self.grid.coordinates)
         self.faces = faces = [
             Face(axis, end, condition, problem.names[axis])
-            for axis, pair in enumerate(problem._faces)
+            for axis, pair in enumerate(self.field.faces)
             for end, condition in enumerate(pair)
         ]
         self.fixed = [face for face in faces if isinstance(face.condition, Dirichlet)]
         self.fluxes = [f for f in faces if f not in self.fixed and f.condition._data is not None]
+        self.centres = [face for face in faces if isinstance(face.condition, Symmetric)]
+        for face in self.centres:
+            self._coordinates[face.axis] = moved = self._coordinates[face.axis].copy()
+            moved[face.index] += self._inwards(face)
         self._steady: dict[Face | None, dict[Expression, Any]] = defaultdict(dict)
         self._make: Callable[..., Band] = _matrix
         self._latest: dict[Face, tuple[float, Array]] = {}
-        self._matrices: dict[tuple[int, int, str, bool], Band] = {}
+        self._matrices: dict[tuple[int, int, str, str], Band] = {}
+
+    @property
+    def nodes(self) -> dict[str, Array]:
+        """Those of each variable."""
+        return dict(zip(self.problem.names, self.grid.nodes, strict=True))
+
+    @property
+    def unbounded(self) -> dict[str, Array]:
+        """Those of the polynomial axes."""
+        pairs = zip(self.nodes.items(), self.problem.axes, strict=True)
+        return dict(item for item, axis in pairs if not axis.bounded)
+
+    @property
+    def periodic(self) -> set[str]:
+        """The variables whose two faces are one."""
+        return {face.name for face in self.faces if isinstance(face.condition, Periodic)}
+
+    def _inwards(self, face: Face) -> float:
+        nodes = self.grid.nodes[face.axis]
+        return float(OFF_CENTRE * (nodes[1 - 3 * face.end] - nodes[-face.end]))
 
     def second_order(self) -> "Mesh":
         """Return the same grid with three-point differences that stand in for the wider ones."""
@@ -94,11 +132,10 @@ class Mesh:
         twin._make, twin._matrices = _stand_in, {}
         return twin
 
-    def scope(self, t: float, unknowns: dict[tuple[str, ...], Array] | None = None) -> Scope:
+    def scope(self, t: float, unknowns: dict[Key, Array] | None = None) -> Scope:
         """Return the variables on the whole grid."""
-        return Scope(
-            self.problem.names, self._coordinates, t, self._steady[None], unknowns, self.order
-        )
+        names, steady = self.problem.names, self._steady[None]
+        return Scope(names, self._coordinates, t, steady, unknowns, self.order, self)
 
     def scope_on(self, face: Face, t: float) -> Scope:
         """Return the variables on a face."""
@@ -135,47 +172,72 @@ class Mesh:
         """Return the Dirichlet nodes of each axis that has any."""
         return {f.axis: [-g.end for g in self.fixed if g.axis == f.axis] for f in self.fixed}
 
-    def orders(self, names: Sequence[str]) -> dict[int, int]:
-        """Return the order of a derivative along each of its axes."""
-        return _orders(self.problem.names, tuple(names))
+    def axes_of(self, unknown: Unknown) -> list[int]:
+        """Return the axes along which an unknown's values depend on other nodes or on a face."""
+        names = unknown.names if unknown.place is None else (*unknown.names, unknown.place.along)
+        return list(_orders(self.problem.names, names))
 
-    def matrices(self, names: Sequence[str], side: str = "central") -> dict[int, Band]:
-        """Return the Kronecker factors of a derivative."""
-        return {i: self._matrix(i, order, side) for i, order in self.orders(names).items()}
+    def matrices(
+        self, unknown: Unknown, side: str = "central", everywhere: bool = False
+    ) -> dict[int, Band]:
+        """Return the Kronecker factors of a derivative, with rows on Dirichlet faces if asked."""
+        place, orders = unknown.place, dict(_orders(self.problem.names, unknown.names))
+        if place is None:
+            rows = "everywhere" if everywhere else "own"
+            return {i: self._matrix(i, order, side, rows) for i, order in orders.items()}
+        if place.face == "own":
+            return {}
+        axis = self.problem.names.index(place.along)
+        slope = (
+            self._matrix(axis, 1, rows="everywhere")
+            if orders.pop(axis, 0) > place.divided
+            else None
+        )
+        others = {i: self._matrix(i, 1, rows="in a flux") for i in orders}
+        return others | {axis: wall_matrix(self.grid.nodes[axis], place, slope)}
 
-    def _matrix(self, axis: int, order: int, side: str = "central", loose: bool = False) -> Band:
-        key = (axis, order, side, loose)
+    def _matrix(self, axis: int, order: int, side: str = "central", rows: str = "own") -> Band:
+        key = (axis, order, side, rows)
         if key not in self._matrices:
-            ends = tuple(face._closure for face in self.problem._faces[axis])
-            if loose:
-                ends = tuple(Closure("free") if end.rule == "neumann" else end for end in ends)
+            closures = (face._closure for face in self.field.faces[axis])
+            ends = tuple(_OTHER_ROWS[rows].get(end.rule, end) for end in closures)
             make = _shared if self.grid.shape[axis] <= _SHARED_NODES else call
-            self._matrices[key] = make(
-                self._make,
-                self.problem.axes[axis],
-                self._levels[axis],
-                order,
-                ends,
-                side,
-                self.order,
-            )
+            where = self.problem.axes[axis], self._levels[axis]
+            matrix = make(self._make, *where, order, ends, side, self.order)
+            for face in self.centres:
+                if face.axis == axis and order == 1:
+                    matrix = self._off_centre(matrix, face)
+            self._matrices[key] = matrix
         return self._matrices[key]
 
-    def flux_terms(self, names: Sequence[str], t: float) -> Iterator[tuple[Face, Array]]:
+    def _off_centre(self, first: Band, face: Face) -> Band:
+        """Return the first derivative with u′ = r·u″ where formulas see a Symmetric face."""
+        second, row = self._matrix(face.axis, 2), np.zeros(first.size)
+        row[-face.end] = self._inwards(face)
+        weights = np.concatenate([first.weights, second.weights * row])
+        data = getattr(first, "data_weights", (0.0, 0.0))
+        whole = Band((*first.offsets, *second.offsets), weights)
+        used = whole.weights.any(axis=1)
+        return Difference(tuple(np.array(whole.offsets)[used]), whole.weights[used], data)
+
+    def flux_terms(self, unknown: Unknown, t: float) -> Iterator[tuple[Face, Array]]:
         """Yield what Neumann and Robin data add to a derivative on each face.
 
         A mixed derivative differentiates the data along the face. In a corner of two such faces
         the first axis does so with one-sided differences, and the second with its boundary rows,
         so that the corner is counted once.
         """
-        orders = self.orders(names)
+        matrices = self.matrices(unknown) if self.fluxes else {}
         for face in self.fluxes:
-            if face.axis in orders:
-                across = self._matrix(face.axis, orders[face.axis])
+            if (across := matrices.get(face.axis)) is not None:
                 assert isinstance(across, Difference)
                 values = across.data_weights[face.end] * self.data(face, t)
-                for other in orders.keys() - {face.axis}:
-                    along = self._matrix(other, 1, loose=face.axis < other)
+                for other in matrices.keys() - {face.axis}:
+                    along = matrices[other]
+                    if unknown.place is None:
+                        along = self._matrix(
+                            other, 1, rows="loose" if face.axis < other else "everywhere"
+                        )
                     values = _along_face(along, values + 0 * self._coordinates[other], other)
                 yield face, values
 

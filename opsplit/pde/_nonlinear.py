@@ -1,136 +1,196 @@
-"""The terms that are not part of the operator or of a fixed source, and their Jacobian."""
+"""The terms that are not part of a field's operator or of a fixed source, and their slopes."""
 
-import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from .._jit import kernel
 from .._tape import share
 from .._threads import useful_threads
 from ..integrators._internal import Weighted
-from ..operators import KroneckerSum, Term
-from ..operators._internal import deliver, readable, writable
+from ..operators import Band, KroneckerSum, Term
 from ._boundaries import Periodic
 from ._calculus import derivative
 from ._evaluate import Array
-from ._expressions import Call, Constant, Expression, Unknown, Variable, as_expression
-from ._fused import Fused, Names
+from ._expressions import Call, Constant, Expression, Key, Time, Unknown, Variable, as_expression
+from ._fused import Fused
 from ._mesh import Mesh
-from ._pieces import Piece
+from ._meshes import Meshes
+from ._pieces import Piece, multiplied
 
-# Further inputs of the kernels. No variable has such a name.
-_SO_FAR: Any = Unknown(("so far",))
-_SCALE: Any = Unknown(("the scale",))
+Entry = tuple[int, Key]  # The slope of a field's rate with respect to an unknown.
+
+SCALE: Any = Unknown(field="the scale")  # An input of the kernels. No field has such a name.
 
 
-def _slope(names: Names) -> Any:
-    return Unknown(("slope in", *names))
+def so_far(row: int) -> Any:
+    """Return the input that stands for a field's part of the vector that a pass changes."""
+    return Unknown(field=f"so far {row}")
 
 
 class _Scratch(threading.local):
-    def __init__(self, derivatives: list[Names], size: int) -> None:
-        self.vectors, self._size = {names: np.empty(size) for names in derivatives}, size
+    def __init__(self, derivatives: list[Key], size: int) -> None:
+        self.vectors, self._size = {key: np.empty(size) for key in derivatives}, size
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Scratch, ([*self.vectors], self._size)
 
 
 class Pointwise:
-    """N(t, u), the sum of a problem's nonlinear terms and moving sources, zero on Dirichlet faces.
+    """N(t, y): each field's nonlinear terms, couplings and moving sources, zero where it is held.
 
     Attributes:
-        arguments: For u and each derivative that it depends on, the operator that gives it.
+        unknowns: The fields and derivatives that it depends on.
     """
 
-    def __init__(self, mesh: Mesh, pieces: list[Piece], workers: int) -> None:
-        self.mesh, self._threads = mesh, useful_threads(workers, mesh.grid.size)
-        self.arguments: dict[Names, KroneckerSum] = {}
-        nodes = [(piece, node) for piece in pieces for f in piece.factors for node in f._nodes]
+    def __init__(self, meshes: Meshes, rows: Sequence[Sequence[Piece]], workers: int) -> None:
+        self.meshes, self._rows, grid = meshes, rows, meshes.grid
+        self._threads = useful_threads(workers, grid.size)
+        self._places = {mesh.field.name: i for i, mesh in enumerate(meshes)}
+        self.unknowns: dict[Key, Unknown] = {}
+        nodes = [(p, node) for row in rows for p in row for f in p.factors for node in f._nodes]
         for piece, node in nodes:
             if isinstance(node, Unknown):
                 if node.upwind:
-                    raise ValueError(f"{piece} is nonlinear, so it cannot be upwind")
-                if node.names not in self.arguments:
-                    term = Term(mesh.matrices(node.names))
-                    self.arguments[node.names] = KroneckerSum(mesh.grid, [term], workers=workers)
-        self.differentiates = any(self.arguments)
-        self._moving_flux = self.differentiates and any(face.moves for face in mesh.fluxes)
-        self.moves = self._moving_flux or any(piece.moves for piece in pieces)
-        self._formula = _balanced_sum([_product(piece) for piece in pieces])
-        self._seams = _seams(mesh, [node for _, node in nodes])
-        self._scratch = _Scratch([names for names in self.arguments if names], mesh.grid.size)
-        self._fluxes: dict[Names, Weighted] = {}
-        self._add = self.fuse(_SO_FAR + _SCALE * self._masked(self._formula))
+                    raise ValueError(
+                        f"{piece} is nonlinear or holds another field, so it cannot be upwind; "
+                        "write it in conservation form, as (…).d(x, upwind=True)"
+                    )
+                self.unknowns[node.key] = node
+        self._operators = {
+            key: KroneckerSum(grid, [Term(matrices)], workers=workers)
+            for key in self.unknowns
+            if (matrices := self.matrices(key))
+        }
+        self.differentiates = bool(self._operators)
+        faces = (face for key in self._operators for face in self.mesh_of(key).fluxes)
+        self._moving_flux = any(face.moves for face in faces)
+        self.moves = self._moving_flux or any(piece.moves for row in rows for piece in row)
+        self._formulas = [balanced_sum([_product(piece) for piece in row]) for row in rows]
+        self._seams = _seams(meshes[0], [node for _, node in nodes])
+        self._scratch = _Scratch([*self._operators], grid.size)
+        self._fluxes: dict[Key, Weighted] = {}
+        self._keys = [so_far(row).key for row in range(len(rows))]
+        self._add = self.adding([self.masked(*pair) for pair in enumerate(self._formulas)])
 
     @property
     def replayable(self) -> bool:
         """Whether it needs nothing but kernels."""
         return self._add.replayable and not self._moving_flux
 
-    def fuse(self, *formulas: Expression) -> Fused:
+    def column(self, key: Key) -> int:
+        """Return the number of an unknown's field."""
+        return self._places[key[0]]
+
+    def mesh_of(self, key: Key) -> Mesh:
+        """Return that field's mesh."""
+        return self.meshes[self.column(key)]
+
+    def matrices(self, key: Key) -> dict[int, Band]:
+        """Return the Kronecker factors that give an unknown from its field."""
+        return self.mesh_of(key).matrices(self.unknowns[key], everywhere=len(self.meshes) > 1)
+
+    def fuse(self, formulas: Sequence[Expression]) -> Fused:
         """Return formulas as a pass over this grid."""
-        return Fused(self.mesh, formulas, self._threads)
+        return Fused(self.meshes[0], formulas, self._threads)
+
+    def adding(self, formulas: Sequence[Expression]) -> Fused:
+        """Return the pass for `update` that adds a multiple of one formula to each field."""
+        return self.fuse([so_far(row) + SCALE * one for row, one in enumerate(formulas)])
+
+    def update(
+        self,
+        by: Fused,
+        t: float,
+        inputs: dict[Key, Any],
+        out: Array,
+        scale: float,
+        start: Any = None,
+    ) -> bool:
+        """Change a vector by a pass, or set it from another or from a number.
+
+        Return whether the data were finite.
+        """
+        parts = self.meshes.split(out)
+        before = [start] * len(parts) if isinstance(start, float) else parts
+        before = self.meshes.split(start) if isinstance(start, np.ndarray) else before
+        more = dict(zip(self._keys, before, strict=True)) | {SCALE.key: float(scale)}
+        return by(t, inputs | more, *parts)
 
     def add(self, t: float, y: Array, out: Array, scale: float, fresh: bool) -> bool:
         """Add scale·N to a vector other than y, or set it. Return whether the data were finite."""
-        inputs = self.inputs(y, t) | {_SO_FAR.names: 0.0 if fresh else out}
-        inputs[_SCALE.names] = float(scale)
-        finite = self._add(t, inputs, out)
-        self._join([out])
+        finite = self.update(self._add, t, self.inputs(y, t), out, scale, 0.0 if fresh else None)
+        self._join(self.meshes.split(out))
         return finite
 
-    def slopes(self, t: float, y: Array, into: dict[Names, Array]) -> dict[Names, Array]:
-        """Find how N changes with u and with each derivative. An infinite slope counts as 0."""
-        for names in self.arguments.keys() - into.keys():
-            into[names] = np.empty(y.size)
-        self._slopes(t, self.inputs(y, t), *(into[names] for names in self.arguments))
-        self._join(into.values())
+    def check_data(self, t: float) -> None:
+        """Refuse coefficients that are not finite, and name their term."""
+        scope = self.meshes[0].scope(t)
+        for row, piece in ((i, piece) for i, pieces in enumerate(self._rows) for piece in pieces):
+            for factor in (factor for factor in piece.factors if not factor._has(Unknown)):
+                scope.checked(self.masked(row, factor), piece)
+
+    def inputs(self, y: Array, t: float | None = None) -> dict[Key, Any]:
+        """Return the unknowns. Derivatives count the flux data of a time, if one is given."""
+        fields = self.meshes.split(y)
+        for key, values in self._scratch.vectors.items():
+            plus = () if t is None else self._flux(key, t)
+            self._operators[key].apply(fields[self.column(key)], values, 1.0, plus)
+        return {key: fields[self.column(key)] for key in self.unknowns} | self._scratch.vectors
+
+    @cached_property
+    def entries(self) -> dict[Entry, Expression]:
+        """The slopes that are not zero. An infinite one counts as 0."""
+        found = {}
+        for row, formula in enumerate(self._formulas):
+            for key in self.unknowns:
+                if (slope := derivative(formula, key)) is not None:
+                    found[row, key] = self.masked(row, np.where(np.isfinite(slope), slope, 0))  # type: ignore[call-overload]
+        return found
+
+    @cached_property
+    def changing(self) -> dict[Entry, Any]:
+        """For each slope that depends on t or on the state, the input that stands for it."""
+        moving = (e for e, one in self.entries.items() if one._has(Unknown) or one._has(Time))
+        return {entry: Unknown(field=f"slope {i}") for i, entry in enumerate(moving)}
+
+    def slopes(self, t: float, y: Array, into: dict[Entry, Array]) -> dict[Entry, Array]:
+        """Find the slopes that change."""
+        for entry in self.changing.keys() - into.keys():
+            into[entry] = np.empty(self.meshes.grid.size)
+        if into:
+            self._slopes(t, self.inputs(y, t), *(into[entry] for entry in self.changing))
+            self._join(into.values())
         return into
 
-    def inputs(self, y: Array, t: float | None = None) -> dict[Names, Any]:
-        """Return y and its derivatives, which count the flux data of a time if one is given."""
-        for names, values in self._scratch.vectors.items():
-            self.arguments[names].apply(y, values, 1.0, () if t is None else self._flux(names, t))
-        return {(): y, **self._scratch.vectors}
+    def values(self, entry: Entry, slopes: dict[Entry, Array]) -> Array:
+        """Return any slope, as an array that broadcasts to the grid."""
+        if entry in slopes:
+            return self.meshes.grid.unflatten(slopes[entry])
+        return self.meshes[0].scope(0.0).checked(self.entries[entry], "a slope")
 
     @cached_property
     def _slopes(self) -> Fused:
-        found = (derivative(self._formula, names) for names in self.arguments)
-        slopes: list[Any] = [as_expression(0) if one is None else one for one in found]
-        return self.fuse(*(self._masked(np.where(np.isfinite(one), one, 0)) for one in slopes))
+        return self.fuse([self.entries[entry] for entry in self.changing])
 
-    @cached_property
-    def linearised(self) -> tuple[Fused, Fused]:
-        """The passes that add scale·N′·x, and the same less its pointwise decay."""
-        terms = {names: _slope(names) * Unknown(names) for names in self.arguments}
-        growth = terms | ({(): np.maximum(_slope(()), 0) * Unknown()} if () in terms else {})
-        whole, explicit = (_SO_FAR + _SCALE * _balanced_sum([*x.values()]) for x in (terms, growth))
-        return self.fuse(whole), self.fuse(explicit)
-
-    @cached_property
-    def decay(self) -> Fused:
-        """The pass that solves with 1 − scale·(the pointwise decay)."""
-        return self.fuse(_SO_FAR / (1 - _SCALE * np.minimum(_slope(()), 0)))
-
-    def _flux(self, names: Names, t: float) -> Weighted:
-        if self._moving_flux or names not in self._fluxes:
-            grid, plus = self.mesh.grid, []
-            if terms := list(self.mesh.flux_terms(names, t)):
+    def _flux(self, key: Key, t: float) -> Weighted:
+        if self._moving_flux or key not in self._fluxes:
+            grid, plus = self.meshes.grid, []
+            if terms := list(self.mesh_of(key).flux_terms(self.unknowns[key], t)):
                 plus = [(1.0, np.zeros(grid.size))]
                 for face, values in terms:
                     grid.unflatten(plus[0][1])[face.index] += values
-            self._fluxes[names] = plus
+            self._fluxes[key] = plus
             return plus
-        return self._fluxes[names]
+        return self._fluxes[key]
 
-    def _masked(self, formula: Any) -> Any:
-        grid = self.mesh.grid
-        for axis, nodes in self.mesh.held().items():
+    def masked(self, row: int, formula: Any) -> Any:
+        """Return a formula that is zero where a field is held."""
+        grid = self.meshes.grid
+        for axis, nodes in self.meshes[row].held().items():
             free = np.ones(grid.shape[axis])
             free[nodes] = 0
             formula = Call(np.where, (Constant(grid.along(axis, free)), formula, as_expression(0)))
@@ -142,61 +202,17 @@ class Pointwise:
                 share(_join, starts.size, 1, vector, starts, gap)
 
 
-class Linearised:
-    """A + Σ diag(slope)·D. Pointwise decay is one more factor; the rest joins A₀.
-
-    Its factors read the slopes when they solve, so they stay valid as the slopes change.
-    """
-
-    def __init__(self, linear: Any, terms: Pointwise, slopes: dict[Names, Array]) -> None:
-        self.linear, self.slopes, self._terms = linear, slopes, terms
-        self.shape, self.directions = linear.shape, linear.directions + 1
-        self.combine = linear.combine
-        self._inputs = {_slope(names).names: values for names, values in slopes.items()}
-
-    def apply(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
-        self._apply(self.linear.apply, self._terms.linearised[0], x, out, scale, plus)
-
-    def apply_explicit(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
-        self._apply(self.linear.apply_explicit, self._terms.linearised[1], x, out, scale, plus)
-
-    def _apply(
-        self, linear: Any, rest: Fused, x: Array, out: Array, scale: float, plus: Weighted
-    ) -> None:
-        result = writable(out, self.shape[0])
-        x = readable(x, self.shape[0], result, may_be_out=False)
-        linear(x, result, scale, plus)
-        self._update(rest, result, scale, self._terms.inputs(x))
-        deliver(result, out)
-
-    def factor(self, shift: float) -> Callable[[Array, Array], None]:
-        lines = self.linear.factor(shift)
-
-        def solve(rhs: Array, out: Array) -> None:
-            lines(rhs, x := writable(out, self.shape[0]))
-            self._update(self._terms.decay, x, shift, {})
-            deliver(x, out)
-
-        return solve if () in self.slopes else lines
-
-    def _update(self, by: Fused, vector: Array, scale: float, more: dict[Names, Any]) -> None:
-        by(0.0, self._inputs | more | {_SO_FAR.names: vector, _SCALE.names: float(scale)}, vector)
-
-    def tosparse(self) -> Any:
-        terms = self._terms.arguments.items()
-        extra = (scipy.sparse.diags_array(self.slopes[names]) @ d.tosparse() for names, d in terms)
-        return sum(extra, self.linear.tosparse())
-
-
 def _product(piece: Piece) -> Expression:
     """Put u first, so that no two factors without it meet and are multiplied out."""
-    first, *others = sorted(piece.factors, key=lambda factor: not factor._has(Unknown))
-    return math.prod(others, start=first)
+    return multiplied(sorted(piece.factors, key=lambda factor: not factor._has(Unknown)))
 
 
-def _balanced_sum(terms: list[Any]) -> Any:
+def balanced_sum(terms: list[Any]) -> Any:
+    """Return a sum that nests no deeper than it must."""
+    if not terms:
+        return as_expression(0)
     half = len(terms) // 2
-    return _balanced_sum(terms[:half]) + _balanced_sum(terms[half:]) if half else terms[0]
+    return balanced_sum(terms[:half]) + balanced_sum(terms[half:]) if half else terms[0]
 
 
 def _seams(mesh: Mesh, nodes: list[Expression]) -> list[tuple[Any, int]]:

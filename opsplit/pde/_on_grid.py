@@ -16,6 +16,7 @@ from ._evaluate import Array
 from ._expressions import Call, Expression, Time, is_condition
 from ._problem import Problem
 from ._solve import Stepping, solve_grid
+from ._steady import KRYLOV_VECTORS, steady_grid
 
 # A step's fixed cost is that of some thousand points. Unless long runs are charged for it, a budget
 # that stands for a minute buys hours of steps on tiny grids.
@@ -24,7 +25,10 @@ _MANY_STEPS, _OVERHEAD = 1024, 4000
 
 @dataclass(frozen=True)
 class OnGrid:
-    """The description of a solve that travels to a worker. One extra level refines the steps."""
+    """The description of a solve that travels to a worker. One extra level refines the steps.
+
+    A span without an end stands for the steady state.
+    """
 
     problem: Problem
     t_span: tuple[float, float]
@@ -36,10 +40,17 @@ class OnGrid:
     def __call__(self, level: Level) -> Array:
         time, stepping = level[len(self.problem.axes) :], Stepping(**self.options)
         arguments = self.problem, self.t_span, self.method, level[: len(self.problem.axes)]
-        solution = solve_grid(*arguments, stepping, halvings=time[0] if time else None)
+        if self.steady:
+            solution = steady_grid(self.problem, level, self.options.get("rtol"))
+        else:
+            solution = solve_grid(*arguments, stepping, halvings=time[0] if time else None)
         if self.points is None:
             return solution._parts[0][2].ravel()
         return solution(*np.moveaxis(self.points, -1, 0), degree=self.degree)
+
+    @property
+    def steady(self) -> bool:
+        return self.t_span[1] == math.inf
 
     def _steps(self, level: Level) -> Any:
         steps = self.options.get("steps")
@@ -48,13 +59,17 @@ class OnGrid:
     def shape(self, level: Level) -> tuple[int, ...]:
         return shape_of(self.problem, level[: len(self.problem.axes)])
 
+    def size(self, level: Level) -> int:
+        return len(self.problem._fields) * math.prod(self.shape(level))
+
     def cost(self, level: Level) -> float:
         steps = self._steps(level) or 100
         many = max(steps - _MANY_STEPS, 0) if len(level) > len(self.problem.axes) else 0
-        return float(math.prod(self.shape(level)) * steps + _OVERHEAD * many)
+        return float(self.size(level) * steps + _OVERHEAD * many)
 
     def memory(self, level: Level) -> float:
-        return bytes_for(self.shape(level), np.size(self.options.get("t_eval", 0)))
+        kept = KRYLOV_VECTORS if self.steady else np.size(self.options.get("t_eval", 0))
+        return bytes_for(self.shape(level), kept, len(self.problem._fields))
 
     def components(self, key: str | None) -> Components:
         """Return the components, with a key if nothing in them is beyond description."""
@@ -79,7 +94,12 @@ class OnGrid:
         nodes = list(self.problem._nodes())
         changed = (
             any(isinstance(node, Time) or _adds_conditions(node) for node in nodes)
-            or any(isinstance(face, Periodic) for pair in self.problem._faces for face in pair)
+            or any(
+                isinstance(face, Periodic)
+                for field in self.problem._stated
+                for pair in field.faces
+                for face in pair
+            )
             or self.options.get("steps") is None
             or (self.points is not None and self.options.get("t_eval") is not None)
         )

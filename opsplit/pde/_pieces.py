@@ -1,6 +1,7 @@
 """Taking an equation apart into linear terms, sources and nonlinear terms."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,11 +18,13 @@ class Piece:
     """A product of factors and, unless it is a source or nonlinear, of u or a derivative.
 
     The factors stay apart, so that a product of functions of one variable is never multiplied out.
+    A piece that the user did not write is known in messages by its `origin`.
     """
 
     factors: tuple[Expression, ...]
     unknown: Unknown | None = None
     placed: Placed | None = None
+    origin: str | None = None
 
     @cached_property
     def nonlinear(self) -> bool:
@@ -33,9 +36,13 @@ class Piece:
         """Whether a factor holds t."""
         return any(factor._has(Time) for factor in self.factors)
 
+    @property
+    def parts(self) -> tuple[Expression, ...]:
+        """The factors and the unknown."""
+        return self.factors if self.unknown is None else (*self.factors, self.unknown)
+
     def __str__(self) -> str:
-        parts = self.factors if self.unknown is None else (*self.factors, self.unknown)
-        return "the term " + " * ".join(map(repr, parts))
+        return self.origin or "the term " + " * ".join(map(repr, self.parts))
 
 
 def pieces(equation: Expression) -> Iterator[Piece]:
@@ -67,6 +74,18 @@ def pieces(equation: Expression) -> Iterator[Piece]:
             yield from _chosen(outer, first, node._arguments[2], False)
         else:
             yield replace(outer, factors=(*outer.factors, node))
+
+
+def times(piece: Piece, formula: Expression) -> Iterator[Piece]:
+    """Yield the summands of a formula, each with the factors, place and origin of a piece."""
+    for one in pieces(formula):
+        placed = one.placed if piece.placed is None else piece.placed
+        yield Piece((*piece.factors, *one.factors), one.unknown, placed, str(piece))
+
+
+def multiplied(factors: Sequence[Expression]) -> Expression:
+    """Return the product of some formulas."""
+    return math.prod(factors[1:], start=factors[0]) if factors else as_expression(1)
 
 
 def _chosen(outer: Piece, condition: Any, branch: Expression, taken: bool) -> Iterator[Piece]:

@@ -1,21 +1,29 @@
 """Refusing problems that have no solution, or more than one."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._boundaries import Free
+from ._cells import widths
 from ._evaluate import Array
-from ._mesh import Face, Mesh
+from ._expressions import Bracket, Place, Unknown
+from ._fluxes import opened
+from ._mesh import OFF_CENTRE, Face, Mesh
+from ._pieces import Piece, pieces
 from ._splitting import Linear, product
 
 _ROUNDING = 1e-12  # Of the largest coefficient.
 _SAMPLES = 128
 _FEWEST_NODES = 17  # On a coarser axis, a bend at the face may be the solution's own.
 _TORN = 0.5  # A second difference of this share of the solution's range.
+_POLE = 1e3  # Times its largest value elsewhere: a coefficient that soars so has no limit.
+_WALL_SLACK = 0.05  # Each entry of a tensor in conservation form is taken at other points.
+_WIGGLE = 1e-3  # Of the solution's range.
+_PECLET = 2.05  # Upwinding leaves 2 at most, and this allows for uneven gaps.
 
 
 class Part(NamedTuple):
@@ -24,15 +32,59 @@ class Part(NamedTuple):
     label: object
     names: tuple[str, ...]
     factors: list[Array]
+    place: Place | None = None
+    upwind: bool = False
 
 
 def parts_of(linear: Linear) -> list[Part]:
     """Return the linear terms that hold a derivative."""
     return [
-        Part(piece, piece.unknown.names, factors)
+        Part(piece, piece.unknown.names, factors, piece.unknown.place, piece.unknown.upwind)
         for piece, factors in linear
         if piece.unknown is not None and piece.unknown.names
     ]
+
+
+def slope_part(mesh: Mesh, unknown: Unknown, slope: Array) -> list[Part]:
+    """Return the term that the slope of a nonlinear one stands for, if it holds a derivative."""
+    names, place, factors = unknown.names, unknown.place, [slope]
+    if place is not None and place.face != "own":
+        axis, names = mesh.problem.names.index(place.along), tuple(sorted((*names, place.along)))
+        cells = widths(mesh.grid.nodes[axis], place.face == "periodic")
+        factors.append(mesh.grid.along(axis, (place.side - 0.5) * cells))
+    label = f"the nonlinear term in {unknown.field}.d({', '.join(names)})"
+    return [Part(label, names, factors, place)] if names else []
+
+
+def check_centres(mesh: Mesh, stated: Sequence[Piece], t: float) -> None:
+    """Refuse a term that has no limit on a Symmetric face."""
+    for face, piece in ((face, piece) for face in mesh.centres for piece in stated):
+        for factors in _summands(piece, face.name):
+            known = [f for f in factors if f._kinds.isdisjoint((Unknown, Bracket))]
+            values = np.abs(product([mesh.scope(t).checked(factor, piece) for factor in known]))
+            unknowns = (node for f in factors for node in f._nodes if isinstance(node, Unknown))
+            odd = sum(node.names.count(face.name) == 1 for node in unknowns)
+            lines = np.moveaxis(np.array(values, ndmin=mesh.grid.ndim), face.axis, 0)
+            if len(lines) > 1 and np.any(
+                lines[-face.end] * OFF_CENTRE**odd
+                > _POLE * lines[1:-1].max(axis=0, initial=lines[face.end - 1].max())
+            ):
+                raise ValueError(
+                    f"{piece} has no limit on {face}, which is Symmetric. That face is for a "
+                    "solution that does not depend on the angle: drop the angle, or start the axis "
+                    "at a small radius with Neumann()"
+                )
+
+
+def _summands(piece: Piece, name: str) -> Iterator[list[Any]]:
+    """Yield the factors of a piece, or of each summand of its flux across another axis."""
+    factors = opened(piece.parts)
+    brackets = [factor for factor in factors if isinstance(factor, Bracket)]
+    if not brackets:
+        yield factors
+    elif brackets[0].along != name:
+        outer = [factor for factor in factors if factor is not brackets[0]]
+        yield from ([*outer, *opened(one.parts)] for one in pieces(brackets[0]._arguments[0]))
 
 
 def check_parabolic(mesh: Mesh, parts: Sequence[Part], t: float, slack: float = _ROUNDING) -> None:
@@ -52,12 +104,13 @@ def check_parabolic(mesh: Mesh, parts: Sequence[Part], t: float, slack: float = 
             )
         for face in mesh.faces:
             degenerate = face.axis == axis and isinstance(face.condition, Free)
-            if degenerate and diffusion[face.index].max() > least:
+            if degenerate and _coefficient(mesh, _on(face, own))[face.index].max() > least:
                 raise ValueError(
                     f"{face} is Free, but {_named(own)} does not vanish; give a condition"
                 )
     if any(len(set(part.names)) == 2 for part in parts):
-        _check_mixed(mesh, [part for part in parts if len(part.names) == 2], max(slack, 1e-8))
+        least = _WALL_SLACK if any(part.place for part in parts) else 1e-8
+        _check_mixed(mesh, [part for part in parts if len(part.names) == 2], max(slack, least))
 
 
 def check_inflow(mesh: Mesh, parts: Sequence[Part], t: float, slack: float = _ROUNDING) -> None:
@@ -66,7 +119,7 @@ def check_inflow(mesh: Mesh, parts: Sequence[Part], t: float, slack: float = _RO
         own = [p for p in parts if p.names == (face.name,) and isinstance(face.condition, Free)]
         if (
             own
-            and (speeds := _inwards(mesh, own, face))[face.index].max()
+            and (speeds := _inwards(mesh, _on(face, own), face))[face.index].max()
             > slack * np.abs(speeds).max()
         ):
             raise ValueError(
@@ -76,12 +129,12 @@ def check_inflow(mesh: Mesh, parts: Sequence[Part], t: float, slack: float = _RO
             )
 
 
-def warn_of_blocked_outflow(mesh: Mesh, linear: Linear, y: Array) -> None:
+def warn_of_blocked_outflow(mesh: Mesh, parts: Sequence[Part], values: Array) -> bool:
     """Warn where a flow without diffusion leaves through a face that holds other values.
 
-    Only the solution can tell: data that agree with what arrives do no harm.
+    Only the solution can tell: data that agree with what arrives do no harm. Return whether
+    there was a warning.
     """
-    parts, values = parts_of(linear), mesh.grid.unflatten(y)
     for face in mesh.fixed:
         flow = [part for part in parts if part.names == (face.name,)]
         if not flow or values.shape[face.axis] < _FEWEST_NODES:
@@ -97,8 +150,48 @@ def warn_of_blocked_outflow(mesh: Mesh, linear: Linear, y: Array) -> None:
             warnings.warn(
                 f"the flow leaves through {face} without diffusion, and brings other values than "
                 "its Dirichlet data, so the problem has no solution; make the face Free()",
-                stacklevel=4,
+                stacklevel=5,
             )
+            return True
+    return False
+
+
+def warn_of_wiggles(mesh: Mesh, parts: Sequence[Part], values: Array) -> None:
+    """Warn where centred differences of a flow have made the solution zigzag.
+
+    They may where the cell Péclet number is over 2, but do so only where the solution is steep.
+    """
+    for axis, name in enumerate(mesh.problem.names):
+        flow = [part for part in parts if part.names == (name,) and not part.upwind]
+        if not flow or values.shape[axis] < 4 or not mesh.problem.axes[axis].bounded:
+            continue
+        steps = np.diff(np.moveaxis(values, axis, 0), axis=0)
+        least = _WIGGLE * np.ptp(values) + _ROUNDING * np.abs(values).max()
+        up, down = steps > least, steps < -least
+        zigzag = (up[:-2] & down[1:-1] & up[2:]) | (down[:-2] & up[1:-1] & down[2:])
+        if not zigzag.any():
+            continue
+        diffusion = _coefficient(mesh, [part for part in parts if part.names == (name, name)])
+        carried = np.abs(_coefficient(mesh, flow)) * mesh.grid.along(
+            axis, np.gradient(mesh.nodes[name])
+        )
+        with np.errstate(all="ignore"):
+            peclet = np.broadcast_to(
+                np.nan_to_num(carried / diffusion, posinf=np.inf), values.shape
+            )
+        if (worst := np.moveaxis(peclet, axis, 0)[1:-2][zigzag].max()) > _PECLET:
+            warnings.warn(
+                f"the solution oscillates along {name}, where the flow outweighs the diffusion "
+                f"(a cell Péclet number of {worst:.3g}, over 2). Refine that axis, or write "
+                f"(…).d({name}, upwind=True) or {mesh.field.name}.d({name}, upwind=True)",
+                stacklevel=5,
+            )
+
+
+def _on(face: Face, parts: Sequence[Part]) -> list[Part]:
+    """Leave out the fluxes through the wall that lies inside from a face."""
+    inside = face.name, 1 - face.end
+    return [part for part in parts if part.place is None or part.place[:2] != inside]
 
 
 def _coefficient(mesh: Mesh, parts: Sequence[Part]) -> Array:

@@ -8,25 +8,35 @@ from typing import Any
 import numpy as np
 
 from ..grids import Axis
-from ._boundaries import Condition, Periodic
-from ._expressions import Call, Expression, Ramp, Unknown, Variable, as_expression, name_of
-from ._pieces import pieces
+from ._boundaries import Condition
+from ._display import as_html, as_text
+from ._expressions import Call, Expression, name_of
+from ._field import Field
 from ._pointwise import Table
+from ._prepared import prepared
+from ._statement import stated
 
-SIDES = ("lower", "upper")
 MAX_AXES = 60
 
 
 class Problem:
-    """∂u/∂t = `equation` on a box.
+    """∂u/∂t = `equation` on a box, or a system of such equations.
 
     Args:
-        equation: A formula in the variables, `t`, `u` and its derivatives.
+        equation: A formula in the variables, `t`, `u` and its derivatives. For a system, a mapping
+            from each of its `fields` to such a formula.
         axes: For each variable, an `Axis` or a list of nodes.
-        initial: A formula in the variables, or an array that broadcasts to the grid.
+        initial: A formula in the variables, or an array that broadcasts to the grid. For a
+            system, one for all fields, or a mapping.
         boundaries: One condition for all faces, or for each variable a condition or a pair
-            (lower, upper). A polynomial axis has no faces.
+            (lower, upper). A polynomial axis has no faces. A system may map each field to its own.
         order: That of the differences on bounded axes, 2 or 4.
+        obstacle: A formula in the variables and `t`, under which the solution may not fall. For a
+            system, a mapping from some of its fields.
+
+    Attributes:
+        names: Those of the variables.
+        fields: Those of a system's fields; none for a single equation.
     """
 
     _known_parabolic = False
@@ -40,6 +50,7 @@ class Problem:
         boundaries: Condition | Mapping[Any, Any] | None = None,
         *,
         order: int = 2,
+        obstacle: Any = None,
     ) -> None:
         if order not in (2, 4):
             raise ValueError(f"order must be 2 or 4, not {order!r}")
@@ -50,42 +61,13 @@ class Problem:
         if len(set(self.names)) < len(self.names):
             raise ValueError(f"each variable needs one axis, but there are {self.names}")
         self.axes = tuple(map(_axis, self.names, axes.values()))
-        equation = as_expression(equation)
-        if isinstance(equation, Call) and equation.function is np.equal and equation._has(Unknown):
-            raise ValueError("give only the right-hand side of ∂u/∂t = …, without ==")
-        self._pieces = tuple(pieces(equation))
-        self._initial = as_expression(initial)
-        if isinstance(boundaries, Mapping):
-            given = {name_of(variable): faces for variable, faces in boundaries.items()}
-        else:
-            bounded = zip(self.names, self.axes, strict=True)
-            given = {name: boundaries for name, axis in bounded if axis.bounded}
-        self._faces = tuple(
-            _faces(name, axis, given.get(name))
-            for name, axis in zip(self.names, self.axes, strict=True)
-        )
-        used = set(given)
-        for node in self._nodes():
-            if isinstance(node, Variable | Ramp):
-                used.add(node.name if isinstance(node, Variable) else node.along)
-            elif isinstance(node, Unknown):
-                used.update(node.names)
-        if missing := sorted(used - set(self.names)):
-            raise ValueError(f"{', '.join(missing)} appears in the problem but has no axis")
-        if any(formula._has(Unknown) for formula in self._data()):
-            raise ValueError("initial and boundary data cannot depend on u; see Robin")
-
-    def _data(self) -> list[Expression]:
-        faces = (face for pair in self._faces for face in pair)
-        return [self._initial, *(face._data for face in faces if face._data is not None)]
+        named = dict(zip(self.names, self.axes, strict=True))
+        self._stated: tuple[Field, ...] = stated(equation, named, initial, boundaries, obstacle)
+        self._fields: tuple[Field, ...] = prepared(self._stated, named, self.order)
+        self.fields = tuple(one.name for one in self._stated if isinstance(equation, Mapping))
 
     def _nodes(self) -> Iterator[Expression]:
-        for formula in self._data():
-            yield from formula._nodes
-        for piece in self._pieces:
-            yield from (node for factor in piece.factors for node in factor._nodes)
-            if piece.unknown is not None:
-                yield piece.unknown
+        return (node for field in self._stated for node in field.nodes())
 
     def _calls_foreign_code(self) -> bool:
         """Return whether it calls a function other than NumPy's, which no key can describe."""
@@ -95,15 +77,23 @@ class Problem:
 
     def _key(self) -> str:
         """Return a text that determines the problem, but for the code of its functions."""
-        terms = [
-            (
-                str(piece),
-                None if piece.placed is None else (piece.placed.implicit, piece.placed.along),
-            )
-            for piece in self._pieces
-        ]
-        order = [] if self.order == 2 else [self.order]
-        return repr((terms, self.names, self.axes, self._initial, self._faces, *order))
+        keys = []
+        for field in self._stated:
+            places = (piece.placed for piece in field.pieces)
+            terms = [
+                (str(piece), None if placed is None else (placed.implicit, placed.along))
+                for piece, placed in zip(field.pieces, places, strict=True)
+            ]
+            more: list[Any] = [] if self.order == 2 else [self.order]
+            more += [] if field.obstacle is None else [("obstacle", field.obstacle)]
+            keys.append((terms, self.names, self.axes, field.initial, field.faces, *more))
+        return repr((self.fields, keys) if self.fields else keys[0])
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
 
 def _axis(name: str, axis: Any) -> Axis:
@@ -122,22 +112,3 @@ def _axis(name: str, axis: Any) -> Axis:
     ):
         warnings.warn(f"axis {name} has only the three nodes {axis}{cure}", stacklevel=3)
     return through
-
-
-def _faces(name: str, axis: Axis, given: Any) -> tuple[Condition, ...]:
-    if not axis.bounded:
-        if given is not None:
-            raise ValueError(f"axis {name} is polynomial, so it has no face to take a condition")
-        return ()
-    pair = tuple(given) if isinstance(given, tuple | list) else (given, given)
-    if len(pair) > 2:
-        raise ValueError(f"{name} has two faces, but {len(pair)} conditions")
-    for side, face in zip(SIDES, (*pair, None, None), strict=False):
-        if not isinstance(face, Condition):
-            raise ValueError(
-                f"the {side} face of {name} has no condition; give Dirichlet(...), Neumann(...), "
-                "Robin(...), Linear(), Periodic(), or Free() for a degenerate face"
-            )
-    if isinstance(pair[0], Periodic) != isinstance(pair[1], Periodic):
-        raise ValueError(f"{name} must be Periodic on both faces or on neither")
-    return pair

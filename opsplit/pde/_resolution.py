@@ -13,8 +13,17 @@ import numpy as np
 
 from ..combination._internal import MAX_LEVEL, Roughness
 from ._evaluate import Array, Scope
-from ._expressions import Call, Expression, Ramp, Time, Unknown, Variable, switches
-from ._pointwise import jumps
+from ._expressions import (
+    Bracket,
+    Expression,
+    Ramp,
+    Time,
+    Unknown,
+    Variable,
+    is_jump,
+    switches,
+    variables_in,
+)
 from ._problem import Problem
 
 # The errors at the two edges of a narrow strip cancel on every other level, and so by luck on many
@@ -57,27 +66,29 @@ class Resolution:
                         flaws[-1] = max(flaws[-1], flaw)
             for node in formula._nodes:
                 if node._has(Unknown) and switches(node):
-                    flaw = JUMP if isinstance(node, Call) and jumps(node.function) else KINK
+                    flaw = JUMP if is_jump(node) else KINK
                     flaws = [max(one, flaw) for one in flaws]
         return cls(tuple(base), tuple(flaws))
 
 
 def _formulas(problem: Problem) -> Iterator[tuple[Expression, tuple[int, int] | None, bool]]:
     """Yield each formula, the axis and end of its face if it has one, and whether time runs."""
-    yield problem._initial, None, False
-    for factor in dict.fromkeys(f for piece in problem._pieces for f in piece.factors):
-        yield factor, None, True
-    for axis, pair in enumerate(problem._faces):
-        for end, condition in enumerate(pair):
-            if condition._data is not None:
-                yield condition._data, (axis, end), True
+    for field in problem._stated:
+        yield field.initial, None, False
+        for factor in dict.fromkeys(f for piece in field.pieces for f in piece.factors):
+            yield factor, None, True
+        if field.obstacle is not None:
+            yield field.obstacle, None, True
+        for axis, pair in enumerate(field.faces):
+            for end, condition in enumerate(pair):
+                yield from ((formula, (axis, end), True) for formula in condition._formulas())
 
 
 def _plain_parts(node: Expression, moving: bool = True) -> Iterator[Expression]:
     """Yield the largest parts without u or a ramp, and in those the largest without t."""
     if not node._has(Variable) or isinstance(node, Variable):
         return
-    plain = node._kinds.isdisjoint((Unknown, Ramp))
+    plain = node._kinds.isdisjoint((Unknown, Ramp, Bracket))
     if plain and (moving or not node._has(Time)):
         yield node
     if not plain or node._has(Time):
@@ -89,7 +100,7 @@ def _scan(
     problem: Problem, part: Expression, face: tuple[int, int] | None, times: list[float]
 ) -> Iterator[tuple[int, int, Roughness]]:
     """Yield each axis along which a formula varies, with its base level and its flaw."""
-    used = {node.name for node in part._nodes if isinstance(node, Variable)}
+    used = variables_in(part)
     nodes = [axis.nodes() for axis in problem.axes]
     free = [i for i, name in enumerate(problem.names) if name in used and problem.axes[i].bounded]
     if face is not None:

@@ -22,7 +22,7 @@ from ..operators import KroneckerSum, SplitOperator
 from ._evaluate import Array, at_times
 from ._expressions import Call, Expression, Time, as_expression, has_opaque, in_space
 from ._mesh import Mesh
-from ._pieces import Piece, factors_of
+from ._pieces import Piece, factors_of, multiplied
 from ._splitting import linear_terms, terms_of
 
 # Factors serve while what has changed is under this share of them. They are made so much stronger,
@@ -36,7 +36,7 @@ def separated(mesh: Mesh) -> dict[Expression | None, list[Piece]] | None:
     """Return the linear terms by their function of t, unless one of them does not separate."""
     groups: dict[Expression | None, list[Piece]] = defaultdict(list)
     known: dict[tuple[str, ...], Expression] = {}
-    for piece in mesh.problem._pieces:
+    for piece in mesh.field.pieces:
         if piece.unknown is None:
             continue
         if piece.moves and piece.unknown.upwind:  # Its matrix follows the sign of the flow.
@@ -47,7 +47,7 @@ def separated(mesh: Mesh) -> dict[Expression | None, list[Piece]] | None:
                 return None
             key, rest = tuple(sorted(map(repr, clocks))), (f for f in factors if not f._has(Time))
             if clocks and key not in known:
-                known[key] = math.prod(clocks[1:], start=clocks[0])
+                known[key] = multiplied(clocks)
             groups[known.get(key)].append(replace(piece, factors=tuple(rest)))
     return groups if len(known) <= _MOST_GROUPS else None
 
@@ -103,7 +103,7 @@ class Separated:
                 self._steady = part
             else:
                 self._parts.append((partial(at_times, clock), part))
-        self._held: _Held | None = None
+        self._held: Held | None = None
         self._gains = np.zeros(0)
         self._room: dict[float, Array] = {}
 
@@ -118,7 +118,7 @@ class Separated:
     def hold(self, t: float, dt: float, most: int) -> int:
         """Get factors that suit the step from t, and return how many steps in a row they suit."""
         if not self._parts:
-            self._held = self._held or _Held(self, self._operator(t), self._strength)
+            self._held = self._held or Held(self, self._operator(t), self._strength)
             return most
         times = t + dt * np.arange(most + 1)
         times[-1] -= (1 - CHORD) * dt  # A switch may lie at the end.
@@ -126,7 +126,7 @@ class Separated:
         if self._held is None or not (steps := self._suited(gains, dt)):
             self._held, self._gains, self._room = None, gains[:, 0], {}
             steps = self._suited(gains, dt)
-            self._held = _Held(self, self._operator(t), self._strength * (1 + _NEAR * bool(steps)))
+            self._held = Held(self, self._operator(t), self._strength * (1 + _NEAR * bool(steps)))
             if not steps:  # They change so fast that each step needs its own.
                 self._gains = np.full_like(self._gains, np.nan)
         return max(steps, 1)
@@ -152,7 +152,7 @@ class Separated:
             part.apply(x, out, varying(partial(_scaled, gain, scale), t), plus)
             plus = [(1.0, out)]
 
-    def jacobian(self, t: float, y: Array) -> "_Held":
+    def jacobian(self, t: float, y: Array) -> "Held":
         """Return A(t), with the factors that are held."""
         assert self._held is not None
         self._held.time = t
@@ -171,11 +171,11 @@ class Separated:
         return self._slope
 
 
-class _Held:
-    """The operator at the present time, with the factors of an earlier one."""
+class Held:
+    """The operator at the present time, with the factors of an `earlier` one, so much stronger."""
 
     def __init__(self, system: Separated, earlier: SplitOperator, strength: float) -> None:
-        self._system, self._earlier, self._strength = weakref.proxy(system), earlier, strength
+        self._system, self.earlier, self.strength = weakref.proxy(system), earlier, strength
         self.shape, self.directions, self.combine = (
             earlier.shape,
             earlier.directions,
@@ -187,7 +187,7 @@ class _Held:
         self._system.apply(self.time, x, out, scale, plus)
 
     def factor(self, shift: float) -> Callable[[Array, Array], None]:
-        return self._earlier.factor(self._strength * shift)
+        return self.earlier.factor(self.strength * shift)
 
 
 def _scaled(gain: Callable[[Any], Any], scale: float, times: Any) -> Any:
@@ -215,7 +215,7 @@ class _Size(NamedTuple):
             ends = [
                 end * one for end in (min(ends), max(ends)) for one in (factor.min(), factor.max())
             ]
-        bands = mesh.matrices(piece.unknown.names).values()
+        bands = mesh.matrices(piece.unknown).values()
         norm = math.prod(np.abs(band.weights).sum(axis=0).max() for band in bands)
         return cls(group, piece.unknown.names, min(ends), max(ends), norm)
 

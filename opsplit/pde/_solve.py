@@ -1,6 +1,7 @@
 """Solving a problem on one grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,17 @@ from numpy.typing import ArrayLike
 
 from .._arrays import real
 from ..combination import Runner, pulse
-from ..combination._internal import require
+from ..combination._internal import require, showing_pulses
 from ..integrators import AMFR_W2, Method, integrate
 from ..integrators._internal import output_times, watched
 from ._discretise import Discretisation, bytes_for, levels_of, shape_of
 from ._evaluate import Array
+from ._expressions import field_name
 from ._interior import Interior
-from ._posedness import warn_of_blocked_outflow
+from ._meshes import Meshes
 from ._problem import Problem
 from ._solution import Solution
+from ._storage import Part
 
 _CHECKS = 64  # In a span, of where a nonlinear flow enters.
 
@@ -26,7 +29,7 @@ class Stepping(NamedTuple):
 
     steps: int | None = None
     rtol: float | None = None
-    atol: float | None = None
+    atol: float | Mapping[Any, float] | None = None
     t_eval: ArrayLike | None = None
     damping: int = 0
     hook: Callable[..., Any] | None = None
@@ -42,13 +45,14 @@ def solve(
     level: int | Sequence[int] = 0,
     steps: int | None = None,
     rtol: float | None = None,
-    atol: float | None = None,
+    atol: float | Mapping[Any, float] | None = None,
     t_eval: ArrayLike | None = None,
     damping: int = 0,
     hook: Callable[..., Any] | None = None,
     workers: int | None = None,
     max_step: float | None = None,
     breakpoints: ArrayLike | None = None,
+    progress: bool = False,
 ) -> Solution:
     """Solve a problem on one full grid.
 
@@ -61,17 +65,20 @@ def solve(
             follow `rtol` and `atol`.
         rtol: The relative local error per step; 1e-5 unless given.
         atol: The absolute one. The default is 1e-8 times the size of the solution, or less for a
-            smaller `rtol`.
+            smaller `rtol`. In a system each field has its own, and a mapping may give them.
         t_eval: The times to keep. The default is the last alone.
         damping: How many of the first steps to damp. Use 2 for data with a kink or a jump.
-        hook: Called as `hook(t, values, *coordinates)` after each step, for early exercise or a
-            barrier. It returns new values, or changes them in place.
+        hook: Called as `hook(t, values, *coordinates)` after each step. It returns new values, or
+            changes them in place. Those of a system have the field as their first axis.
         workers: The threads that share a large grid. The default is one per core.
         max_step: The longest step.
         breakpoints: Times at which the data jump, beside those that opsplit finds.
+        progress: Whether to show a bar once the solve has taken a second.
     """
     stepping = Stepping(steps, rtol, atol, t_eval, damping, hook, max_step, breakpoints)
-    return solve_grid(problem, t_span, method, level, stepping, threads=Runner(workers).threads)
+    with showing_pulses() if progress else nullcontext():
+        threads = Runner(workers).threads
+        return solve_grid(problem, t_span, method, level, stepping, threads=threads, alone=True)
 
 
 def solve_grid(
@@ -83,18 +90,22 @@ def solve_grid(
     *,
     threads: int = 1,
     halvings: int | None = None,
+    alone: bool = False,
 ) -> Solution:
-    """Do as `solve` does. With `halvings`, each of the equal steps is halved so often."""
+    """Do as `solve` does. With `halvings`, each of the equal steps is halved so often.
+
+    Unless the grid stands `alone`, it may be as coarse as a combination likes.
+    """
     if (kept := len(output_times(t_span, stepping.t_eval))) > 1:
         shape = shape_of(problem, levels_of(problem, level))
-        require(bytes_for(shape, kept), f"keeping {kept} times of {shape}")
+        require(bytes_for(shape, kept, len(problem._fields)), f"keeping {kept} times of {shape}")
     system = Discretisation(problem, level, t_span=t_span, workers=threads)
-    grid, inner, hook = system.grid, system._inner, stepping.hook
+    meshes, inner, hook = system._meshes, system._inner, stepping.hook
     (start, end), checked = t_span, t_span[0]
 
     def after_step(t: float, y: Array) -> None:
-        if hook and (new := hook(t, grid.unflatten(y), *grid.coordinates)) is not None:
-            grid.unflatten(y)[...] = real(new, "the result of the hook")
+        if hook and (new := hook(t, meshes.shaped(y), *meshes.grid.coordinates)) is not None:
+            meshes.shaped(y)[...] = real(new, "the result of the hook")
 
     def watch(t: float, y: Array) -> None:
         nonlocal checked
@@ -114,7 +125,7 @@ def solve_grid(
         method,
         steps=steps,
         rtol=stepping.rtol,
-        atol=stepping.atol,
+        atol=_atol(stepping.atol, meshes),
         t_eval=stepping.t_eval,
         damping=stepping.damping,
         hook=hook and after_step,
@@ -125,7 +136,24 @@ def solve_grid(
         raise ValueError("the hook put NaN or infinity into the solution")
     states = interior.restore(path.y) if interior else path.y
     if not problem._known_parabolic and end > start:
-        warn_of_blocked_outflow(system._mesh, inner.linear(path.t[-1]), states[-1])
-    stored = states.reshape(-1, *(grid.shape[axis] for axis in grid.layout))
-    values = stored.transpose(0, *(1 + grid.layout.index(axis) for axis in range(grid.ndim)))
-    return Solution(problem.names, path.t, [(1.0, grid, values)], path.steps, problem.order)
+        inner.review(path.t[-1], states[-1], wiggles=alone)
+    parts = [(1.0, meshes.grid, meshes.shaped(states))]
+    return solution_of(problem, path.t, parts, path.steps)
+
+
+def solution_of(problem: Problem, t: Array, parts: Sequence[Part], steps: int | None) -> Solution:
+    """Return the solution of a problem on some grids."""
+    axes = zip(problem.names, problem.axes, strict=True)
+    unbounded = [name for name, axis in axes if not axis.bounded]
+    return Solution(
+        problem.names, t, parts, steps, problem.order, fields=problem.fields, unbounded=unbounded
+    )
+
+
+def _atol(atol: Any, meshes: Meshes) -> Any:
+    if not isinstance(atol, Mapping):
+        return atol
+    given, names = {field_name(key): one for key, one in atol.items()}, meshes.problem.fields
+    if given.keys() != set(names):
+        raise ValueError(f"atol must be one number, or a mapping with one for each of {names}")
+    return np.repeat([given[name] for name in names], meshes.grid.size)

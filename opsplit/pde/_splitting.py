@@ -22,7 +22,7 @@ def linear_terms(mesh: Mesh, t: float, pieces: Iterable[Piece] | None = None) ->
     shared = Factors.of(mesh.problem)
     return [
         (piece, shared.values(piece.factors, scope, piece))
-        for piece in (mesh.problem._pieces if pieces is None else pieces)
+        for piece in (mesh.field.pieces if pieces is None else pieces)
         if piece.unknown is not None and frozen.isdisjoint(piece.unknown.names)
     ]
 
@@ -45,12 +45,12 @@ def terms_of(mesh: Mesh, piece: Piece, factors: list[Array]) -> Iterator[Term]:
     """Yield a linear term as Kronecker terms: one, or for upwinding one for each side."""
     assert piece.unknown is not None
     if not piece.unknown.upwind:
-        yield Term(mesh.matrices(piece.unknown.names), *factors)
+        yield Term(mesh.matrices(piece.unknown), *factors)
         return
     speed = product(factors)
     for side, share in (("forward", np.maximum(speed, 0)), ("backward", np.minimum(speed, 0))):
         if share.any():
-            yield Term(mesh.matrices(piece.unknown.names, side), share)
+            yield Term(mesh.matrices(piece.unknown, side), share)
 
 
 def _direction(mesh: Mesh, piece: Piece, factors: list[Array]) -> int | None:
@@ -59,7 +59,7 @@ def _direction(mesh: Mesh, piece: Piece, factors: list[Array]) -> int | None:
     problem, placed = mesh.problem, piece.placed
     if placed is not None and not placed.implicit:
         return None
-    axes = list(mesh.orders(piece.unknown.names))
+    axes = mesh.axes_of(piece.unknown)
     if placed is not None and placed.along is not None:
         if placed.along not in problem.names:
             raise ValueError(f"{piece} is implicit along {placed.along}, which has no axis")

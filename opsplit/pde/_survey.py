@@ -1,7 +1,7 @@
 """Reading from a problem's formulas when its data switch, pulse or swing."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -57,20 +57,12 @@ class _Landmarks:
 class Survey:
     """The schedule of a problem's coefficients, sources and faces over a span."""
 
-    def __init__(self, mesh: Mesh, span: Span) -> None:
-        self._span, start, problem = span, span[0], mesh.problem
-        factors = {f: None for piece in problem._pieces for f in piece.factors if f._has(Time)}
-        stand_in = 1.0
-        if any(factor._has(Unknown) for factor in factors):
-            initial = mesh.scope(start).checked(problem._initial, "the initial value")
-            stand_in = 0.618 * float(initial.flat[np.abs(initial).argmax()] or 1.0)
-        reader = _Reader(mesh.scope(start), span, stand_in)
-        roots = [(factor, reader) for factor in factors]
-        for face in mesh.faces:
-            if face.moves and face.condition._data is not None:
-                roots.append((face.condition._data, _Reader(mesh.scope_on(face, start), span)))
-
-        sources = {piece.factors[0] for piece in problem._pieces if _is_source(piece)}
+    def __init__(self, meshes: Sequence[Mesh], span: Span) -> None:
+        self._span = span
+        roots = [root for mesh in meshes for root in _roots(mesh, span)]
+        pieces = [piece for mesh in meshes for piece in mesh.field.pieces]
+        factors = {factor for piece in pieces for factor in piece.factors}
+        sources = {piece.factors[0] for piece in pieces if _is_source(piece)}
         found, knots = _Landmarks(), [np.array(span, float)]
         self._fastest: list[tuple[Expression, _Reader, Swings]] = []
         with np.errstate(all="ignore"):
@@ -237,6 +229,21 @@ class _Reader:
         if course.points > 1 and distinct > most:
             return replace(found, blurred=True)
         return replace(found, jumps=times) if jump else replace(found, kinks=times)
+
+
+def _roots(mesh: Mesh, span: Span) -> Iterator[tuple[Expression, _Reader]]:
+    """Yield the formulas of a field that move, each with its reader."""
+    field, scope, stand_in = mesh.field, mesh.scope(span[0]), 1.0
+    formulas = [*(f for piece in field.pieces for f in piece.factors), field.obstacle]
+    moving = dict.fromkeys(f for f in formulas if f is not None and f._has(Time))
+    if any(formula._has(Unknown) for formula in moving):
+        initial = scope.checked(field.initial, "the initial value")
+        stand_in = 0.618 * float(initial.flat[np.abs(initial).argmax()] or 1.0)
+    reader = _Reader(scope, span, stand_in)
+    yield from ((formula, reader) for formula in moving)
+    for face in mesh.faces:
+        if face.moves and face.condition._data is not None:
+            yield face.condition._data, _Reader(mesh.scope_on(face, span[0]), span)
 
 
 @lru_cache(maxsize=256)

@@ -7,6 +7,13 @@ if find_spec("matplotlib") is None:
 
 from ._deals import deal_report
 from ._methods import combination_scheme, convergence, stability_region
-from ._solutions import solution_slice
+from ._solutions import solution_animation, solution_slice
 
-__all__ = ["combination_scheme", "convergence", "deal_report", "solution_slice", "stability_region"]
+__all__ = [
+    "combination_scheme",
+    "convergence",
+    "deal_report",
+    "solution_animation",
+    "solution_slice",
+    "stability_region",
+]

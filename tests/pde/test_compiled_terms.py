@@ -75,7 +75,7 @@ def test_the_jacobian_with_derivatives_and_faces():
     faces = {x: (op.Dirichlet(), op.Robin(1, 2, 3)), y: op.Periodic(), z: op.Linear()}
     system = Discretisation(op.Problem(equation, AXES, 1 + np.sin(x * y * z) / 9, faces))
     state, direction = system.initial(), np.cos(np.arange(system.grid.size))
-    system._mesh.join(system.grid.unflatten(direction))
+    system._meshes[0].join(system.grid.unflatten(direction))
     jacobian, out = system.jacobian(0, state), np.empty(state.size)
     system.jacobian(0, 2 * state)  # An earlier one stays what it was.
     jacobian.apply(direction, out)

@@ -1,0 +1,259 @@
+"""The Jacobian of nonlinear terms and of systems, and its approximate factors.
+
+The slopes of N go three ways. Those without a derivative form a small block at each point, which
+is one more factor. Stiff ones along one axis join that axis's line solves. The rest join A₀.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._threads import useful_threads
+from ..integrators import MatrixSplit
+from ..integrators._internal import Weighted
+from ..operators import KroneckerSum, SplitOperator, Term
+from ..operators._internal import combine, deliver, implicit_terms, readable, writable
+from ._evaluate import Array
+from ._fused import Fused
+from ._nonlinear import SCALE, Entry, Pointwise, balanced_sum, so_far
+from ._separated import Held
+
+Solve = Callable[[Array, Array], None]
+
+
+class Coupling:
+    """Where each slope of N goes, and the passes that use them.
+
+    Attributes:
+        along: The slopes that the lines of each axis hold.
+        crossed: Whether fields drive each other along an axis, so that their lines are solved as one.
+        refactors: Whether the lines must be factored anew for each state.
+    """
+
+    def __init__(self, terms: Pointwise, workers: int, all_implicit: bool) -> None:
+        self.terms, self.workers, self.count = terms, workers, len(terms.meshes)
+        self.threads = useful_threads(workers, terms.meshes.size)
+        self._slopes = terms.entries | terms.changing
+        self._block = {
+            (row, terms.column(key)): (row, key) for row, key in terms.entries if _pointwise(key)
+        }
+        stiff = {
+            e: axis for e in terms.entries if (axis := self._axis(e, all_implicit)) is not None
+        }
+        foreign = {entry for entry in stiff if entry[0] != terms.column(entry[1])}
+        self.crossed = any(
+            self._has_cycle([entry for entry in foreign if stiff[entry] == axis])
+            for axis in set(stiff.values())
+        )
+        self.along: dict[int, list[Entry]] = defaultdict(list)
+        for entry, axis in stiff.items():
+            if self.crossed or entry not in foreign:
+                self.along[axis].append(entry)
+        self._in_lines = {entry for entries in self.along.values() for entry in entries}
+        self.refactors = not self._in_lines.isdisjoint(terms.changing)
+        self.replayable = not (self.refactors or self.crossed)
+
+    def _axis(self, entry: Entry, all_implicit: bool) -> int | None:
+        """Return the axis of a slope that is stiff: of a flux, a face, or a system's diffusion."""
+        mesh, unknown = self.terms.mesh_of(entry[1]), self.terms.unknowns[entry[1]]
+        axes, diffusion = mesh.axes_of(unknown), self.count > 1 and len(unknown.names) == 2
+        stiff = all_implicit or diffusion or unknown.place is not None
+        return axes[0] if stiff and len(axes) == 1 and mesh.problem.axes[axes[0]].bounded else None
+
+    def _has_cycle(self, entries: Collection[Entry]) -> bool:
+        graph = np.zeros((self.count, self.count))
+        for row, key in entries:
+            graph[row, self.terms.column(key)] = 1
+        return bool(connected_components(graph, connection="strong")[0] < self.count)
+
+    def _products(self, slopes: dict[Entry, Any]) -> Fused:
+        rows: list[list[Any]] = [[] for _ in range(self.count)]
+        for (row, key), slope in slopes.items():
+            rows[row].append(slope * self.terms.unknowns[key])
+        return self.terms.adding([balanced_sum(row) for row in rows])
+
+    @cached_property
+    def whole(self) -> Fused:
+        """The pass that adds scale·N′·x."""
+        return self._products(self._slopes)
+
+    @cached_property
+    def explicit(self) -> Fused:
+        """The same for what the factors leave out."""
+        factored = self._in_lines | set(self._block.values())
+        left = {entry: slope for entry, slope in self._slopes.items() if entry not in factored}
+        if self.count == 1:
+            left |= {entry: np.maximum(self._slopes[entry], 0) for entry in self._block.values()}
+        return self._products(left)
+
+    @cached_property
+    def pointwise(self) -> Fused | None:
+        """The pass that solves with I − scale·(the block), by elimination without pivoting.
+
+        A single field has only its decay there, so that the factor cannot vanish.
+        """
+        if not self._block:
+            return None
+        if self.count == 1:
+            decay = np.minimum(self._slopes[self._block[0, 0]], 0)
+            return self.terms.fuse([so_far(0) / (1 - SCALE * decay)])
+        fields = range(self.count)
+        matrix = {place: -SCALE * self._slopes[entry] for place, entry in self._block.items()}
+        matrix |= {(i, i): 1 + matrix.get((i, i), 0 * SCALE) for i in fields}
+        x, inverses = [so_far(i) for i in fields], []
+        for k in fields:
+            inverses.append(1 / matrix[k, k])
+            below = [i for i in fields[k + 1 :] if (i, k) in matrix]
+            right = [j for j in fields[k + 1 :] if (k, j) in matrix]
+            multiples = {i: matrix[i, k] * inverses[k] for i in below}
+            for i, j in product(below, right):
+                change = multiples[i] * matrix[k, j]
+                matrix[i, j] = matrix[i, j] - change if (i, j) in matrix else -change
+            for i in below:
+                x[i] = x[i] - multiples[i] * x[k]
+        for k in reversed(fields):
+            known = [matrix[k, j] * x[j] for j in fields[k + 1 :] if (k, j) in matrix]
+            x[k] = (x[k] - balanced_sum(known) if known else x[k]) * inverses[k]
+        return self.terms.fuse(x)
+
+
+def _pointwise(key: Any) -> bool:
+    return not key[1] and key[2] is None
+
+
+class Linearised:
+    """A + N′, from each field's `linear` operator and the `slopes` that change.
+
+    The pointwise factor reads the slopes when it solves, so it stays valid as they change.
+    """
+
+    def __init__(
+        self, linear: Sequence[Any], coupling: Coupling, slopes: dict[Entry, Array]
+    ) -> None:
+        self.linear, self.slopes, self._coupling = linear, slopes, coupling
+        self._terms, self._meshes = coupling.terms, coupling.terms.meshes
+        self._operators = [one.earlier if isinstance(one, Held) else one for one in linear]
+        axes = {axis for one in self._operators for axis in implicit_terms(one)}
+        self._axes = sorted(axes | coupling.along.keys())
+        self.shape, self.directions = (self._meshes.size,) * 2, len(self._axes) + 1
+        self._inputs = {self._terms.changing[entry].key: one for entry, one in slopes.items()}
+
+    def combine(self, out: Array, terms: Weighted) -> None:
+        combine(out, terms, self.shape[0], self._coupling.threads)
+
+    def apply(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
+        self._apply([one.apply for one in self.linear], self._coupling.whole, x, out, scale, plus)
+
+    def apply_explicit(self, x: Array, out: Array, scale: float = 1.0, plus: Weighted = ()) -> None:
+        linear = [one.apply_explicit for one in self.linear]
+        self._apply(linear, self._coupling.explicit, x, out, scale, plus)
+
+    def _apply(
+        self, linear: Any, rest: Fused, x: Array, out: Array, scale: float, plus: Weighted
+    ) -> None:
+        result = writable(out, self.shape[0])
+        x = readable(x, self.shape[0], result, may_be_out=False)
+        self._meshes.each(linear, x, result, scale, plus)
+        self._terms.update(rest, 0.0, self._inputs | self._terms.inputs(x), result, scale)
+        deliver(result, out)
+
+    def factor(self, shift: float) -> Solve:
+        """A system's block goes first: line solves would mix its huge fast modes into the slow."""
+        lines, block, size = self._line_solve(shift), self._coupling.pointwise, self.shape[0]
+        if block is None:
+            return lines
+
+        def decay_last(rhs: Array, out: Array) -> None:
+            lines(rhs, x := writable(out, size))
+            self._terms.update(block, 0.0, self._inputs, x, shift)
+            deliver(x, out)
+
+        def block_first(rhs: Array, out: Array) -> None:
+            x = writable(out, size)
+            self._terms.update(block, 0.0, self._inputs, x, shift, readable(rhs, size, x))
+            lines(x, x)
+            deliver(x, out)
+
+        return decay_last if self._coupling.count == 1 else block_first
+
+    def _line_solve(self, shift: float) -> Solve:
+        strengths = [one.strength if isinstance(one, Held) else 1.0 for one in self.linear]
+        if self._coupling.crossed:
+            return self._crossed.factor(max(strengths) * shift)
+        solves = [
+            one.factor(strength * shift) if one.directions else partial(_copy, one)
+            for one, strength in zip(self._lines, strengths, strict=True)
+        ]
+        if len(solves) == 1:
+            return solves[0]
+
+        def solve(rhs: Array, out: Array) -> None:
+            results = self._meshes.split(x := writable(out, self.shape[0]))
+            given = results if rhs is x else self._meshes.split(readable(rhs, x.size, x))
+            for one, *vectors in zip(solves, given, results, strict=True):
+                one(*vectors)
+            deliver(x, out)
+
+        return solve
+
+    def _term(self, entry: Entry) -> Term:
+        return Term(self._terms.matrices(entry[1]), self._terms.values(entry, self.slopes))
+
+    @cached_property
+    def _lines(self) -> list[SplitOperator]:
+        """Each field's directional parts, with its slopes among them."""
+        found = []
+        for row, (mesh, operator) in enumerate(zip(self._meshes, self._operators, strict=True)):
+            more = {
+                axis: own
+                for axis, entries in self._coupling.along.items()
+                if (own := [self._term(entry) for entry in entries if entry[0] == row])
+            }
+            if more:
+                before = implicit_terms(operator)
+                axes = sorted(before.keys() | more.keys())
+                parts = {axis: [*before.get(axis, ()), *more.get(axis, ())] for axis in axes}
+                workers = self._coupling.workers
+                operator = SplitOperator(mesh.grid, [], parts, held=mesh.held(), workers=workers)
+            found.append(operator)
+        return found
+
+    @cached_property
+    def _crossed(self) -> MatrixSplit:
+        """The directional parts of all fields together, for a sparse LU."""
+        parts = []
+        for axis in self._axes:
+            own = [
+                KroneckerSum(mesh.grid, implicit_terms(one).get(axis, ()), held=mesh.held())
+                for mesh, one in zip(self._meshes, self._operators, strict=True)
+            ]
+            parts.append(self._assembled(own, self._coupling.along.get(axis, ())))
+        return MatrixSplit([None, *parts])
+
+    def _assembled(self, own: Sequence[Any], entries: Collection[Entry]) -> Any:
+        grid = self._meshes.grid
+        blocks: list[list[Any]] = [[None] * len(own) for _ in own]
+        for i, one in enumerate(own):
+            blocks[i][i] = one.tosparse()
+        for row, key in entries:
+            column = self._terms.column(key)
+            block, before = (
+                KroneckerSum(grid, [self._term((row, key))]).tosparse(),
+                blocks[row][column],
+            )
+            blocks[row][column] = block if before is None else before + block
+        return scipy.sparse.block_array(blocks, format="csr")
+
+    def tosparse(self) -> Any:
+        return self._assembled(self.linear, self._terms.entries)
+
+
+def _copy(operator: SplitOperator, rhs: Array, out: Array) -> None:
+    if rhs is not out:
+        operator.combine(out, [(1.0, rhs)])

@@ -1,0 +1,181 @@
+"""Solving for Newton's step by GMRES, with a cycle of ADI sweeps as the preconditioner.
+
+A sweep with the factors I − s·A_i removes the error in the modes whose rate is near 1/s. A cycle
+of shifts from the fastest rate to the slowest therefore removes all of it, much as multigrid's
+levels do, and it needs no more than a step in time does. It keeps what the equation conserves.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+from ._evaluate import Array
+from ._inner import Inner
+
+RESTART = 20
+
+_RATIO = 4.0  # Of one shift to the next.
+_SATURATED = 1.3  # A longer sweep that moves the state less than so much further finds nothing new.
+_WIDEST = 1e12  # Of the longest shift to the shortest. Beyond it, the factors are rounding.
+_RESTARTS = 5
+_BEYOND = 300.0  # An LU stands for a step so many times longer than the slowest mode lasts.
+# Unknowns times the width of their band. Below the first an LU is quicker than any cycle, and up
+# to the second it is a last resort that takes under a minute.
+_SMALL_LU, _LARGEST_LU = 2e4, 4e8
+
+
+class Correction:
+    """Solves (1/τ − F′)·δ = r at one state.
+
+    Attributes:
+        singular: Whether the last r held a part that F′ cannot remove.
+    """
+
+    def __init__(self, inner: Inner, y: Array) -> None:
+        self._inner, self._y, self._fields = inner, y, len(inner.meshes)
+        (holding := inner.reusing(any_factors=True)).hold(0.0, 1.0, 1)
+        self.jacobian = holding.jacobian(0.0, y)
+        self._holding, self._factor = holding, cache(self.jacobian.factor)
+        grid = inner.meshes.grid
+        self._cost = y.size * (y.size / max(grid.shape))
+        self._direct = self._cost <= _SMALL_LU * self._fields**2
+        self._signs = np.random.default_rng(0).integers(2, size=y.size) * 2.0 - 1
+        self._shortest = 1 / (np.abs(self._times(self._signs)).max() or 1.0)
+        self._longest = self.first_step = self._shortest * max(grid.shape) ** 2 / _RATIO
+        self._approximate: Callable[[Array], Array] = np.copy
+        self._weights: Any = 1.0
+        self._lu: tuple[float, Any] | None = None
+        self.singular = False
+
+    def noise(self, y: Array) -> Array:
+        """Return the size of the terms in each field's rate."""
+        return np.abs(self._times(self._signs * y)).reshape(self._fields, -1).max(axis=1)
+
+    def length(self, rate: Array) -> float:
+        """Return about that of the step for another r, in units of the fields' sizes."""
+        return float(np.linalg.norm(self._approximate(rate) * self._weights))
+
+    def solve(
+        self,
+        rate: Array,
+        tau: float,
+        free: Array | None,
+        sizes: Array,
+        forcing: float,
+        least: float,
+    ) -> Array | None:
+        """Return δ, zero where `free` is, or None.
+
+        Its error is a share of itself, or at least a share of the fields' sizes.
+        """
+        try:
+            self._find_longest(rate, tau, free)
+            if self.singular:
+                return None
+            if not self._direct:
+                step = self._iterated(
+                    self._cycle(tau, free), rate, tau, free, sizes, forcing, least
+                )
+                if step is not None or self._cost > _LARGEST_LU:
+                    return step
+        except FloatingPointError:
+            if self._cost > _LARGEST_LU:
+                return None
+        self._direct = True
+        try:
+            approximate = self._by_lu(tau, free)
+        except RuntimeError:  # The matrix is singular.
+            return None
+        return self._iterated(approximate, rate, tau, free, sizes, forcing, least)
+
+    def _times(self, x: Array) -> Array:
+        self.jacobian.apply(x, out := np.empty_like(x))
+        return out
+
+    def _find_longest(self, rate: Array, tau: float, free: Array | None) -> None:
+        """Lengthen the shifts until a sweep no longer moves the state further."""
+        shift, x, reached = self._longest / _RATIO, np.empty_like(rate), np.zeros(self._fields)
+        self.singular = False
+        while shift < tau:
+            if shift > _WIDEST * self._shortest:
+                self.singular = tau == math.inf and free is None
+                break
+            self._factor(shift)(rate, x)
+            moved = shift * np.abs(x).reshape(self._fields, -1).sum(axis=1)
+            if not np.any(moved > _SATURATED * reached):
+                break
+            shift, reached = _RATIO * shift, moved
+        self._longest = max(self._longest, shift)
+
+    def _cycle(self, tau: float, free: Array | None) -> Callable[[Array], Array]:
+        count = math.ceil(math.log(self._longest / self._shortest, _RATIO))
+        shifts = self._longest / _RATIO ** np.arange(count + 1.0)
+        shifts = [1 / (1 / s + 1 / tau) for s in shifts if s <= _RATIO * tau or s == shifts[-1]]
+        sweeps = [(shift, self._factor(shift)) for shift in shifts]
+        jacobian, left = self.jacobian, np.empty_like(self._y)
+
+        def approximate(rate: Array) -> Array:
+            x = np.zeros_like(rate)
+            for i, (shift, sweep) in enumerate(sweeps):
+                if i:
+                    jacobian.apply(x, left, 1.0, [(1.0, rate), *[(-1 / tau, x)] * (tau < math.inf)])
+                if free is not None:
+                    np.multiply(left if i else rate, free, out=left)
+                sweep(left if i or free is not None else rate, left)
+                if free is not None:
+                    np.multiply(left, free, out=left)
+                jacobian.combine(x, [(1.0, x), (OMEGA * shift, left)])
+            return x
+
+        return approximate
+
+    @cached_property
+    def _matrix(self) -> Any:
+        return self._inner.jacobian(0.0, self._y).tosparse()
+
+    def _by_lu(self, tau: float, free: Array | None) -> Callable[[Array], Array]:
+        shift = min(tau, _BEYOND * self._longest)
+        if free is not None or self._lu is None or self._lu[0] != shift:
+            matrix = self._matrix if free is None else scipy.sparse.diags_array(free) @ self._matrix
+            self._lu = shift, splu((scipy.sparse.eye_array(self._y.size) / shift - matrix).tocsc())
+        solve = self._lu[1].solve
+        return lambda rate: solve(rate) * (1 if free is None else free)
+
+    def _iterated(
+        self,
+        approximate: Callable[[Array], Array],
+        rate: Array,
+        tau: float,
+        free: Array | None,
+        sizes: Array,
+        forcing: float,
+        least: float,
+    ) -> Array | None:
+        """The preconditioner stands on the left, so that the residual measures the error."""
+        first, points = approximate(rate), rate.size // self._fields
+        if not np.isfinite(first).all():
+            return None
+        own = np.abs(first).reshape(self._fields, -1).max(axis=1)
+        units = np.maximum(np.maximum(sizes, own), 1e-12 * own.max() + 1e-300)
+        weights = 1 / units[0] if self._fields == 1 else np.repeat(1 / units, points)
+        self._approximate, self._weights = approximate, weights
+
+        def times(scaled: Array) -> Array:
+            x = scaled / weights
+            self.jacobian.apply(x, out := np.empty_like(x), -1.0, [(1 / tau, x)] * (tau < math.inf))
+            return approximate(out if free is None else out * free) * weights
+
+        operator = LinearOperator((rate.size,) * 2, times, dtype=float)
+        floor = least * min(1.0, float((sizes / units).min()))
+        found, failed = gmres(
+            operator, first * weights, rtol=forcing, atol=floor, restart=RESTART, maxiter=_RESTARTS
+        )
+        return None if failed or not np.isfinite(found).all() else found / weights
+
+
+OMEGA = 1.5
