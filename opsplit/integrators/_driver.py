@@ -16,6 +16,7 @@ class Driver:
 
     Attributes:
         fields: Into how many equal parts the state falls, each with units of its own.
+        graded: Whether a given number of steps should grow in length from the start.
         halvings: If not None, equal steps keep to the schedule's knots, and each is halved so
             often. Then the steps of one run lie inside those of another, as extrapolation needs.
         watch: Called with the time and the state now and then. Unlike a hook, it lets many steps
@@ -23,6 +24,7 @@ class Driver:
     """
 
     fields = 1
+    graded = False
     halvings: int | None = None
     watch: Callable[[float, Array], None] | None = None
 

@@ -17,7 +17,7 @@ from ._driver import Driver, as_driver
 from ._growth import Growth, largest
 from ._march import March
 from ._method import Method
-from ._schedule import Schedule, checked_breakpoints, checked_max_step, legs
+from ._schedule import Schedule, checked_breakpoints, checked_max_step, graded_legs, legs
 from ._split import Array
 from ._tolerance import Tolerance
 from ._w_method import AMFR_W2
@@ -99,9 +99,13 @@ def integrate(
     elif not isinstance(steps, Integral) or not 1 <= steps <= MAX_STEPS:
         raise ValueError(f"steps must be a whole number from 1 to {MAX_STEPS:,}, not {steps!r}")
     else:
-        longest = min(longest, (end - start) / steps)
-        schedule = _for_equal_steps(driver, schedule, longest)
-    march = March(driver, method, y, legs([start, *times, end], schedule), damping)
+        schedule = _for_equal_steps(driver, schedule, usual := min(longest, (end - start) / steps))
+    if driver.graded and steps:
+        parts = 2 ** (driver.halvings or 0)
+        way = graded_legs([start, *times, end], schedule, steps * parts, longest / parts)
+    else:
+        way = legs([start, *times, end], schedule)
+    march = March(driver, method, y, way, damping)
 
     only_last = times == [end]
     kept = y[None] if only_last else np.empty((len(times), y.size), y.dtype)
@@ -110,7 +114,7 @@ def integrate(
         kept[0] = y
     taken, growth = 0, Growth(march, controlled=control is not None)
     run = 1 if hook else _run(y.size, steps or 0)
-    for step in march.controlled(control) if control else march.fixed(longest, run):
+    for step in march.controlled(control) if control else march.fixed(usual, run):
         taken, t = taken + step.taken, step.end
         if control and taken > MAX_STEPS:
             raise BlowUpError(t, f"the steps passed the limit of {MAX_STEPS:,}")

@@ -45,7 +45,8 @@ class March:
             if leg.stop <= leg.start:
                 yield Step(leg.start, 0.0, self._arrive(leg))
                 continue
-            count = parts * max(1, math.ceil((leg.stop - leg.start) / usual - 1e-9))
+            count = max(1, math.ceil((leg.stop - leg.start) / (leg.longest or usual) - 1e-9))
+            count *= 1 if leg.longest else parts
             dt = (leg.stop - leg.start) / count
             if leg.stop == leg.end and math.isclose(dt, usual / parts, rel_tol=1e-12):
                 dt = usual / parts  # Then the legs share their factors.

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, insort
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -34,12 +34,16 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Leg:
-    """Steps go from `start` to `stop`. Beside a switch, `stop` is a hair short of `end`."""
+    """Steps go from `start` to `stop`. Beside a switch, `stop` is a hair short of `end`.
+
+    `longest` is the length of its steps, if that is not the usual one.
+    """
 
     start: float
     stop: float
     end: float
     after_jump: bool
+    longest: float | None = None
 
 
 def checked_breakpoints(breakpoints: ArrayLike | None) -> list[float]:
@@ -82,3 +86,19 @@ def legs(outputs: Sequence[float], schedule: Schedule) -> list[Leg]:
         stop = b - 2 * direction * slack(a, b) if among(switches, b) else b
         result.append(Leg(start, stop, b, among(jumps, a)))
     return result
+
+
+def graded_legs(outputs: Sequence[float], schedule: Schedule, steps: int, cap: float) -> list[Leg]:
+    """Return legs whose steps, so many in all, end near the times (k / steps)² of the span.
+
+    That keeps order 2 where something moves like √t at first. The steps stay equal from one power
+    of two to the next, so that they share their factors. None is longer than the cap.
+    """
+    start, unit = outputs[0], (outputs[-1] - outputs[0]) / steps**2
+    counts = sorted({0, *(-(-steps // 2**j) for j in range(int(steps).bit_length() + 1))})
+    knots = [start + unit * count**2 for count in counts[1:-1]]
+    found = []
+    for leg in legs(outputs, replace(schedule, knots=[*schedule.knots, *knots])):
+        i = bisect_left(knots, (leg.start + leg.end) / 2)
+        found.append(replace(leg, longest=min(unit * (counts[i] + counts[i + 1]), cap)))
+    return found

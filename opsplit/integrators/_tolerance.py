@@ -52,7 +52,9 @@ class Tolerance:
         return float(self._sizes.max())
 
     def _means(self, y: Array) -> Array:
-        return np.abs(y).reshape(self._sizes.size, -1).mean(axis=1)
+        return np.abs(y).reshape(self._sizes.size, -1 if y.size else 0).sum(axis=1) / max(
+            y.size // self._sizes.size, 1
+        )
 
     def note(self, y: Array) -> None:
         """Count a state of the solution."""

@@ -124,7 +124,7 @@ def solve_adaptive(
     grids do not bear out their order. `budget` is in points times steps. See `solve_sparse` for
     the rest.
     """
-    timed = t_span[-1] != math.inf
+    timed = float(t_span[-1]) != math.inf
     on_grid = _describe(
         problem, t_span, method, {**stepping, "steps": steps} if timed else stepping
     )

@@ -12,6 +12,7 @@ from ._driving import DataDriver
 from ._evaluate import Array
 from ._inner import Inner
 from ._meshes import Meshes
+from ._obstacle import floors
 from ._problem import Problem
 
 
@@ -67,8 +68,10 @@ class Discretisation(Driven):
         self._data = DataDriver(self._inner, t_span)
 
     def initial(self) -> Array:
-        """Return the initial state, with the Dirichlet data in place."""
+        """Return the initial state, with the Dirichlet data in place, and lifted onto any obstacle."""
         y = self._meshes.initial(start := self._span[0])
+        if self._inner.bounded:
+            np.maximum(y, floors(self._meshes, start), out=y)
         self._inner.check_start(start, y)
         return y
 

@@ -1,5 +1,6 @@
 """Stepping a problem whose data are known as formulas."""
 
+import math
 from bisect import bisect_right
 from functools import cached_property, partial
 
@@ -43,7 +44,7 @@ class DataDriver(Driver):
         self._reusing: dict[bool, Inner] = {}
         self._obstructed: dict[Inner, Obstructed] = {}
         self.prescribes = any(face.moves for mesh in inner.meshes for face in mesh.fixed)
-        self.fields = len(inner.meshes)
+        self.fields, self.graded = len(inner.meshes), inner.bounded
 
     @property
     def system(self) -> System:
@@ -54,7 +55,13 @@ class DataDriver(Driver):
         """Set out = scale·F(t, y) + Σ plus."""
         if self.prescribes:
             plus = [*plus, (scale, self.speed(t))]
-        self._inner.rate(t, y, out, scale, plus)
+        system = self._over_obstacle(self._inner) if self._inner.bounded else self._inner
+        if isinstance(system, Obstructed):
+            (start, end), y = self._span, np.ascontiguousarray(y, float)
+            system.before(
+                t, y, math.copysign(_SPEED_STEP * (end - start or 1), start + end - 2 * t)
+            )
+        system.rate(t, y, out, scale, plus)
 
     def jacobian(self, t: float, y: Array) -> Split:
         """Return ∂F/∂y."""
@@ -101,6 +108,8 @@ class DataDriver(Driver):
             inner = self._reusing[kind]
             most = inner.hold(t, dt, most if not self._lifts and replayable(inner) else 1)
         system = self._over_obstacle(inner) if inner.bounded else inner
+        if isinstance(system, Obstructed):
+            system.refresh(t, y)
         if not self._lifts:
             return advance(method, system, t, y, dt, work, most)
         end = min(t + dt, self._span[1])  # Beyond the span, by rounding, data may not exist.

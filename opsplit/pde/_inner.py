@@ -91,6 +91,12 @@ class Inner:
         tokens = tuple([replayable(part.ode) for part in self.parts])
         return self._reuses and kernels and all(tokens) and tokens
 
+    @property
+    def diffusion_moves(self) -> bool:
+        """Whether the coefficient of a derivative may depend on t or on the state."""
+        varies = any(part.varies for part in self.parts)
+        return varies or bool(self._pointwise and self._pointwise.differentiates)
+
     def source(self, t: float) -> Array:
         """Return b: the sources, and what flux data add."""
         return np.concatenate([part.source(t) for part in self.parts])

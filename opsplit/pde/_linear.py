@@ -23,6 +23,7 @@ class LinearPart:
         ode: The system, for its Jacobian and ∂F/∂t.
         rate: Its F.
         moving: The sources that move. They are no part of `ode`.
+        varies: Whether A moves.
         steady: Whether nothing in it moves.
     """
 
@@ -30,9 +31,9 @@ class LinearPart:
         self.mesh, self._start, self._workers = mesh, t_span[0], workers
         pieces = mesh.field.pieces
         self._sources = [p for p in pieces if p.unknown is None and not p.nonlinear]
-        self._varies = any(p.moves for p in pieces if p.unknown is not None)
+        self.varies = any(p.moves for p in pieces if p.unknown is not None)
         self._first = self._checked(linear_terms(mesh, self._start), self._start)
-        for t in np.linspace(*t_span, 5)[1:] if self._varies else ():  # Before any work is done.
+        for t in np.linspace(*t_span, 5)[1:] if self.varies else ():  # Before any work is done.
             self._checked(self.terms(t), t)
         self._operator = split(mesh, self._first, workers)
         self.moving = [p for p in self._sources if p.moves]
@@ -40,17 +41,17 @@ class LinearPart:
             self.source(self._start)  # Report data that do not fit, or are not finite.
 
         fixed = [p for p in self._sources if not p.moves]
-        flux_moves = any(f.moves for f in mesh.fluxes) or (self._varies and bool(mesh.fluxes))
+        flux_moves = any(f.moves for f in mesh.fluxes) or (self.varies and bool(mesh.fluxes))
         prescribed = any(face.moves for face in mesh.fixed)
-        self.steady = not (flux_moves or prescribed or self._varies or self.moving)
+        self.steady = not (flux_moves or prescribed or self.varies or self.moving)
         source: Any = lru_cache(3)(partial(self.source, pieces=fixed)) if flux_moves else None
         if (fixed or mesh.fluxes) and not flux_moves:
             source = self.source(self._start, fixed)
         self._separated = None
-        wanted = (self._varies and mesh.problem._holds_factors) or mesh.order > 2
+        wanted = (self.varies and mesh.problem._holds_factors) or mesh.order > 2
         if wanted and (groups := separated(mesh)):
             self._separated = Separated(mesh, groups, self._factored, source, workers)
-        self.ode: Any = SplitODE(self.operator if self._varies else self._operator, source)
+        self.ode: Any = SplitODE(self.operator if self.varies else self._operator, source)
         self.rate = (self._separated or self.ode).rate
 
     def holding(self) -> "LinearPart":
@@ -66,11 +67,11 @@ class LinearPart:
 
     def terms(self, t: float) -> Linear:
         """Return the linear terms."""
-        return linear_terms(self.mesh, t) if self._varies else self._first
+        return linear_terms(self.mesh, t) if self.varies else self._first
 
     def operator(self, t: float) -> SplitOperator:
         """Return A."""
-        if not self._varies or t == self._start:
+        if not self.varies or t == self._start:
             return self._operator
         return split(self.mesh, self._checked(self.terms(t), t), self._workers)
 

@@ -1,25 +1,33 @@
 """The terms that are not part of a field's operator or of a fixed source, and their slopes."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._jit import kernel
-from .._tape import share
 from .._threads import useful_threads
 from ..integrators._internal import Weighted
 from ..operators import Band, KroneckerSum, Term
-from ._boundaries import Periodic
 from ._calculus import derivative
 from ._evaluate import Array
-from ._expressions import Call, Constant, Expression, Key, Time, Unknown, Variable, as_expression
+from ._expressions import (
+    Call,
+    Constant,
+    Expression,
+    Key,
+    Time,
+    Unknown,
+    as_expression,
+    has_array,
+    variables_in,
+)
 from ._fused import Fused
 from ._mesh import Mesh
 from ._meshes import Meshes
 from ._pieces import Piece, multiplied
+from ._seams import Seams
 
 Entry = tuple[int, Key]  # The slope of a field's rate with respect to an unknown.
 
@@ -70,7 +78,11 @@ class Pointwise:
         self._moving_flux = any(face.moves for face in faces)
         self.moves = self._moving_flux or any(piece.moves for row in rows for piece in row)
         self._formulas = [balanced_sum([_product(piece) for piece in row]) for row in rows]
-        self._seams = _seams(meshes[0], [node for _, node in nodes])
+        factors = [factor for row in rows for piece in row for factor in piece.factors]
+        varied = {name for factor in factors for name in variables_in(factor)}
+        self._seams = Seams(
+            meshes[0], meshes.problem.names if any(map(has_array, factors)) else varied
+        )
         self._scratch = _Scratch([*self._operators], grid.size)
         self._fluxes: dict[Key, Weighted] = {}
         self._keys = [so_far(row).key for row in range(len(rows))]
@@ -123,7 +135,7 @@ class Pointwise:
     def add(self, t: float, y: Array, out: Array, scale: float, fresh: bool) -> bool:
         """Add scale·N to a vector other than y, or set it. Return whether the data were finite."""
         finite = self.update(self._add, t, self.inputs(y, t), out, scale, 0.0 if fresh else None)
-        self._join(self.meshes.split(out))
+        self._seams.join(self.meshes.split(out))
         return finite
 
     def check_data(self, t: float) -> None:
@@ -163,7 +175,7 @@ class Pointwise:
             into[entry] = np.empty(self.meshes.grid.size)
         if into:
             self._slopes(t, self.inputs(y, t), *(into[entry] for entry in self.changing))
-            self._join(into.values())
+            self._seams.join(into.values())
         return into
 
     def values(self, entry: Entry, slopes: dict[Entry, Array]) -> Array:
@@ -196,11 +208,6 @@ class Pointwise:
             formula = Call(np.where, (Constant(grid.along(axis, free)), formula, as_expression(0)))
         return formula
 
-    def _join(self, vectors: Iterable[Array]) -> None:
-        for vector in vectors if self._seams else ():
-            for starts, gap in self._seams:
-                share(_join, starts.size, 1, vector, starts, gap)
-
 
 def _product(piece: Piece) -> Expression:
     """Put u first, so that no two factors without it meet and are multiplied out."""
@@ -213,23 +220,3 @@ def balanced_sum(terms: list[Any]) -> Any:
         return as_expression(0)
     half = len(terms) // 2
     return balanced_sum(terms[:half]) + balanced_sum(terms[half:]) if half else terms[0]
-
-
-def _seams(mesh: Mesh, nodes: list[Expression]) -> list[tuple[Any, int]]:
-    """For each periodic axis on whose ends formulas may differ, its lower face and its length."""
-    grid, seams = mesh.grid, []
-    arrays = any(isinstance(node, Constant) and node.value.ndim for node in nodes)
-    names = {node.name for node in nodes if isinstance(node, Variable)}
-    for face in mesh.faces:
-        if isinstance(face.condition, Periodic) and not face.end and (arrays or face.name in names):
-            places = grid.unflatten(np.arange(float(grid.size))).swapaxes(0, face.axis)
-            seams.append(
-                (places[0].astype(np.int64).flatten(), int(np.ravel(places[-1] - places[0])[0]))
-            )
-    return seams
-
-
-@kernel
-def _join(start: int, stop: int, vector: Array, starts: Any, gap: int) -> None:
-    for at in starts[start:stop]:
-        vector[at] = vector[at + gap] = (vector[at] + vector[at + gap]) / 2

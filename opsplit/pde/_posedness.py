@@ -95,7 +95,7 @@ def check_parabolic(mesh: Mesh, parts: Sequence[Part], t: float, slack: float = 
     for axis, name in enumerate(mesh.problem.names):
         if not (own := [part for part in parts if part.names == (name, name)]):
             continue
-        diffusion = _coefficient(mesh, own)
+        diffusion = coefficient(mesh, own)
         least = slack * np.abs(diffusion).max()
         if diffusion.min() < -least:
             raise ValueError(
@@ -104,7 +104,7 @@ def check_parabolic(mesh: Mesh, parts: Sequence[Part], t: float, slack: float = 
             )
         for face in mesh.faces:
             degenerate = face.axis == axis and isinstance(face.condition, Free)
-            if degenerate and _coefficient(mesh, _on(face, own))[face.index].max() > least:
+            if degenerate and coefficient(mesh, _on(face, own))[face.index].max() > least:
                 raise ValueError(
                     f"{face} is Free, but {_named(own)} does not vanish; give a condition"
                 )
@@ -171,8 +171,8 @@ def warn_of_wiggles(mesh: Mesh, parts: Sequence[Part], values: Array) -> None:
         zigzag = (up[:-2] & down[1:-1] & up[2:]) | (down[:-2] & up[1:-1] & down[2:])
         if not zigzag.any():
             continue
-        diffusion = _coefficient(mesh, [part for part in parts if part.names == (name, name)])
-        carried = np.abs(_coefficient(mesh, flow)) * mesh.grid.along(
+        diffusion = coefficient(mesh, [part for part in parts if part.names == (name, name)])
+        carried = np.abs(coefficient(mesh, flow)) * mesh.grid.along(
             axis, np.gradient(mesh.nodes[name])
         )
         with np.errstate(all="ignore"):
@@ -194,13 +194,14 @@ def _on(face: Face, parts: Sequence[Part]) -> list[Part]:
     return [part for part in parts if part.place is None or part.place[:2] != inside]
 
 
-def _coefficient(mesh: Mesh, parts: Sequence[Part]) -> Array:
+def coefficient(mesh: Mesh, parts: Sequence[Part]) -> Array:
+    """Return the sum of some terms' coefficients."""
     return np.array(sum(product(part.factors) for part in parts), ndmin=mesh.grid.ndim)
 
 
 def _inwards(mesh: Mesh, parts: Sequence[Part], face: Face) -> Array:
     """Return the speed of the flow away from a face. The term c·∂u/∂x moves values at −c."""
-    return _coefficient(mesh, parts) * (1 if face.end else -1)
+    return coefficient(mesh, parts) * (1 if face.end else -1)
 
 
 def _named(parts: Sequence[Part]) -> str:
@@ -223,7 +224,7 @@ def _check_mixed(mesh: Mesh, second: Sequence[Part], slack: float) -> None:
         for f in {id(f): f for part in second for f in part.factors}.values()
     }
     matrix = np.zeros((_SAMPLES, grid.ndim, grid.ndim))
-    for _, (a, b), factors in second:
+    for _, (a, b), factors, *_ in second:
         matrix[:, index(a), index(b)] += product([picked[id(f)] for f in factors]) / 2
     matrix += matrix.transpose(0, 2, 1)
     diagonal = np.einsum("pii->pi", matrix)  # A view. Each axis is scaled in its own units.

@@ -68,6 +68,8 @@ class Resolution:
                 if node._has(Unknown) and switches(node):
                     flaw = JUMP if is_jump(node) else KINK
                     flaws = [max(one, flaw) for one in flaws]
+        if any(field.obstacle is not None for field in problem._stated):
+            flaws = [max(one, KINK) for one in flaws]  # Its boundary falls anywhere between nodes.
         return cls(tuple(base), tuple(flaws))
 
 

@@ -81,7 +81,6 @@ class Solution:
 
     def __call__(
         self,
-        /,
         *coordinates: ArrayLike,
         t: float | None = None,
         degree: int | None = None,

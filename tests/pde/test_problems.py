@@ -84,7 +84,7 @@ def test_save_and_load(tmp_path, sparse):
 def test_version_1_still_opens_and_a_later_one_says_so(tmp_path):
     stored = Path(__file__).parent / "solution_v1.npz"
     assert op.Solution.load(stored)(0.5, 0.5) == pytest.approx(exact(0.5, 0.5), abs=5e-3)
-    np.savez(tmp_path / "later.npz", **{**np.load(stored), "version": 2})
+    np.savez(tmp_path / "later.npz", **{**np.load(stored), "version": 3})
     with pytest.raises(ValueError, match="upgrade"):
         op.Solution.load(tmp_path / "later.npz")
 
