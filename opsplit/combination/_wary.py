@@ -32,10 +32,12 @@ class Roughness(NamedTuple):
     Attributes:
         decay: The ratio of successive surpluses that kinks or jumps bring, or 0.
         memory: How many of its own surpluses running are hardly ever all small by luck.
+        slowest: The largest ratio to believe. Beyond it, the earlier surplus was small by luck.
     """
 
     decay: float = 0.0
     memory: int = _MEMORY
+    slowest: float = _SLOWEST
 
 
 class WaryFrontier(Frontier):
@@ -101,10 +103,10 @@ class WaryFrontier(Frontier):
         pure = self._line((0,) * len(self.orders), axis)
         rim = [level for level in self.sizes if moved(level, axis, 1) not in self.sizes]
         lines = {one: self._line(moved(one, axis, -one[axis]), axis) for one in rim if one[axis]}
-        seen, (decay, memory) = _ratio([pure]), self._known[axis]
+        seen, (decay, memory, slowest) = _ratio([pure]), self._known[axis]
         decay = max(decay, seen if seen > _SMOOTH else 0.0)
         if decay > _SECOND_ORDER:  # Fine grids may show a slower decay than the coarsest.
-            decay = min(max(decay, _ratio(list(lines.values()))), _SLOWEST)
+            decay = min(max(decay, _ratio(list(lines.values()))), slowest)
         is_time = self._timed and axis == len(self.orders) - 1
         for level in rim:
             size, entry, above = self.sizes[level], level[axis], moved(level, axis, 1)

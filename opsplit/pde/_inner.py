@@ -58,7 +58,7 @@ class Inner:
         ]
         self._pointwise = Pointwise(meshes, others, workers) if any(others) else None
         self._coupling = None
-        if meshes.nonlinear or len(meshes) > 1:
+        if meshes.nonlinear or len(meshes) > 1 or all_implicit:
             terms = self._pointwise or Pointwise(meshes, others, workers)
             self._coupling = Coupling(terms, workers, all_implicit)
         self.bounded = any(mesh.field.obstacle is not None for mesh in meshes)

@@ -32,7 +32,7 @@ class Coupling:
 
     Attributes:
         along: The slopes that the lines of each axis hold.
-        crossed: Whether fields drive each other along an axis, so that their lines are solved as one.
+        crossed: Whether fields drive each other along an axis. Their lines are then solved as one.
         refactors: Whether the lines must be factored anew for each state.
     """
 
@@ -142,7 +142,14 @@ class Linearised:
         axes = {axis for one in self._operators for axis in implicit_terms(one)}
         self._axes = sorted(axes | coupling.along.keys())
         self.shape, self.directions = (self._meshes.size,) * 2, len(self._axes) + 1
+        self._free: Array | None = None
         self._inputs = {self._terms.changing[entry].key: one for entry, one in slopes.items()}
+
+    def holding(self, free: Array) -> "Linearised":
+        """Return one whose line solves leave the nodes alone at which a vector is zero."""
+        twin = Linearised(self.linear, self._coupling, self.slopes)
+        twin._free = free
+        return twin
 
     def combine(self, out: Array, terms: Weighted) -> None:
         combine(out, terms, self.shape[0], self._coupling.threads)
@@ -160,7 +167,8 @@ class Linearised:
         result = writable(out, self.shape[0])
         x = readable(x, self.shape[0], result, may_be_out=False)
         self._meshes.each(linear, x, result, scale, plus)
-        self._terms.update(rest, 0.0, self._inputs | self._terms.inputs(x), result, scale)
+        if self._terms.entries:
+            self._terms.update(rest, 0.0, self._inputs | self._terms.inputs(x), result, scale)
         deliver(result, out)
 
     def factor(self, shift: float) -> Solve:
@@ -215,10 +223,14 @@ class Linearised:
                 for axis, entries in self._coupling.along.items()
                 if (own := [self._term(entry) for entry in entries if entry[0] == row])
             }
-            if more:
+            if more or self._free is not None:
                 before = implicit_terms(operator)
                 axes = sorted(before.keys() | more.keys())
                 parts = {axis: [*before.get(axis, ()), *more.get(axis, ())] for axis in axes}
+                if self._free is not None:
+                    free = self._meshes.arrays(self._free)[row]
+                    for terms in parts.values():
+                        terms[:] = [Term(one.matrices, *one.factors, free) for one in terms]
                 workers = self._coupling.workers
                 operator = SplitOperator(mesh.grid, [], parts, held=mesh.held(), workers=workers)
             found.append(operator)
@@ -234,6 +246,8 @@ class Linearised:
                 for mesh, one in zip(self._meshes, self._operators, strict=True)
             ]
             parts.append(self._assembled(own, self._coupling.along.get(axis, ())))
+        if self._free is not None:
+            parts = [scipy.sparse.diags_array(self._free) @ part for part in parts]
         return MatrixSplit([None, *parts])
 
     def _assembled(self, own: Sequence[Any], entries: Collection[Entry]) -> Any:

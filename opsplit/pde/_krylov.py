@@ -22,7 +22,10 @@ RESTART = 20
 _RATIO = 4.0  # Of one shift to the next.
 _SATURATED = 1.3  # A longer sweep that moves the state less than so much further finds nothing new.
 _WIDEST = 1e12  # Of the longest shift to the shortest. Beyond it, the factors are rounding.
+_RELAXATION = 1.8  # Douglas and Rachford's 1 is slower, and 2 leaves the stiffest modes undamped.
+_SAME = 0.1
 _RESTARTS = 5
+_ROUNDING = 10 * np.finfo(float).eps
 _BEYOND = 300.0  # An LU stands for a step so many times longer than the slowest mode lasts.
 # Unknowns times the width of their band. Below the first an LU is quicker than any cycle, and up
 # to the second it is a last resort that takes under a minute.
@@ -33,24 +36,31 @@ class Correction:
     """Solves (1/τ − F′)·δ = r at one state.
 
     Attributes:
-        singular: Whether the last r held a part that F′ cannot remove.
+        linear: Whether F′ is the same at every state.
+        drift: The part of the last r that F′ cannot remove, if it had one.
     """
 
     def __init__(self, inner: Inner, y: Array) -> None:
         self._inner, self._y, self._fields = inner, y, len(inner.meshes)
         (holding := inner.reusing(any_factors=True)).hold(0.0, 1.0, 1)
-        self.jacobian = holding.jacobian(0.0, y)
-        self._holding, self._factor = holding, cache(self.jacobian.factor)
+        self._jacobian: Any = holding.jacobian(0.0, y)
+        self._holding, self._factor = holding, cache(self._jacobian.factor)
+        self.linear = not self._jacobian.slopes
         grid = inner.meshes.grid
         self._cost = y.size * (y.size / max(grid.shape))
         self._direct = self._cost <= _SMALL_LU * self._fields**2
         self._signs = np.random.default_rng(0).integers(2, size=y.size) * 2.0 - 1
-        self._shortest = 1 / (np.abs(self._times(self._signs)).max() or 1.0)
+        self._shortest = 1 / float(np.abs(self._times(self._signs)).max() or 1.0)
         self._longest = self.first_step = self._shortest * max(grid.shape) ** 2 / _RATIO
         self._approximate: Callable[[Array], Array] = np.copy
         self._weights: Any = 1.0
         self._lu: tuple[float, Any] | None = None
-        self.singular = False
+        self.drift: Array | None = None
+
+    @property
+    def slowest(self) -> float:
+        """About the time that the slowest mode lasts."""
+        return self._longest
 
     def noise(self, y: Array) -> Array:
         """Return the size of the terms in each field's rate."""
@@ -74,9 +84,12 @@ class Correction:
         Its error is a share of itself, or at least a share of the fields' sizes.
         """
         try:
-            self._find_longest(rate, tau, free)
-            if self.singular:
+            if free is not None:
+                self._factor = cache(self._jacobian.holding(free).factor)
+            self.drift = self._drift(rate) if tau == math.inf else None
+            if self.drift is not None:
                 return None
+            self._find_longest(rate, tau)
             if not self._direct:
                 step = self._iterated(
                     self._cycle(tau, free), rate, tau, free, sizes, forcing, least
@@ -94,17 +107,24 @@ class Correction:
         return self._iterated(approximate, rate, tau, free, sizes, forcing, least)
 
     def _times(self, x: Array) -> Array:
-        self.jacobian.apply(x, out := np.empty_like(x))
+        self._jacobian.apply(x, out := np.empty_like(x))
         return out
 
-    def _find_longest(self, rate: Array, tau: float, free: Array | None) -> None:
+    def _drift(self, rate: Array) -> Array | None:
+        """Return what the longest sweeps leave of r, if they leave the same and it is no rounding."""
+        near, far = np.empty((2, rate.size))
+        for shift, x in (_WIDEST / _RATIO, near), (_WIDEST, far):
+            self._factor(shift * self._shortest)(rate, x)
+        least = _ROUNDING * (self.noise(self._y).max() + np.abs(rate).max())
+        same = np.abs(far - near).sum() < _SAME * np.abs(far).sum()
+        return far if same and np.abs(far).max() > least else None
+
+    def _find_longest(self, rate: Array, tau: float) -> None:
         """Lengthen the shifts until a sweep no longer moves the state further."""
         shift, x, reached = self._longest / _RATIO, np.empty_like(rate), np.zeros(self._fields)
-        self.singular = False
         while shift < tau:
-            if shift > _WIDEST * self._shortest:
-                self.singular = tau == math.inf and free is None
-                break
+            if shift > _WIDEST * self._shortest:  # Only the rounding of r is left to drift.
+                return
             self._factor(shift)(rate, x)
             moved = shift * np.abs(x).reshape(self._fields, -1).sum(axis=1)
             if not np.any(moved > _SATURATED * reached):
@@ -117,7 +137,7 @@ class Correction:
         shifts = self._longest / _RATIO ** np.arange(count + 1.0)
         shifts = [1 / (1 / s + 1 / tau) for s in shifts if s <= _RATIO * tau or s == shifts[-1]]
         sweeps = [(shift, self._factor(shift)) for shift in shifts]
-        jacobian, left = self.jacobian, np.empty_like(self._y)
+        jacobian, left = self._jacobian, np.empty_like(self._y)
 
         def approximate(rate: Array) -> Array:
             x = np.zeros_like(rate)
@@ -127,9 +147,9 @@ class Correction:
                 if free is not None:
                     np.multiply(left if i else rate, free, out=left)
                 sweep(left if i or free is not None else rate, left)
-                if free is not None:
+                if free is not None:  # A system's pointwise block knows of no obstacle.
                     np.multiply(left, free, out=left)
-                jacobian.combine(x, [(1.0, x), (OMEGA * shift, left)])
+                jacobian.combine(x, [(1.0, x), (_RELAXATION * shift, left)])
             return x
 
         return approximate
@@ -167,15 +187,16 @@ class Correction:
 
         def times(scaled: Array) -> Array:
             x = scaled / weights
-            self.jacobian.apply(x, out := np.empty_like(x), -1.0, [(1 / tau, x)] * (tau < math.inf))
+            self._jacobian.apply(
+                x, out := np.empty_like(x), -1.0, [(1 / tau, x)] * (tau < math.inf)
+            )
             return approximate(out if free is None else out * free) * weights
 
         operator = LinearOperator((rate.size,) * 2, times, dtype=float)
         floor = least * min(1.0, float((sizes / units).min()))
+        condition = min(self._longest, tau) / self._shortest
+        forcing = max(forcing, min(_ROUNDING * condition, 0.01))
         found, failed = gmres(
             operator, first * weights, rtol=forcing, atol=floor, restart=RESTART, maxiter=_RESTARTS
         )
         return None if failed or not np.isfinite(found).all() else found / weights
-
-
-OMEGA = 1.5

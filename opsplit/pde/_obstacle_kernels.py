@@ -48,7 +48,8 @@ def settle(
                 if held[i] and known + on[i] * least[i + way] <= pivot * least[i]:
                     ahead[i], change[i] = 0.0, least[i]
                 else:
-                    ahead[i], change[i], held[i] = on[i] / pivot, known / pivot, 0.0
+                    inverse = 1 / pivot
+                    ahead[i], change[i], held[i] = on[i] * inverse, known * inverse, 0.0
             for i in range(end - way, begin - way, -way):
                 change[i] += ahead[i] * change[i + way]
             busy = False

@@ -27,7 +27,8 @@ _MANY_STEPS, _OVERHEAD = 1024, 4000
 class OnGrid:
     """The description of a solve that travels to a worker. One extra level refines the steps.
 
-    A span without an end stands for the steady state.
+    If the steps are `tied`, each level of a bounded axis halves them too. A span without an end
+    stands for the steady state.
     """
 
     problem: Problem
@@ -36,14 +37,15 @@ class OnGrid:
     options: dict[str, Any]
     points: Array | None = None
     degree: int = 1
+    tied: bool = False
 
     def __call__(self, level: Level) -> Array:
-        time, stepping = level[len(self.problem.axes) :], Stepping(**self.options)
+        stepping = Stepping(**self.options)
         arguments = self.problem, self.t_span, self.method, level[: len(self.problem.axes)]
         if self.steady:
             solution = steady_grid(self.problem, level, self.options.get("rtol"))
         else:
-            solution = solve_grid(*arguments, stepping, halvings=time[0] if time else None)
+            solution = solve_grid(*arguments, stepping, halvings=self._halvings(level))
         if self.points is None:
             return solution._parts[0][2].ravel()
         return solution(*np.moveaxis(self.points, -1, 0), degree=self.degree)
@@ -52,9 +54,14 @@ class OnGrid:
     def steady(self) -> bool:
         return self.t_span[1] == math.inf
 
+    def _halvings(self, level: Level) -> int | None:
+        if self.tied:
+            return sum(n for n, axis in zip(level, self.problem.axes, strict=True) if axis.bounded)
+        return level[-1] if len(level) > len(self.problem.axes) else None
+
     def _steps(self, level: Level) -> Any:
         steps = self.options.get("steps")
-        return steps and steps * 2 ** sum(level[len(self.problem.axes) :])
+        return steps and steps * 2 ** (self._halvings(level) or 0)
 
     def shape(self, level: Level) -> tuple[int, ...]:
         return shape_of(self.problem, level[: len(self.problem.axes)])
@@ -64,7 +71,7 @@ class OnGrid:
 
     def cost(self, level: Level) -> float:
         steps = self._steps(level) or 100
-        many = max(steps - _MANY_STEPS, 0) if len(level) > len(self.problem.axes) else 0
+        many = max(steps - _MANY_STEPS, 0) if self._halvings(level) is not None else 0
         return float(self.size(level) * steps + _OVERHEAD * many)
 
     def memory(self, level: Level) -> float:
@@ -81,7 +88,7 @@ class OnGrid:
         foreign = options.pop("hook", None) or "of the user's" in method
         if key is not None or not (foreign or self.problem._calls_foreign_code()):
             points = None if self.points is None else self.points.tolist()
-            numerics = f"pde {self._revision()}"
+            numerics = f"pde {self._revision()}" + ", tied" * self.tied
             key = repr((numerics, key, known, self.t_span, method, options, points, self.degree))
         return Components(self, self.cost, self.memory, key, 0 if self.points is None else None)
 

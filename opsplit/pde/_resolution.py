@@ -29,6 +29,8 @@ from ._problem import Problem
 # The errors at the two edges of a narrow strip cancel on every other level, and so by luck on many
 # levels running. What a hook does is unknown: it may cut the solution as a barrier does.
 SMOOTH, KINK, JUMP, HOOK = Roughness(), Roughness(0.35), Roughness(0.5, MAX_LEVEL), Roughness(0.5)
+# The edge of an obstacle falls anywhere between nodes. That scatters the errors, but at order 2.
+CONTACT = KINK._replace(slowest=0.5)
 
 _MOST_POINTS, _MOST_ON_AXIS = 2**17, 2**13
 _LEAST_LEVELS = 3
@@ -69,7 +71,7 @@ class Resolution:
                     flaw = JUMP if is_jump(node) else KINK
                     flaws = [max(one, flaw) for one in flaws]
         if any(field.obstacle is not None for field in problem._stated):
-            flaws = [max(one, KINK) for one in flaws]  # Its boundary falls anywhere between nodes.
+            flaws = [CONTACT if one <= KINK else one for one in flaws]
         return cls(tuple(base), tuple(flaws))
 
 

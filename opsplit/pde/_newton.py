@@ -1,0 +1,172 @@
+"""Newton's method for F(y) = 0, or for min(y − g, −F) = 0 over an obstacle g.
+
+Where its step fails, implicit Euler steps of a growing length τ follow the equation in time until
+it succeeds. Nodes are held on an obstacle while they press on it.
+"""
+
+import math
+import warnings
+
+import numpy as np
+
+from ..combination import pulse
+from ._evaluate import Array
+from ._inner import Inner
+from ._krylov import Correction
+from ._obstacle import floors
+
+_ITERATIONS = 150
+_FORCING = 1e-3  # Of a step: the error that its linear solve may leave.
+_DAMPINGS = 1, 0.5, 0.25, 0.1, 0.03
+_GROWTH, _CUT = 4, 10  # Of τ, after a whole step and after none.
+_SETTLED = 1e-3  # A step in time that changes so little is followed by Newton's own.
+# A field that tends to zero is measured against this share of its former size: at first, and after
+# so many iterations, which only a multiple root takes.
+_VANISHED, _FADED, _PATIENCE = 1e-20, 1e-4, 30
+_IMBALANCE, _MOST_IMBALANCE = 5.0, 0.02  # Of the sources: times h², and on any grid.
+_ROUNDING = 100 * np.finfo(float).eps
+
+
+class Newton:
+    """Finds a steady state of a system to a relative tolerance."""
+
+    def __init__(self, inner: Inner, rtol: float) -> None:
+        self._inner, self._rtol, self._fields = inner, rtol, len(inner.meshes)
+        self._floor = floors(inner.meshes, 0.0) if inner.bounded else None
+        self._largest, self._vanished = np.zeros(self._fields), _VANISHED
+        self._drift: Array | None = None
+
+    def solve(self, y: Array) -> Array:
+        """Return the one that the iteration reaches from y."""
+        tau, last_tau, last_change = math.inf, None, math.inf
+        correction = Correction(self._inner, y)
+        direct = correction.linear and self._floor is None
+        # The edge of an obstacle may move by only a node each time.
+        limit = _ITERATIONS + self._inner.bounded * sum(self._inner.meshes.grid.shape)
+        for iteration in range(limit):
+            pulse(iteration / limit)
+            y, rate, free = self._settled(y)
+            if not rate.any():
+                return y
+            if iteration and not correction.linear:
+                correction = Correction(self._inner, y)
+            self._largest = np.maximum(self._largest, self._maxima(y))
+            self._vanished = _VANISHED if iteration < _PATIENCE else _FADED
+            forcing = self._rtol / 10 if direct and not iteration else _FORCING
+            step = correction.solve(rate, tau, free, self._sizes(y), forcing, self._rtol / 10)
+            change = math.inf if step is None else self._relative(step, y + step)
+            if tau == math.inf and (
+                step is None or change <= self._rtol or change > last_change / 2
+            ):
+                noise = correction.noise(np.repeat(self._sizes(y), y.size // self._fields))
+                if step is not None and change <= self._rtol and self._solves(y + step, noise):
+                    return self._settled(y + step)[0]
+                terms = correction.noise(y)
+                if change > self._rtol and np.all(self._maxima(rate) <= _ROUNDING * terms):
+                    moved = self._relative(correction.slowest * rate, y)
+                    _warn_of_rounding(min(change, moved), self._rtol)
+                    return y
+            if step is None and direct:
+                if self._balanced(correction.drift):
+                    continue
+                break
+            damping = None if step is None else self._damping(correction, y, rate, step, tau, free)
+            if step is None or damping is None:
+                tau = last_tau = (last_tau or _CUT * correction.first_step) / _CUT
+                continue
+            y, last_change = y + damping * step, change
+            if tau < math.inf and damping == 1:
+                last_tau = _GROWTH * tau
+                tau = math.inf if change < _SETTLED else last_tau
+        raise _failure(y, self._rate(y), direct and correction.drift is not None)
+
+    def _rate(self, y: Array) -> Array:
+        self._inner.rate(0.0, y, rate := np.empty_like(y), 1.0)
+        return rate if self._drift is None else rate - self._drift
+
+    def _balanced(self, drift: Array | None) -> bool:
+        """Take off a drift that is no more than the grid's error in the sum of the sources."""
+        if drift is None:
+            return False
+        intervals = max(min(self._inner.meshes.grid.shape) - 1, 1)
+        share = min(_IMBALANCE / intervals**2, _MOST_IMBALANCE)
+        total = drift if self._drift is None else drift + self._drift
+        if np.abs(total).sum() > share * np.abs(self._inner.source(0.0)).sum():
+            return False
+        if self._drift is None:
+            warnings.warn(
+                "the sources and the fluxes through the faces balance only to the error of the "
+                "grid; the steady state is that without the rest",
+                stacklevel=5,
+            )
+        self._drift = total
+        return True
+
+    def _settled(self, y: Array) -> tuple[Array, Array, Array | None]:
+        """Lift a state onto the obstacles. Return it, its rate, and 1 for each node that is free."""
+        if self._floor is None:
+            return y, self._rate(y), None
+        rate = self._rate(y := np.maximum(y, self._floor))
+        free = (y > self._floor) | (rate > 0)
+        return y, rate * free, free.astype(float)
+
+    def _solves(self, y: Array, noise: Array) -> bool:
+        """Return whether the rate agrees with the last step, and no held node wants to rise."""
+        rate = self._settled(y)[1]
+        rising = 0.0 if self._floor is None else self._maxima(rate * (y <= self._floor))
+        small = self._maxima(rate) <= (10 * self._rtol + _ROUNDING) * noise
+        return bool(np.all(small & (rising <= _ROUNDING * noise)))
+
+    def _maxima(self, y: Array) -> Array:
+        return np.abs(y).reshape(self._fields, -1).max(axis=1)
+
+    def _sizes(self, y: Array) -> Array:
+        """Return each field's size. One at the rounding of the others has none of its own."""
+        sizes = np.maximum(self._maxima(y), self._vanished * self._largest)
+        return np.maximum(sizes, _VANISHED * sizes.max())
+
+    def _relative(self, step: Array, y: Array) -> float:
+        return float((self._maxima(step) / (self._sizes(y) + 1e-300)).max())
+
+    def _damping(
+        self,
+        correction: Correction,
+        y: Array,
+        rate: Array,
+        step: Array,
+        tau: float,
+        free: Array | None,
+    ) -> float | None:
+        """Return a share of a step after which the next one would be shorter: Deuflhard's test."""
+        if correction.linear or self._relative(step, y + step) < math.sqrt(_ROUNDING):
+            return 1
+        before = correction.length(rate)
+        for damping in _DAMPINGS:
+            left = self._rate(y + damping * step) - damping * step / tau
+            if (
+                correction.length(left if free is None else left * free)
+                <= (1 - damping / 4) * before
+            ):
+                return damping
+        return None
+
+
+def _failure(y: Array, rate: Array, singular: bool) -> Exception:
+    if singular:
+        return ValueError(
+            "there is no steady state: the sources and the fluxes through the faces do not balance, "
+            "so the solution grows for ever. Balance them, or let a face or a decay take the rest"
+        )
+    return RuntimeError(
+        f"no steady state was found: the rate is still {np.abs(rate).max():.3g} where the state "
+        f"reaches {np.abs(y).max():.3g}. There may be none. Else give a better initial value, such "
+        "as the result of solve over a long span"
+    )
+
+
+def _warn_of_rounding(change: float, rtol: float) -> None:
+    if 100 * rtol < change < math.inf:
+        warnings.warn(
+            f"rounding limits the steady state to a relative error of about {change:.1g}",
+            stacklevel=5,
+        )
