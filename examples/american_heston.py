@@ -24,20 +24,12 @@ problem = op.Problem(
     },
     initial=op.ramp(STRIKE - s, along=s),
     boundaries={s: op.Dirichlet(), v: (op.Free(), op.Neumann())},
+    obstacle=np.maximum(STRIKE - s, 0),
 )
 
 
-def exercise(t, values, s, v):
-    return np.maximum(values, STRIKE - s)
-
-
 def prices():
-    """Exercise after each step costs O(Δt), which two step sizes extrapolate away."""
-    coarse, fine = (
-        op.solve(problem, (0, MATURITY), steps=steps, damping=1, hook=exercise)(SPOTS, V0)
-        for steps in (200, 400)
-    )
-    return 2 * fine - coarse
+    return op.solve(problem, (0, MATURITY), steps=60, damping=2)(SPOTS, V0)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,16 @@ import numpy as np
 
 from ..operators import Band, Closure, Difference, difference
 from ._evaluate import Array, Scope
-from ._expressions import Expression, OnMesh, Place, Ramp, Variable, has_array, variables_in
+from ._expressions import (
+    Expression,
+    OnMesh,
+    Place,
+    Ramp,
+    Variable,
+    has_array,
+    is_jump,
+    variables_in,
+)
 from ._pieces import multiplied
 
 # Points in each half of a cell, as shares of the way to its wall. Gauss's two give the volumes of
@@ -56,7 +65,7 @@ def cell_mean(
     harmonic: bool = False,
     t: float = 0.0,
 ) -> Array:
-    """Return a formula's mean over each cell, or over a wall on which some variables are fixed.
+    """Return a formula's mean over each cell. Some variables may be `fixed` at a value per node.
 
     A harmonic mean falls back to the plain one in cells where the formula changes its sign.
     """
@@ -143,12 +152,19 @@ def _gaps(nodes: Array, place: Place) -> Array:
     return _at_walls(nodes, place, share=1.0) - _at_walls(nodes, place, share=0.0)
 
 
+def _jumping(formula: Expression) -> set[str]:
+    """Return the variables along which a formula may jump."""
+    return {name for node in formula._nodes if is_jump(node) for name in variables_in(node)}
+
+
 @dataclass(frozen=True)
 class _CellMean:
+    over: frozenset[str]
     harmonic: bool
 
     def __call__(self, mesh: Any, formula: Expression) -> Array:
-        return cell_mean(formula, mesh.nodes, mesh.periodic, mesh.unbounded, self.harmonic)
+        fixed = mesh.seen_nodes(but=self.over)
+        return cell_mean(formula, mesh.nodes, mesh.periodic, fixed, self.harmonic)
 
 
 @dataclass(frozen=True)
@@ -166,7 +182,8 @@ class _WallMean:
             varies = values.shape[axis] > 1
             return _at_walls(values, self.place, axis, self.share) if varies else values
         walls = {along: _at_walls(mesh.nodes[along], self.place, share=self.share)}
-        return cell_mean(formula, mesh.nodes, mesh.periodic, mesh.unbounded | walls)
+        fixed = mesh.seen_nodes(but=_jumping(formula)) | walls
+        return cell_mean(formula, mesh.nodes, mesh.periodic, fixed)
 
 
 @dataclass(frozen=True)
@@ -182,15 +199,20 @@ class _AlongAxis:
         return np.asarray(mesh.grid.along(axis, weights))
 
 
-def mean_of(formula: Expression, harmonic: bool = False) -> Expression:
-    """Return the mean over each cell of a formula without t or an unknown."""
-    return OnMesh(_CellMean(harmonic), (formula,)) if formula._has(Variable) else formula
+def mean_of(formula: Expression, along: str | None = None, harmonic: bool = False) -> Expression:
+    """Return a formula without t or an unknown, averaged over each cell where that matters.
+
+    That is across its jumps, and over all its variables if it varies `along` a flux. Elsewhere
+    a half cell's mean would differ from the node's values at order 1, to no purpose.
+    """
+    over = variables_in(formula) if along in variables_in(formula) else _jumping(formula)
+    return OnMesh(_CellMean(frozenset(over), harmonic), (formula,)) if over else formula
 
 
 def at_wall(formula: Expression, place: Place, share: float = 0.5) -> Expression:
-    """Return its mean over a wall, or over a parallel plane so far between the wall's two nodes."""
-    varies = formula._has(Variable) or has_array(formula)
-    return OnMesh(_WallMean(place, share), (formula,)) if varies else formula
+    """Return it at a wall, or so far between the wall's two nodes, averaged across its jumps."""
+    varies = place.along in variables_in(formula) or has_array(formula)
+    return OnMesh(_WallMean(place, share), (formula,)) if varies else mean_of(formula)
 
 
 def _divergence(nodes: Array, order: int, place: Place) -> Array:
@@ -220,7 +242,7 @@ def gap(place: Place) -> Expression:
 
 
 def on_face(name: str, end: int, derivative: int = 1) -> Expression:
-    """Return what a slope of 1 on a face adds to a derivative: for the first, 1 there and else 0."""
+    """Return what a slope of 1 on a face adds to a derivative. For the first, that is a mask."""
     return OnMesh(_AlongAxis(_on_face, (end, derivative)), (Variable(name),))
 
 

@@ -116,7 +116,7 @@ def with_fluxes(
             if not outers:
                 raise ValueError(f"{law} has a Flux, but the equation has no term (…).d({name})")
             weight = cells.share_of_divergence(Place(name, end, "open")) * cells.on_face(name, end)
-            outer = Piece(tuple(averaged(outers[0], harmonic=True)), origin=f"the Flux on {law}")
+            outer = Piece(tuple(averaged(outers[0], name)), origin=f"the Flux on {law}")
             law = replace(law, formula=multiplied(averaged([law.formula])))
             entering += times(outer, law.term(weight))
     return found, entering

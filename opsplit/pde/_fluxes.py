@@ -18,7 +18,6 @@ from ._expressions import (
     Time,
     Unknown,
     as_expression,
-    is_jump,
     rewritten,
 )
 from ._pieces import Piece, factors_of, multiplied, pieces, times
@@ -81,13 +80,15 @@ def opened(factors: Sequence[Expression]) -> list[Expression]:
     return [part for factor in factors for part in factors_of(factor)]
 
 
-def averaged(factors: Sequence[Expression], harmonic: bool = False) -> list[Expression]:
+def averaged(factors: Sequence[Expression], along: str | None = None) -> list[Expression]:
     """Return factors with their means over the cells.
 
-    That of a divergence is harmonic: in c·∂u/∂t = ∂F/∂x, a cell holds the plain mean of c.
+    Those in front of a flux `along` a variable take the harmonic one: in c·∂u/∂t = ∂F/∂x, a cell
+    holds the plain mean of c.
     """
     fixed = cells.grouped(filter(still, parts := opened(factors)))
-    return [*(cells.mean_of(one, harmonic) for one in fixed), *(x for x in parts if not still(x))]
+    means = (cells.mean_of(one, along, harmonic=along is not None) for one in fixed)
+    return [*means, *(part for part in parts if not still(part))]
 
 
 def by_fluxes(
@@ -100,7 +101,8 @@ def by_fluxes(
         yield replace(piece, factors=tuple(map(_beside_fluxes, factors)), origin=str(piece))
         return
     outside = [one for one in factors if not one._has(Bracket)]
-    outer = Piece(tuple(averaged(outside, harmonic=True)), None, piece.placed, str(piece))
+    name = next(node.along for node in inside[0]._nodes if isinstance(node, Bracket))
+    outer = Piece(tuple(averaged(outside, name)), None, piece.placed, str(piece))
     sign = np.sign(multiplied(outer.factors))
 
     def walls(bracket: Any) -> Iterator[tuple[Place, Expression]]:
@@ -137,9 +139,7 @@ def _kind(face: Condition) -> Any:
 
 def _beside_fluxes(factor: Expression) -> Expression:
     """Average a source or a rate that jumps, so that a cell on the jump gets its share of each."""
-    if not (still(factor) and any(map(is_jump, factor._nodes))):
-        return factor
-    return cells.mean_of(factor, isinstance(factor, Call) and factor.function is np.divide)
+    return cells.mean_of(factor, harmonic=_reciprocal(factor)) if still(factor) else factor
 
 
 def _flux(formula: Expression, place: Place, share: float = 0.5) -> Expression:

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, partial
 from itertools import product
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._threads import useful_threads
-from ..integrators import MatrixSplit
 from ..integrators._internal import Weighted
 from ..operators import KroneckerSum, SplitOperator, Term
 from ..operators._internal import combine, deliver, implicit_terms, readable, writable
+from ._crossed import CrossedLines, Triplets
 from ._evaluate import Array
+from ._expressions import Key
 from ._fused import Fused
 from ._nonlinear import SCALE, Entry, Pointwise, balanced_sum, so_far
 from ._separated import Held
@@ -58,6 +60,8 @@ class Coupling:
         self._in_lines = {entry for entries in self.along.values() for entry in entries}
         self.refactors = not self._in_lines.isdisjoint(terms.changing)
         self.replayable = not (self.refactors or self.crossed)
+        self._matrices: dict[Key, Any] = {}
+        self._directional: dict[int, tuple[Sequence[SplitOperator], Any]] = {}
 
     def _axis(self, entry: Entry, all_implicit: bool) -> int | None:
         """Return the axis of a slope that is stiff: of a flux, a face, or a system's diffusion."""
@@ -71,6 +75,33 @@ class Coupling:
         for row, key in entries:
             graph[row, self.terms.column(key)] = 1
         return bool(connected_components(graph, connection="strong")[0] < self.count)
+
+    @cached_property
+    def lines(self) -> list[CrossedLines]:
+        """Those of each axis, for fields that are crossed."""
+        return [
+            CrossedLines(self.terms.meshes, axis) for axis in range(self.terms.meshes.grid.ndim)
+        ]
+
+    def matrix(self, key: Key) -> Any:
+        """Return the SciPy array that gives an unknown from its field."""
+        if key not in self._matrices:
+            operator = KroneckerSum(self.terms.meshes.grid, [Term(self.terms.matrices(key))])
+            self._matrices[key] = operator.tosparse().tocoo()
+        return self._matrices[key]
+
+    def directional(self, operators: Sequence[SplitOperator], axis: int) -> Any:
+        """Return the parts along an axis of each field's operator, as one SciPy array."""
+        if axis not in self._directional or not all(
+            map(is_, self._directional[axis][0], operators)
+        ):
+            own = [
+                KroneckerSum(mesh.grid, implicit_terms(one).get(axis, ()), held=mesh.held())
+                for mesh, one in zip(self.terms.meshes, operators, strict=True)
+            ]
+            blocks = scipy.sparse.block_diag([one.tosparse() for one in own], "coo")
+            self._directional[axis] = operators, blocks
+        return self._directional[axis][1]
 
     def _products(self, slopes: dict[Entry, Any]) -> Fused:
         rows: list[list[Any]] = [[] for _ in range(self.count)]
@@ -123,7 +154,7 @@ class Coupling:
         return self.terms.fuse(x)
 
 
-def _pointwise(key: Any) -> bool:
+def _pointwise(key: Key) -> bool:
     return not key[1] and key[2] is None
 
 
@@ -193,7 +224,7 @@ class Linearised:
     def _line_solve(self, shift: float) -> Solve:
         strengths = [one.strength if isinstance(one, Held) else 1.0 for one in self.linear]
         if self._coupling.crossed:
-            return self._crossed.factor(max(strengths) * shift)
+            return self._crossed_solve(max(strengths) * shift)
         solves = [
             one.factor(strength * shift) if one.directions else partial(_copy, one)
             for one, strength in zip(self._lines, strengths, strict=True)
@@ -236,36 +267,39 @@ class Linearised:
             found.append(operator)
         return found
 
-    @cached_property
-    def _crossed(self) -> MatrixSplit:
-        """The directional parts of all fields together, for a sparse LU."""
-        parts = []
+    def _crossed_solve(self, shift: float) -> Solve:
+        """Return the solve with the directional parts of all fields together."""
+        coupling, inverses = self._coupling, []
         for axis in self._axes:
-            own = [
-                KroneckerSum(mesh.grid, implicit_terms(one).get(axis, ()), held=mesh.held())
-                for mesh, one in zip(self._meshes, self._operators, strict=True)
-            ]
-            parts.append(self._assembled(own, self._coupling.along.get(axis, ())))
-        if self._free is not None:
-            parts = [scipy.sparse.diags_array(self._free) @ part for part in parts]
-        return MatrixSplit([None, *parts])
+            own = coupling.directional(self._operators, axis)
+            parts = [(own.data, *own.coords), *map(self._triplets, coupling.along.get(axis, ()))]
+            if self._free is not None:
+                parts = [(values * self._free[i], i, j) for values, i, j in parts]
+            inverses.append(coupling.lines[axis].factor(parts, shift))
 
-    def _assembled(self, own: Sequence[Any], entries: Collection[Entry]) -> Any:
-        grid = self._meshes.grid
-        blocks: list[list[Any]] = [[None] * len(own) for _ in own]
-        for i, one in enumerate(own):
-            blocks[i][i] = one.tosparse()
-        for row, key in entries:
-            column = self._terms.column(key)
-            block, before = (
-                KroneckerSum(grid, [self._term((row, key))]).tosparse(),
-                blocks[row][column],
-            )
-            blocks[row][column] = block if before is None else before + block
-        return scipy.sparse.block_array(blocks, format="csr")
+        def solve(rhs: Array, out: Array) -> None:
+            for inverse in inverses:
+                rhs = inverse(rhs)
+            out[:] = rhs
+
+        return solve
+
+    def _triplets(self, entry: Entry) -> Triplets:
+        """Return a slope times its unknown's matrix, in its place in the Jacobian."""
+        grid, matrix = self._meshes.grid, self._coupling.matrix(entry[1])
+        values = matrix.data * grid.flatten(self._terms.values(entry, self.slopes))[matrix.row]
+        rows, columns = (one.astype(np.int64) for one in matrix.coords)
+        return (
+            values,
+            rows + grid.size * entry[0],
+            columns + grid.size * self._terms.column(entry[1]),
+        )
 
     def tosparse(self) -> Any:
-        return self._assembled(self.linear, self._terms.entries)
+        own = scipy.sparse.block_diag([one.tosparse() for one in self.linear], "coo")
+        parts = [(own.data, *own.coords), *map(self._triplets, self._terms.entries)]
+        values, *places = map(np.concatenate, zip(*parts, strict=True))
+        return scipy.sparse.csr_array((values, tuple(places)), self.shape)
 
 
 def _copy(operator: SplitOperator, rhs: Array, out: Array) -> None:

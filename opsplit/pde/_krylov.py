@@ -23,8 +23,9 @@ _RATIO = 4.0  # Of one shift to the next.
 _SATURATED = 1.3  # A longer sweep that moves the state less than so much further finds nothing new.
 _WIDEST = 1e12  # Of the longest shift to the shortest. Beyond it, the factors are rounding.
 _RELAXATION = 1.8  # Douglas and Rachford's 1 is slower, and 2 leaves the stiffest modes undamped.
-_SAME = 0.1
+_SAME = 0.1  # A mode that decays at all differs far more between two such sweeps.
 _RESTARTS = 5
+_USEFUL = 0.01  # A step with so small an error is worth taking, whatever was asked.
 _ROUNDING = 10 * np.finfo(float).eps
 _BEYOND = 300.0  # An LU stands for a step so many times longer than the slowest mode lasts.
 # Unknowns times the width of their band. Below the first an LU is quicker than any cycle, and up
@@ -86,9 +87,13 @@ class Correction:
         try:
             if free is not None:
                 self._factor = cache(self._jacobian.holding(free).factor)
-            self.drift = self._drift(rate) if tau == math.inf else None
-            if self.drift is not None:
-                return None
+            self.drift = None
+            if tau == math.inf and (drift := self._drift(rate)) is not None:
+                noise = _ROUNDING * (self.noise(self._y).max() + np.abs(rate).max())
+                if np.abs(drift).max() > noise:
+                    self.drift = drift
+                    return None
+                rate = rate - drift
             self._find_longest(rate, tau)
             if not self._direct:
                 step = self._iterated(
@@ -111,13 +116,11 @@ class Correction:
         return out
 
     def _drift(self, rate: Array) -> Array | None:
-        """Return what the longest sweeps leave of r, if they leave the same and it is no rounding."""
+        """Return what the longest sweeps leave of r, if they leave the same."""
         near, far = np.empty((2, rate.size))
         for shift, x in (_WIDEST / _RATIO, near), (_WIDEST, far):
             self._factor(shift * self._shortest)(rate, x)
-        least = _ROUNDING * (self.noise(self._y).max() + np.abs(rate).max())
-        same = np.abs(far - near).sum() < _SAME * np.abs(far).sum()
-        return far if same and np.abs(far).max() > least else None
+        return far if np.abs(far - near).sum() < _SAME * np.abs(far).sum() else None
 
     def _find_longest(self, rate: Array, tau: float) -> None:
         """Lengthen the shifts until a sweep no longer moves the state further."""
@@ -195,8 +198,10 @@ class Correction:
         operator = LinearOperator((rate.size,) * 2, times, dtype=float)
         floor = least * min(1.0, float((sizes / units).min()))
         condition = min(self._longest, tau) / self._shortest
-        forcing = max(forcing, min(_ROUNDING * condition, 0.01))
+        forcing = max(forcing, min(_ROUNDING * condition, _USEFUL))
+        first = first * weights
         found, failed = gmres(
-            operator, first * weights, rtol=forcing, atol=floor, restart=RESTART, maxiter=_RESTARTS
+            operator, first, rtol=forcing, atol=floor, restart=RESTART, maxiter=_RESTARTS
         )
-        return None if failed or not np.isfinite(found).all() else found / weights
+        useful = not failed or np.linalg.norm(times(found) - first) < _USEFUL * np.linalg.norm(first)
+        return found / weights if useful and np.isfinite(found).all() else None

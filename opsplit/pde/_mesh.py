@@ -1,7 +1,7 @@
 """A problem's grid at one level, with its difference matrices and its faces."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,7 +15,7 @@ from ..operators import Band, Closure, Difference, difference
 from ._boundaries import SIDES, Condition, Dirichlet, Periodic, Symmetric
 from ._cells import wall_matrix
 from ._evaluate import Array, Scope
-from ._expressions import Expression, Key, Time, Unknown
+from ._expressions import Call, Constant, Expression, Key, Time, Unknown, as_expression
 from ._problem import Problem
 
 _USUAL = 4 / 3  # How much stronger five points are than three, on the finest mode of an even axis.
@@ -97,6 +97,7 @@ class Mesh:
         ]
         self.fixed = [face for face in faces if isinstance(face.condition, Dirichlet)]
         self.fluxes = [f for f in faces if f not in self.fixed and f.condition._data is not None]
+        self._periodic = [f.axis for f in faces if f.end and isinstance(f.condition, Periodic)]
         self.centres = [face for face in faces if isinstance(face.condition, Symmetric)]
         for face in self.centres:
             self._coordinates[face.axis] = moved = self._coordinates[face.axis].copy()
@@ -111,16 +112,15 @@ class Mesh:
         """Those of each variable."""
         return dict(zip(self.problem.names, self.grid.nodes, strict=True))
 
-    @property
-    def unbounded(self) -> dict[str, Array]:
-        """Those of the polynomial axes."""
-        pairs = zip(self.nodes.items(), self.problem.axes, strict=True)
-        return dict(item for item, axis in pairs if not axis.bounded)
+    def seen_nodes(self, but: Collection[str]) -> dict[str, Array]:
+        """Return the nodes as formulas see them, but for some bounded axes."""
+        axes = zip(self.problem.names, self.problem.axes, self._coordinates, strict=True)
+        return {name: x.ravel() for name, axis, x in axes if name not in but or not axis.bounded}
 
     @property
     def periodic(self) -> set[str]:
         """The variables whose two faces are one."""
-        return {face.name for face in self.faces if isinstance(face.condition, Periodic)}
+        return {self.problem.names[axis] for axis in self._periodic}
 
     def _inwards(self, face: Face) -> float:
         nodes = self.grid.nodes[face.axis]
@@ -159,10 +159,17 @@ class Mesh:
 
     def join(self, values: Array) -> None:
         """Give both ends of each periodic axis their mean, since they are one point."""
-        for face in self.faces:
-            if face.end and isinstance(face.condition, Periodic):
-                lines = values.swapaxes(0, face.axis)
-                lines[0] = lines[-1] = (lines[0] + lines[-1]) / 2
+        for axis in self._periodic:
+            lines = values.swapaxes(0, axis)
+            lines[0] = lines[-1] = (lines[0] + lines[-1]) / 2
+
+    def joined(self, factors: list[Array]) -> list[Array]:
+        """Return some arrays that broadcast to the grid, likewise."""
+        if self._periodic:
+            factors = [factor.copy() for factor in factors]
+            for factor in factors:
+                self.join(factor)
+        return factors
 
     def faces_of(self, axis: int) -> list[Face]:
         """Return the lower and the upper face of an axis."""
@@ -171,6 +178,16 @@ class Mesh:
     def held(self) -> dict[int, list[int]]:
         """Return the Dirichlet nodes of each axis that has any."""
         return {f.axis: [-g.end for g in self.fixed if g.axis == f.axis] for f in self.fixed}
+
+    def masked(self, formula: Any) -> Expression:
+        """Return a formula that is zero on those nodes."""
+        for axis, nodes in self.held().items():
+            free = np.ones(self.grid.shape[axis])
+            free[nodes] = 0
+            formula = Call(
+                np.where, (Constant(self.grid.along(axis, free)), formula, as_expression(0))
+            )
+        return formula
 
     def axes_of(self, unknown: Unknown) -> list[int]:
         """Return the axes along which an unknown's values depend on other nodes or on a face."""

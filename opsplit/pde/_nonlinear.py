@@ -13,8 +13,6 @@ from ..operators import Band, KroneckerSum, Term
 from ._calculus import derivative
 from ._evaluate import Array
 from ._expressions import (
-    Call,
-    Constant,
     Expression,
     Key,
     Time,
@@ -86,7 +84,7 @@ class Pointwise:
         self._scratch = _Scratch([*self._operators], grid.size)
         self._fluxes: dict[Key, Weighted] = {}
         self._keys = [so_far(row).key for row in range(len(rows))]
-        self._add = self.adding([self.masked(*pair) for pair in enumerate(self._formulas)])
+        self._add = self.adding([*map(Mesh.masked, meshes, self._formulas)])
 
     @property
     def replayable(self) -> bool:
@@ -143,7 +141,7 @@ class Pointwise:
         scope = self.meshes[0].scope(t)
         for row, piece in ((i, piece) for i, pieces in enumerate(self._rows) for piece in pieces):
             for factor in (factor for factor in piece.factors if not factor._has(Unknown)):
-                scope.checked(self.masked(row, factor), piece)
+                scope.checked(self.meshes[row].masked(factor), piece)
 
     def inputs(self, y: Array, t: float | None = None) -> dict[Key, Any]:
         """Return the unknowns. Derivatives count the flux data of a time, if one is given."""
@@ -160,7 +158,9 @@ class Pointwise:
         for row, formula in enumerate(self._formulas):
             for key in self.unknowns:
                 if (slope := derivative(formula, key)) is not None:
-                    found[row, key] = self.masked(row, np.where(np.isfinite(slope), slope, 0))  # type: ignore[call-overload]
+                    found[row, key] = self.meshes[row].masked(
+                        np.where(np.isfinite(slope), slope, 0)
+                    )  # type: ignore[call-overload]
         return found
 
     @cached_property
@@ -198,15 +198,6 @@ class Pointwise:
             self._fluxes[key] = plus
             return plus
         return self._fluxes[key]
-
-    def masked(self, row: int, formula: Any) -> Any:
-        """Return a formula that is zero where a field is held."""
-        grid = self.meshes.grid
-        for axis, nodes in self.meshes[row].held().items():
-            free = np.ones(grid.shape[axis])
-            free[nodes] = 0
-            formula = Call(np.where, (Constant(grid.along(axis, free)), formula, as_expression(0)))
-        return formula
 
 
 def _product(piece: Piece) -> Expression:

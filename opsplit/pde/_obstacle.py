@@ -110,7 +110,7 @@ class _Obstacle:
         y, rate, floor_now, floor_next, dt = _INPUTS
         needed = np.maximum((floor_next - floor_now) / dt - rate, 0)
         touches = y <= floor_now + _ROUNDING * np.abs(floor_now)
-        self._pushing = Fused(mesh, [np.where(touches, needed, 0)], 1)  # type: ignore[list-item]
+        self._pushing = Fused(mesh, [mesh.masked(np.where(touches, needed, 0))], 1)
         self.replayable = self._moving is None or self._moving.replayable
         self._seams, grid = Seams(mesh, mesh.problem.names), mesh.grid
         axes = [i for i in grid.layout if mesh.problem.axes[i].bounded] or [grid.layout[-1]]

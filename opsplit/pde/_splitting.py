@@ -21,7 +21,7 @@ def linear_terms(mesh: Mesh, t: float, pieces: Iterable[Piece] | None = None) ->
     frozen = {name for name, n in sizes if n == 1}
     shared = Factors.of(mesh.problem)
     return [
-        (piece, shared.values(piece.factors, scope, piece))
+        (piece, mesh.joined(shared.values(piece.factors, scope, piece)))
         for piece in (mesh.field.pieces if pieces is None else pieces)
         if piece.unknown is not None and frozen.isdisjoint(piece.unknown.names)
     ]

@@ -142,6 +142,14 @@ def _check_geometry(name: str, pairs: Sequence[Sequence[Condition]]) -> None:
                 )
 
 
+def _derivative_of_field(node: Expression) -> bool:
+    return (
+        bool(node.names)
+        if isinstance(node, Unknown)
+        else isinstance(node, Bracket) and node._has(Unknown)
+    )
+
+
 def _check_names(fields: Sequence[Field], axes: Mapping[str, Axis], system: bool) -> None:
     variables, unknowns = set(), set()
     for node in (node for field in fields for node in field.nodes()):
@@ -167,5 +175,5 @@ def _check_names(fields: Sequence[Field], axes: Mapping[str, Axis], system: bool
                 "field; Neumann, Robin and Flux data can"
             )
         for one in (one for face in faces for one in face._formulas() if one._has(Unknown)):
-            if one._has(Bracket) or any(isinstance(x, Unknown) and x.names for x in one._nodes):
+            if any(map(_derivative_of_field, one._nodes)):
                 raise ValueError(f"the data of a face cannot hold a derivative, as {one} does")

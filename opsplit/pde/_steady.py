@@ -1,15 +1,13 @@
 """Solving for a steady state."""
 
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..combination import Runner, pulse
+from ..combination import Runner
 from ..combination._internal import require
 from ._discretise import bytes_for, levels_of, meshes_of, shape_of
-from ._evaluate import Array
 from ._expressions import Time
 from ._inner import Inner
 from ._krylov import RESTART

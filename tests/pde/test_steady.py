@@ -1,0 +1,135 @@
+"""Steady states, against series, closed forms and the ends of long runs."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import opsplit as op
+from opsplit import t, u
+from opsplit.pde import _krylov
+
+x, y, z = op.variables("x y z")
+a, b = op.fields("a b")
+AXIS, ZERO = op.Axis.uniform(0, 1, 16), op.Dirichlet(0)
+SQUARE = {x: AXIS, y: AXIS}
+LAPLACIAN = u.d(x, x) + u.d(y, y)
+CENTRE = 0.07367135328  # Of Poisson's problem on the unit square, by its sine series.
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_order_in_space(order):
+    exact = np.exp(x) * np.sin(3 * y)
+    faces = {x: op.Dirichlet(exact), y: op.Neumann(exact.d(y))}
+
+    def operator(w):
+        return w.d(x, x) + w.d(x, y) + (1 + x) * w.d(y, y) - w**3
+
+    problem = op.Problem(operator(u) - operator(exact), SQUARE, 0, faces, order=order)
+    coarse, fine = (
+        op.solve_steady(problem, level=n)(0.5, 1) - np.exp(0.5) * np.sin(3) for n in (1, 2)
+    )
+    assert np.log2(coarse / fine) > order - 0.3
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        LAPLACIAN,
+        LAPLACIAN + 1.8 * u.d(x, y),
+        sum(((1 + 999 * ((x > 0.5) ^ (y > 0.5))) * u.d(v)).d(v) for v in (x, y)),
+    ],
+)
+def test_the_sweeps_hardly_grow_with_the_grid(equation, monkeypatch):
+    products, gmres = [], _krylov.gmres
+
+    def counted(*arguments, **options):
+        return gmres(*arguments, **options, callback=products.append, callback_type="pr_norm")
+
+    monkeypatch.setattr(_krylov, "gmres", counted)
+    monkeypatch.setattr(_krylov, "splu", None)
+    counts = []
+    for level in 2, 4:
+        op.solve_steady(op.Problem(equation + 1, SQUARE, 0, ZERO), level=level)
+        counts.append(len(products) - sum(counts))
+    assert 0 < counts[1] <= min(1.5 * counts[0], 30)
+
+
+@pytest.mark.parametrize("size", [1e-15, 1, 1e12])
+def test_the_units_and_the_guess_do_not_matter(size):
+    found = op.solve_steady(op.Problem(LAPLACIAN + size, SQUARE, 1, ZERO), level=3)
+    assert found(0.5, 0.5) / size == pytest.approx(CENTRE, abs=4e-6)
+
+
+def test_bratus_problem_on_both_sides_of_its_fold():
+    def bratu(heat):
+        return op.solve_steady(
+            op.Problem(u.d(x, x) + heat * np.exp(u), {x: AXIS}, 0, ZERO), level=4
+        )
+
+    theta = brentq(lambda s: s - np.sqrt(7) * np.cosh(s / 4), 0, 4.7)
+    assert bratu(3.5)(0.5) == pytest.approx(2 * np.log(np.cosh(theta / 4)), abs=3e-4)
+    with pytest.raises(RuntimeError, match="no steady state was found"):
+        bratu(3.6)
+
+
+def test_a_guess_at_which_the_jacobian_vanishes():
+    degenerate = op.Problem((u * u.d(x)).d(x) + 1, {x: AXIS}, 0, ZERO)
+    assert op.solve_steady(degenerate)(0.5) == pytest.approx(0.5)
+    cubic = op.Problem(LAPLACIAN - u**3 + 8, SQUARE, 0, op.Neumann())
+    np.testing.assert_allclose(op.solve_steady(cubic, level=2).values, 2)
+
+
+@pytest.mark.parametrize("level", [0, 2])
+def test_a_conserved_mass_picks_the_state(level):
+    equation = (u.d(x) + 3 * u).d(x, upwind=True) + (u.d(y) + 2 * y * u).d(y, upwind=True)
+    found = op.solve_steady(op.Problem(equation, SQUARE, 2 * x + 1, op.Flux(0)), level=level)
+    p, q = found.grid.coordinates
+    assert found.integral() == pytest.approx(2, rel=1e-9)
+    np.testing.assert_allclose(found.values / found(0, 0), np.exp(-3 * p - q**2), rtol=1e-7)
+
+
+@pytest.mark.parametrize("level", [0, 2])
+def test_sources_that_do_not_balance(level):
+    def insulated(source):
+        return op.solve_steady(op.Problem(LAPLACIAN + source, SQUARE, 0, op.Neumann()), level=level)
+
+    for source in 1, x - 0.45:
+        with pytest.raises(ValueError, match="no steady state.*do not balance"):
+            insulated(source)
+    with pytest.warns(UserWarning, match="balance only to the error of the grid"):
+        found = insulated(x**2 - 1 / 3)
+    assert found(1, 0) - found(0, 0) == pytest.approx(1 / 12, abs=1e-3)
+
+
+def test_a_stiff_system():
+    equations = {
+        a: a.d(x, x) + a.d(y, y) + 1e8 * (b - a) + 4,
+        b: 3 * (b.d(x, x) + b.d(y, y)) + 1e8 * (a - b),
+    }
+    found = op.solve_steady(op.Problem(equations, SQUARE, 0, ZERO), level=2)
+    assert found(0.5, 0.5) == pytest.approx([CENTRE] * 2, abs=2e-5)
+
+
+def test_an_lu_takes_over_where_the_sweeps_fail():
+    waves = op.Problem(LAPLACIAN + 2000 * u + np.sin(np.pi * x) * (y > 0.3), SQUARE, 0, ZERO)
+    system, found = op.pde.Discretisation(waves, 2), op.solve_steady(waves, level=2)
+    residual = system.operator() @ system.grid.flatten(found.values) + system.source(0)
+    assert np.abs(residual).max() < 1e-7
+
+
+def test_combinations():
+    problem = op.Problem(LAPLACIAN + 1, SQUARE, 0, ZERO)
+    assert op.solve_sparse(problem, (0, np.inf), level=3)(0.5, 0.5) == pytest.approx(
+        CENTRE, abs=1e-5
+    )
+    run = op.solve_adaptive(problem, (0, np.inf), at=(0.5, 0.5), tolerance=1e-7)
+    assert abs(run.value - CENTRE) < run.error < 1e-7
+    with pytest.raises(ValueError, match=r"no steps.*damping"):
+        op.solve_sparse(problem, (0, np.inf), level=1, damping=2)
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match="depends on t"):
+        op.solve_steady(op.Problem(LAPLACIAN, SQUARE, 0, op.Dirichlet(np.sin(t))))
+    with pytest.raises(ValueError, match="rtol"):
+        op.solve_steady(op.Problem(LAPLACIAN, SQUARE, 0, ZERO), rtol=0)
