@@ -23,7 +23,9 @@ def spots(end=6000, frames=31):
     }
     seed = np.exp(-(((x - 0.45) / 0.05) ** 2) - ((y - 0.55 + x / 5) / 0.07) ** 2)
     axis = op.Axis.uniform(0, 1, 128)
-    problem = op.Problem(equations, {x: axis, y: axis}, {a: 1 - seed / 2, b: seed / 2}, op.Periodic())
+    problem = op.Problem(
+        equations, {x: axis, y: axis}, {a: 1 - seed / 2, b: seed / 2}, op.Periodic()
+    )
     return op.solve(problem, (0, end), steps=end // 4, t_eval=np.linspace(0, end, frames))
 
 

@@ -83,7 +83,7 @@ def layered_truth(x, y, z, end):
     return np.cos(np.pi * x) * np.cos(np.pi * y) * np.interp(z, np.arange(1, n) / n, on_walls)
 
 
-def layered_heat(n=64, end=0.05, tolerance=2e-3):
+def layered_heat(n=64, end=0.05, tolerance=5e-3):
     """FiPy gets Crank-Nicolson and conjugate gradients, with its mesh built outside the timing."""
     import fipy
 
@@ -95,7 +95,9 @@ def layered_heat(n=64, end=0.05, tolerance=2e-3):
     def theirs(steps):
         field = fipy.CellVariable(mesh, value=np.prod(np.cos(np.pi * centres[:2]), axis=0))
         implicit = fipy.TransientTerm() == fipy.DiffusionTerm(k)
-        centred = fipy.TransientTerm() == fipy.DiffusionTerm(k / 2) + (k / 2 * field.faceGrad).divergence
+        centred = (
+            fipy.TransientTerm() == fipy.DiffusionTerm(k / 2) + (k / 2 * field.faceGrad).divergence
+        )
         for equation, dt in [(implicit, 0.5)] * 2 + [(centred, 1)] * (steps - 1):
             equation.solve(field, dt=dt * end / steps, solver=fipy.LinearPCGSolver(tolerance=1e-5))
         return field.value
@@ -138,7 +140,7 @@ def poisson():
         problem = op.Problem(sum(u.d(v, v) for v in variables) + 1, axes, 0, op.Dirichlet(0))
         return partial(op.solve_steady, problem, workers=1)
 
-    for small, large, variables in (256, 724, (x, y)), (64, 128, (x, y, z)):
+    for small, large, variables in (256, 724, (x, y)), (64, 128, (x, y, z)), (128, 256, (x, y, z)):
         more = ((large + 1) / (small + 1)) ** len(variables)
         samples = ratios(big := steady(large, *variables), steady(small, *variables), 8 / more)
         note = f"{large} intervals over {small}; the first take {seconds(big):.2f} s"

@@ -68,7 +68,7 @@ class Discretisation(Driven):
         self._data = DataDriver(self._inner, t_span)
 
     def initial(self) -> Array:
-        """Return the initial state, with the Dirichlet data in place, and lifted onto any obstacle."""
+        """Return the initial state, with its Dirichlet data, and lifted onto any obstacle."""
         y = self._meshes.initial(start := self._span[0])
         if self._inner.bounded:
             np.maximum(y, floors(self._meshes, start), out=y)

@@ -28,6 +28,7 @@ from ._expressions import (
 )
 from ._machine import QUICK, SLOW, Kind, Program, compiled
 from ._mesh import Mesh
+from ._pointwise import opaque
 
 Bound = tuple[Kind, list[Any]]
 
@@ -105,10 +106,7 @@ class Fused:
 
     def _fills(self, node: Expression) -> bool:
         """Return whether a node is a slow function of t and of every variable of a large grid."""
-        slow = (
-            isinstance(node, Call) and isinstance(node.function, np.ufunc) and node.function in SLOW
-        )
-        if not (slow and node._has(Time) and self._mesh.grid.size >= _WORTH_A_PASS):
+        if not (_among(node, SLOW) and node._has(Time) and self._mesh.grid.size >= _WORTH_A_PASS):
             return False
         return len(variables_in(node)) == self._mesh.grid.ndim
 
@@ -134,14 +132,13 @@ class Fused:
 def _cut(
     formulas: tuple[Expression, ...], computed: Callable[[Expression], bool]
 ) -> tuple[list[Expression], Program]:
-    """Return the leaves and the program. Each node is computed once, however often it is used."""
+    """Return the leaves and the program. Each value is computed once, however often it is used."""
     leaves: list[Expression] = []
-    steps: list[tuple[Any, list[int]]] = []
+    steps: dict[tuple[Any, tuple[int, ...]], int] = {}
     places: dict[Any, int] = {}  # Leaves count down from -1 at first.
 
     def emit(function: Any, *operands: int) -> int:
-        steps.append((function, list(operands)))
-        return len(steps) - 1
+        return steps.setdefault((function, operands), len(steps))
 
     def power(base: int, exponent: float) -> int:
         if exponent in (0.5, 1):
@@ -151,7 +148,9 @@ def _cut(
         return emit(np.square, power(base, exponent / 2))
 
     def place(node: Expression) -> int:
-        key = node.key if isinstance(node, Unknown) else node
+        key: Any = node.key if isinstance(node, Unknown) else node
+        if isinstance(node, Constant) and not node.value.ndim and node.value in (-1, 0, 1):
+            key = repr(node)  # Derivatives are full of these, and registers are few.
         if key not in places:
             if isinstance(node, Placed):
                 places[key] = place(node._arguments[0])
@@ -182,14 +181,18 @@ def _per_point(node: Expression) -> bool:
     A slow function without u is better left out. It is then evaluated only along the axes that it
     varies on, and once for each time.
     """
-    if not isinstance(node, Call) or not (
-        isinstance(node.function, np.ufunc) or node.function is np.where
-    ):
-        return False
-    quick = node.function in QUICK or bool(_plain_exponent(node))
     if node._has(Unknown):
-        return quick or node.function in SLOW
-    return quick and node._has(Time) and in_space(node)
+        return quick(node) or _among(node, SLOW)
+    return quick(node) and node._has(Time) and in_space(node)
+
+
+def quick(node: Expression) -> bool:
+    """Return whether the outermost function of a formula takes a few vector instructions."""
+    return _among(node, QUICK) or bool(_plain_exponent(node))
+
+
+def _among(node: Expression, functions: Mapping[Any, Any]) -> bool:
+    return isinstance(node, Call) and not opaque(node.function) and node.function in functions
 
 
 def _plain_exponent(node: Expression) -> float:

@@ -122,10 +122,10 @@ class Inner:
         )
         if coupling is None:
             return linear[0]
-        slopes = coupling.terms.slopes(t, self._readable(y), last.slopes if last else {})
+        kept = coupling.slopes.at(t, self._readable(y), last.kept if last else {})
         if last is None or coupling.refactors or not all(map(is_, last.linear, linear)):
-            last = Linearised(linear, coupling, slopes)
-        self._jacobian = last if self._reuses or not slopes else None
+            last = Linearised(linear, coupling, kept)
+        self._jacobian = last if self._reuses or not kept else None
         return last
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
@@ -189,10 +189,10 @@ class Inner:
     def derivatives(self, t: float, y: Array) -> list[list[Part]]:
         """Return each field's terms in its own derivatives, with the nonlinear ones linearised."""
         found = [parts_of(part.terms(t)) for part in self.parts]
-        if (terms := self._pointwise) and terms.differentiates:
-            slopes = terms.slopes(t, self._readable(y), {})
-            for row, key in terms.entries:
+        if self._coupling and (terms := self._coupling.terms).differentiates:
+            kept = (slopes := self._coupling.slopes).at(t, self._readable(y), {})
+            for row, key in slopes.formulas:
                 mesh, unknown = self.meshes[row], terms.unknowns[key]
                 if unknown.field == mesh.field.name:
-                    found[row] += slope_part(mesh, unknown, terms.values((row, key), slopes))
+                    found[row] += slope_part(mesh, unknown, slopes.values((row, key), kept))
         return found

@@ -21,10 +21,11 @@ from ..operators import KroneckerSum, SplitOperator, Term
 from ..operators._internal import combine, deliver, implicit_terms, readable, writable
 from ._crossed import CrossedLines, Triplets
 from ._evaluate import Array
-from ._expressions import Key
+from ._expressions import Key, Unknown
 from ._fused import Fused
-from ._nonlinear import SCALE, Entry, Pointwise, balanced_sum, so_far
+from ._nonlinear import SCALE, Pointwise, balanced_sum, so_far
 from ._separated import Held
+from ._slopes import Entry, Kept, Slopes, pointwise
 
 Solve = Callable[[Array, Array], None]
 
@@ -41,13 +42,12 @@ class Coupling:
     def __init__(self, terms: Pointwise, workers: int, all_implicit: bool) -> None:
         self.terms, self.workers, self.count = terms, workers, len(terms.meshes)
         self.threads = useful_threads(workers, terms.meshes.size)
-        self._slopes = terms.entries | terms.changing
+        self.slopes = Slopes(terms)
+        self._slopes = self.slopes.formulas
         self._block = {
-            (row, terms.column(key)): (row, key) for row, key in terms.entries if _pointwise(key)
+            (row, terms.column(key)): (row, key) for row, key in self._slopes if pointwise(key)
         }
-        stiff = {
-            e: axis for e in terms.entries if (axis := self._axis(e, all_implicit)) is not None
-        }
+        stiff = {e: axis for e in self._slopes if (axis := self._axis(e, all_implicit)) is not None}
         foreign = {entry for entry in stiff if entry[0] != terms.column(entry[1])}
         self.crossed = any(
             self._has_cycle([entry for entry in foreign if stiff[entry] == axis])
@@ -58,7 +58,7 @@ class Coupling:
             if self.crossed or entry not in foreign:
                 self.along[axis].append(entry)
         self._in_lines = {entry for entries in self.along.values() for entry in entries}
-        self.refactors = not self._in_lines.isdisjoint(terms.changing)
+        self.refactors = any(self._slopes[entry]._has(Unknown) for entry in self._in_lines)
         self.replayable = not (self.refactors or self.crossed)
         self._matrices: dict[Key, Any] = {}
         self._directional: dict[int, tuple[Sequence[SplitOperator], Any]] = {}
@@ -124,7 +124,7 @@ class Coupling:
         return self._products(left)
 
     @cached_property
-    def pointwise(self) -> Fused | None:
+    def block_solve(self) -> Fused | None:
         """The pass that solves with I − scale·(the block), by elimination without pivoting.
 
         A single field has only its decay there, so that the factor cannot vanish.
@@ -154,31 +154,24 @@ class Coupling:
         return self.terms.fuse(x)
 
 
-def _pointwise(key: Key) -> bool:
-    return not key[1] and key[2] is None
-
-
 class Linearised:
-    """A + N′, from each field's `linear` operator and the `slopes` that change.
+    """A + N′, from each field's `linear` operator and the vectors `kept` for the slopes.
 
-    The pointwise factor reads the slopes when it solves, so it stays valid as they change.
+    The pointwise factor reads those when it solves, so it stays valid as they change.
     """
 
-    def __init__(
-        self, linear: Sequence[Any], coupling: Coupling, slopes: dict[Entry, Array]
-    ) -> None:
-        self.linear, self.slopes, self._coupling = linear, slopes, coupling
+    def __init__(self, linear: Sequence[Any], coupling: Coupling, kept: Kept) -> None:
+        self.linear, self.kept, self._coupling = linear, kept, coupling
         self._terms, self._meshes = coupling.terms, coupling.terms.meshes
         self._operators = [one.earlier if isinstance(one, Held) else one for one in linear]
         axes = {axis for one in self._operators for axis in implicit_terms(one)}
         self._axes = sorted(axes | coupling.along.keys())
         self.shape, self.directions = (self._meshes.size,) * 2, len(self._axes) + 1
         self._free: Array | None = None
-        self._inputs = {self._terms.changing[entry].key: one for entry, one in slopes.items()}
 
     def holding(self, free: Array) -> "Linearised":
         """Return one whose line solves leave the nodes alone at which a vector is zero."""
-        twin = Linearised(self.linear, self._coupling, self.slopes)
+        twin = Linearised(self.linear, self._coupling, self.kept)
         twin._free = free
         return twin
 
@@ -198,24 +191,24 @@ class Linearised:
         result = writable(out, self.shape[0])
         x = readable(x, self.shape[0], result, may_be_out=False)
         self._meshes.each(linear, x, result, scale, plus)
-        if self._terms.entries:
-            self._terms.update(rest, 0.0, self._inputs | self._terms.inputs(x), result, scale)
+        if self._coupling.slopes.formulas:
+            self._terms.update(rest, 0.0, self.kept | self._terms.inputs(x), result, scale)
         deliver(result, out)
 
     def factor(self, shift: float) -> Solve:
         """A system's block goes first: line solves would mix its huge fast modes into the slow."""
-        lines, block, size = self._line_solve(shift), self._coupling.pointwise, self.shape[0]
+        lines, block, size = self._line_solve(shift), self._coupling.block_solve, self.shape[0]
         if block is None:
             return lines
 
         def decay_last(rhs: Array, out: Array) -> None:
             lines(rhs, x := writable(out, size))
-            self._terms.update(block, 0.0, self._inputs, x, shift)
+            self._terms.update(block, 0.0, self.kept, x, shift)
             deliver(x, out)
 
         def block_first(rhs: Array, out: Array) -> None:
             x = writable(out, size)
-            self._terms.update(block, 0.0, self._inputs, x, shift, readable(rhs, size, x))
+            self._terms.update(block, 0.0, self.kept, x, shift, readable(rhs, size, x))
             lines(x, x)
             deliver(x, out)
 
@@ -242,7 +235,7 @@ class Linearised:
         return solve
 
     def _term(self, entry: Entry) -> Term:
-        return Term(self._terms.matrices(entry[1]), self._terms.values(entry, self.slopes))
+        return Term(self._terms.matrices(entry[1]), self._coupling.slopes.values(entry, self.kept))
 
     @cached_property
     def _lines(self) -> list[SplitOperator]:
@@ -287,7 +280,9 @@ class Linearised:
     def _triplets(self, entry: Entry) -> Triplets:
         """Return a slope times its unknown's matrix, in its place in the Jacobian."""
         grid, matrix = self._meshes.grid, self._coupling.matrix(entry[1])
-        values = matrix.data * grid.flatten(self._terms.values(entry, self.slopes))[matrix.row]
+        values = (
+            matrix.data * grid.flatten(self._coupling.slopes.values(entry, self.kept))[matrix.row]
+        )
         rows, columns = (one.astype(np.int64) for one in matrix.coords)
         return (
             values,
@@ -297,7 +292,7 @@ class Linearised:
 
     def tosparse(self) -> Any:
         own = scipy.sparse.block_diag([one.tosparse() for one in self.linear], "coo")
-        parts = [(own.data, *own.coords), *map(self._triplets, self._terms.entries)]
+        parts = [(own.data, *own.coords), *map(self._triplets, self._coupling.slopes.formulas)]
         values, *places = map(np.concatenate, zip(*parts, strict=True))
         return scipy.sparse.csr_array((values, tuple(places)), self.shape)
 

@@ -7,13 +7,14 @@ levels do, and it needs no more than a step in time does. It keeps what the equa
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
+from ..combination._internal import require
 from ._evaluate import Array
 from ._inner import Inner
 
@@ -45,12 +46,12 @@ class Correction:
         self._inner, self._y, self._fields = inner, y, len(inner.meshes)
         (holding := inner.reusing(any_factors=True)).hold(0.0, 1.0, 1)
         self._jacobian: Any = holding.jacobian(0.0, y)
-        self._holding, self._factor = holding, cache(self._jacobian.factor)
-        self.linear = not self._jacobian.slopes
+        self._holding, self._factor = holding, cache(partial(_factored, self._jacobian))
+        self.linear = not self._jacobian.kept
         grid = inner.meshes.grid
         self._cost = y.size * (y.size / max(grid.shape))
         self._direct = self._cost <= _SMALL_LU * self._fields**2
-        self._signs = np.random.default_rng(0).integers(2, size=y.size) * 2.0 - 1
+        self._signs = np.random.default_rng(0).integers(2, size=y.size, dtype=np.int8) * 2.0 - 1
         self._shortest = 1 / float(np.abs(self._times(self._signs)).max() or 1.0)
         self._longest = self.first_step = self._shortest * max(grid.shape) ** 2 / _RATIO
         self._approximate: Callable[[Array], Array] = np.copy
@@ -65,7 +66,7 @@ class Correction:
 
     def noise(self, y: Array) -> Array:
         """Return the size of the terms in each field's rate."""
-        return np.abs(self._times(self._signs * y)).reshape(self._fields, -1).max(axis=1)
+        return maxima(self._times(self._signs * y), self._fields)
 
     def length(self, rate: Array) -> float:
         """Return about that of the step for another r, in units of the fields' sizes."""
@@ -86,7 +87,7 @@ class Correction:
         """
         try:
             if free is not None:
-                self._factor = cache(self._jacobian.holding(free).factor)
+                self._factor = cache(partial(_factored, self._jacobian.holding(free)))
             self.drift = None
             if tau == math.inf and (drift := self._drift(rate)) is not None:
                 noise = _ROUNDING * (self.noise(self._y).max() + np.abs(rate).max())
@@ -143,7 +144,7 @@ class Correction:
         jacobian, left = self._jacobian, np.empty_like(self._y)
 
         def approximate(rate: Array) -> Array:
-            x = np.zeros_like(rate)
+            x = np.empty_like(rate)
             for i, (shift, sweep) in enumerate(sweeps):
                 if i:
                     jacobian.apply(x, left, 1.0, [(1.0, rate), *[(-1 / tau, x)] * (tau < math.inf)])
@@ -152,7 +153,7 @@ class Correction:
                 sweep(left if i or free is not None else rate, left)
                 if free is not None:  # A system's pointwise block knows of no obstacle.
                     np.multiply(left, free, out=left)
-                jacobian.combine(x, [(1.0, x), (_RELAXATION * shift, left)])
+                jacobian.combine(x, [*[(1.0, x)] * bool(i), (_RELAXATION * shift, left)])
             return x
 
         return approximate
@@ -180,28 +181,43 @@ class Correction:
         least: float,
     ) -> Array | None:
         """The preconditioner stands on the left, so that the residual measures the error."""
-        first, points = approximate(rate), rate.size // self._fields
-        if not np.isfinite(first).all():
+        first, jacobian = approximate(rate), self._jacobian
+        own = maxima(first, self._fields)
+        if not np.isfinite(own).all():
             return None
-        own = np.abs(first).reshape(self._fields, -1).max(axis=1)
-        units = np.maximum(np.maximum(sizes, own), 1e-12 * own.max() + 1e-300)
-        weights = 1 / units[0] if self._fields == 1 else np.repeat(1 / units, points)
+        units = np.maximum(np.maximum(sizes, own), _WIDEST**-1 * own.max() + 1e-300)
+        weights = np.repeat(1 / units, rate.size // self._fields if self._fields > 1 else 1)
         self._approximate, self._weights = approximate, weights
+        x, out = np.empty((2, rate.size))
 
         def times(scaled: Array) -> Array:
-            x = scaled / weights
-            self._jacobian.apply(
-                x, out := np.empty_like(x), -1.0, [(1 / tau, x)] * (tau < math.inf)
-            )
-            return approximate(out if free is None else out * free) * weights
+            np.divide(scaled, weights, out=x)
+            jacobian.apply(x, out, -1.0, [(1 / tau, x)] * (tau < math.inf))
+            found = approximate(out if free is None else out * free)
+            return np.multiply(found, weights, out=found)
 
-        operator = LinearOperator((rate.size,) * 2, times, dtype=float)
-        floor = least * min(1.0, float((sizes / units).min()))
-        condition = min(self._longest, tau) / self._shortest
-        forcing = max(forcing, min(_ROUNDING * condition, _USEFUL))
-        first = first * weights
+        first *= weights
+        rounding = _ROUNDING * min(self._longest, tau) / self._shortest
         found, failed = gmres(
-            operator, first, rtol=forcing, atol=floor, restart=RESTART, maxiter=_RESTARTS
+            LinearOperator((rate.size,) * 2, times, dtype=float),
+            first,
+            rtol=max(forcing, min(rounding, _USEFUL)),
+            atol=least * min(1.0, float((sizes / units).min())),
+            restart=RESTART,
+            maxiter=_RESTARTS,
         )
-        useful = not failed or np.linalg.norm(times(found) - first) < _USEFUL * np.linalg.norm(first)
-        return found / weights if useful and np.isfinite(found).all() else None
+        if failed and not np.linalg.norm(times(found) - first) < _USEFUL * np.linalg.norm(first):
+            return None
+        return found / weights if np.isfinite(found).all() else None
+
+
+def maxima(y: Array, fields: int) -> Array:
+    """Return the largest size of each field's entries."""
+    parts = y.reshape(fields, -1)
+    return np.maximum(parts.max(axis=1), -parts.min(axis=1))
+
+
+def _factored(jacobian: Any, shift: float) -> Callable[[Array, Array], None]:
+    """Where coefficients do not separate, each shift's factors take three vectors per axis."""
+    require(8.0 * 3 * jacobian.directions * jacobian.shape[0], "the factors for a steady state")
+    return jacobian.factor(shift)

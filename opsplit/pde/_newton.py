@@ -12,7 +12,7 @@ import numpy as np
 from ..combination import pulse
 from ._evaluate import Array
 from ._inner import Inner
-from ._krylov import Correction
+from ._krylov import Correction, maxima
 from ._obstacle import floors
 
 _ITERATIONS = 150
@@ -103,7 +103,7 @@ class Newton:
         return True
 
     def _settled(self, y: Array) -> tuple[Array, Array, Array | None]:
-        """Lift a state onto the obstacles. Return it, its rate, and 1 for each node that is free."""
+        """Lift a state onto the obstacles. Return it, its rate, and 1 for each free node."""
         if self._floor is None:
             return y, self._rate(y), None
         rate = self._rate(y := np.maximum(y, self._floor))
@@ -118,7 +118,7 @@ class Newton:
         return bool(np.all(small & (rising <= _ROUNDING * noise)))
 
     def _maxima(self, y: Array) -> Array:
-        return np.abs(y).reshape(self._fields, -1).max(axis=1)
+        return maxima(y, self._fields)
 
     def _sizes(self, y: Array) -> Array:
         """Return each field's size. One at the rounding of the others has none of its own."""
@@ -154,8 +154,9 @@ class Newton:
 def _failure(y: Array, rate: Array, singular: bool) -> Exception:
     if singular:
         return ValueError(
-            "there is no steady state: the sources and the fluxes through the faces do not balance, "
-            "so the solution grows for ever. Balance them, or let a face or a decay take the rest"
+            "there is no steady state: the sources and the fluxes through the faces do not "
+            "balance, so the solution grows for ever. Balance them, or let a face or a decay take "
+            "the rest"
         )
     return RuntimeError(
         f"no steady state was found: the rate is still {np.abs(rate).max():.3g} where the state "

@@ -1,8 +1,7 @@
-"""The terms that are not part of a field's operator or of a fixed source, and their slopes."""
+"""The terms that are not part of a field's operator or of a fixed source."""
 
 import threading
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,10 @@ import numpy as np
 from .._threads import useful_threads
 from ..integrators._internal import Weighted
 from ..operators import Band, KroneckerSum, Term
-from ._calculus import derivative
 from ._evaluate import Array
 from ._expressions import (
     Expression,
     Key,
-    Time,
     Unknown,
     as_expression,
     has_array,
@@ -26,8 +23,6 @@ from ._mesh import Mesh
 from ._meshes import Meshes
 from ._pieces import Piece, multiplied
 from ._seams import Seams
-
-Entry = tuple[int, Key]  # The slope of a field's rate with respect to an unknown.
 
 SCALE: Any = Unknown(field="the scale")  # An input of the kernels. No field has such a name.
 
@@ -50,6 +45,8 @@ class Pointwise:
 
     Attributes:
         unknowns: The fields and derivatives that it depends on.
+        formulas: Each field's.
+        seams: Those on whose ends the formulas may differ.
     """
 
     def __init__(self, meshes: Meshes, rows: Sequence[Sequence[Piece]], workers: int) -> None:
@@ -75,16 +72,16 @@ class Pointwise:
         faces = (face for key in self._operators for face in self.mesh_of(key).fluxes)
         self._moving_flux = any(face.moves for face in faces)
         self.moves = self._moving_flux or any(piece.moves for row in rows for piece in row)
-        self._formulas = [balanced_sum([_product(piece) for piece in row]) for row in rows]
+        self.formulas = [balanced_sum([_product(piece) for piece in row]) for row in rows]
         factors = [factor for row in rows for piece in row for factor in piece.factors]
         varied = {name for factor in factors for name in variables_in(factor)}
-        self._seams = Seams(
+        self.seams = Seams(
             meshes[0], meshes.problem.names if any(map(has_array, factors)) else varied
         )
         self._scratch = _Scratch([*self._operators], grid.size)
         self._fluxes: dict[Key, Weighted] = {}
         self._keys = [so_far(row).key for row in range(len(rows))]
-        self._add = self.adding([*map(Mesh.masked, meshes, self._formulas)])
+        self._add = self.adding([*map(Mesh.masked, meshes, self.formulas)])
 
     @property
     def replayable(self) -> bool:
@@ -133,7 +130,7 @@ class Pointwise:
     def add(self, t: float, y: Array, out: Array, scale: float, fresh: bool) -> bool:
         """Add scale·N to a vector other than y, or set it. Return whether the data were finite."""
         finite = self.update(self._add, t, self.inputs(y, t), out, scale, 0.0 if fresh else None)
-        self._seams.join(self.meshes.split(out))
+        self.seams.join(self.meshes.split(out))
         return finite
 
     def check_data(self, t: float) -> None:
@@ -150,43 +147,6 @@ class Pointwise:
             plus = () if t is None else self._flux(key, t)
             self._operators[key].apply(fields[self.column(key)], values, 1.0, plus)
         return {key: fields[self.column(key)] for key in self.unknowns} | self._scratch.vectors
-
-    @cached_property
-    def entries(self) -> dict[Entry, Expression]:
-        """The slopes that are not zero. An infinite one counts as 0."""
-        found = {}
-        for row, formula in enumerate(self._formulas):
-            for key in self.unknowns:
-                if (slope := derivative(formula, key)) is not None:
-                    found[row, key] = self.meshes[row].masked(
-                        np.where(np.isfinite(slope), slope, 0)
-                    )  # type: ignore[call-overload]
-        return found
-
-    @cached_property
-    def changing(self) -> dict[Entry, Any]:
-        """For each slope that depends on t or on the state, the input that stands for it."""
-        moving = (e for e, one in self.entries.items() if one._has(Unknown) or one._has(Time))
-        return {entry: Unknown(field=f"slope {i}") for i, entry in enumerate(moving)}
-
-    def slopes(self, t: float, y: Array, into: dict[Entry, Array]) -> dict[Entry, Array]:
-        """Find the slopes that change."""
-        for entry in self.changing.keys() - into.keys():
-            into[entry] = np.empty(self.meshes.grid.size)
-        if into:
-            self._slopes(t, self.inputs(y, t), *(into[entry] for entry in self.changing))
-            self._seams.join(into.values())
-        return into
-
-    def values(self, entry: Entry, slopes: dict[Entry, Array]) -> Array:
-        """Return any slope, as an array that broadcasts to the grid."""
-        if entry in slopes:
-            return self.meshes.grid.unflatten(slopes[entry])
-        return self.meshes[0].scope(0.0).checked(self.entries[entry], "a slope")
-
-    @cached_property
-    def _slopes(self) -> Fused:
-        return self.fuse([self.entries[entry] for entry in self.changing])
 
     def _flux(self, key: Key, t: float) -> Weighted:
         if self._moving_flux or key not in self._fluxes:

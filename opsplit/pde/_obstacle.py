@@ -142,7 +142,7 @@ class _Obstacle:
 
 
 def _weights(nodes: Array) -> Array:
-    """Return those of the node before and after in a second difference that reflects at its ends."""
+    """Return those of both neighbours in a second difference that reflects at its ends."""
     inverses = 1 / np.diff(nodes)
     return np.array([np.append(0, inverses), np.append(inverses, 0)]) / np.maximum(
         widths(nodes), 1e-300

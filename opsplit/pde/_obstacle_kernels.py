@@ -23,7 +23,7 @@ def settle(
 
     A is `diffusion` times the second difference, whose `weights` are those of the node before and
     after. Howard's iteration holds the nodes that were pushed, and frees those whose λ is negative
-    until none is. Elimination frees them as it meets them, as that of Brennan and Schwartz does, and
+    until none is. Elimination frees them as it meets them, as Brennan and Schwartz's does, and
     runs either way in turn. Then y gains δ if this axis is the `last`, and else `push` loses A·δ.
     """
     n = weights.shape[1]

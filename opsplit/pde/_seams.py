@@ -22,6 +22,9 @@ class Seams:
                 gap = int(np.ravel(places[-1] - places[0])[0])
                 self._seams.append((places[0].astype(np.int64).flatten(), gap))
 
+    def __bool__(self) -> bool:
+        return bool(self._seams)
+
     def join(self, vectors: Iterable[Array]) -> None:
         """Change flat vectors in place."""
         for vector in vectors if self._seams else ():

@@ -171,7 +171,7 @@ class Solution:
         return solution_slice(self, t=t, ax=ax, **fixed)
 
     def animate(self, *, seconds: float = 5.0, ax: Any = None, **fixed: float) -> Any:
-        """Play that slice through the kept times. Return Matplotlib's animation, to show or save."""
+        """Play that slice through the kept times, as a Matplotlib animation to show or save."""
         from ..plots import solution_animation
 
         return solution_animation(self, seconds=seconds, ax=ax, **fixed)

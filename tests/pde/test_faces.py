@@ -116,7 +116,7 @@ def test_a_cylinder_keeps_its_heat():
 )
 def test_a_term_without_a_limit_is_refused(term):
     faces = {r: (op.Symmetric(), op.Dirichlet(np.cos(2 * np.pi * y))), y: op.Periodic()}
-    with pytest.raises(ValueError, match="no limit on the lower face of r.*angle"):
+    with pytest.raises(ValueError, match=r"no limit on the lower face of r.*angle"):
         op.solve(op.Problem((r * u.d(r)).d(r) / r + term, {r: AXIS, y: AXIS}, 0, faces), (0, 1))
 
 

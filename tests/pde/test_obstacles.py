@@ -64,7 +64,7 @@ def test_the_adaptive_estimate_holds(tolerance):
 
 
 def travelling(floor):
-    """The edge of the contact is the oblique line z = 0, and beyond it the gap is exp(z) − 1 − z."""
+    """The contact ends on the oblique line z = 0. Beyond it, the gap is exp(z) − 1 − z."""
     z = 2 * (x + y / 2 + 2.5 * t - 0.9)
     exact = floor + np.where(z > 0, np.expm1(z) - z, 0)
     return exact, u.d(x, x) + u.d(y, y) - 5
@@ -84,7 +84,9 @@ def test_order_two_at_an_oblique_edge(moves):
         known = op.pde.Discretisation(problem, level, t_span=(0.1, 1))
         errors.append(np.abs(run.values - known.grid.unflatten(known.initial())).max())
     assert errors[1] < 3e-4 and errors[0] / errors[1] > 4**1.6
-    assert op.solve(problem, (0, 0.1), level=1, atol=1e-5)(0.5, 0.5) == pytest.approx(run(0.5, 0.5), abs=5e-4)
+    assert op.solve(problem, (0, 0.1), level=1, atol=1e-5)(0.5, 0.5) == pytest.approx(
+        run(0.5, 0.5), abs=5e-4
+    )
 
 
 def test_a_steady_membrane_over_a_disc():

@@ -94,7 +94,7 @@ def test_sources_that_do_not_balance(level):
         return op.solve_steady(op.Problem(LAPLACIAN + source, SQUARE, 0, op.Neumann()), level=level)
 
     for source in 1, x - 0.45:
-        with pytest.raises(ValueError, match="no steady state.*do not balance"):
+        with pytest.raises(ValueError, match=r"no steady state.*do not balance"):
             insulated(source)
     with pytest.warns(UserWarning, match="balance only to the error of the grid"):
         found = insulated(x**2 - 1 / 3)
