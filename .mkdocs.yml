@@ -8,6 +8,7 @@ exclude_docs: |
 nav:
   - index.md
   - Your own PDE: pde.md
+  - Systems, fluxes and obstacles: systems.md
   - Pricing: pricing.md
   - How prices are computed: aligned.md
   - The methods: methods.md

@@ -13,14 +13,18 @@ from pathlib import Path
 import against_quantlib
 import american_heston
 import basket
+import brusselator
 import fokker_planck
+import gray_scott
 import heston
 import heston_hull_white
+import layered_sphere
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import QuantLib as ql
 import reaction_diffusion
+import scipy.ndimage
 from numpy.testing import assert_allclose
 
 from opsplit.cli import main
@@ -78,7 +82,7 @@ def test_flags_and_json_of_the_examples():
 
 
 def test_american_put():
-    assert_allclose(american_heston.prices(), american_heston.PUBLISHED, atol=2e-4, rtol=0)
+    assert_allclose(american_heston.prices(), american_heston.PUBLISHED, atol=1e-4, rtol=0)
 
 
 @pytest.mark.parametrize(("correlation", "allowed"), [(0, 2e-4), (0.3, 1e-3)])
@@ -96,6 +100,26 @@ def test_basket(assets):
 def test_fokker_planck():
     run = fokker_planck.density(fokker_planck.POINTS, 1e-4)
     assert np.abs(run.value - fokker_planck.exact(fokker_planck.POINTS)).max() <= run.error <= 1e-4
+    field = fokker_planck.whole()
+    assert field.integral() == pytest.approx(field.integral(t=0), abs=1e-13)
+
+
+def test_brusselator():
+    assert brusselator.difference(n=8) < 1e-5
+
+
+def test_gray_scott():
+    ours, exact = gray_scott.pulse()
+    assert ours == pytest.approx(exact, rel=1e-4)
+    spots = gray_scott.spots(end=1500, frames=2)["b"].history > 0.2
+    first, last = (scipy.ndimage.label(frame)[1] for frame in spots)
+    assert first == 1 < last
+
+
+def test_layered_sphere():
+    ours, exact = layered_sphere.centre()
+    assert ours == pytest.approx(exact, abs=0.1)
+    assert len(layered_sphere.picture().axes[0].lines) == 6
 
 
 def test_reaction_diffusion():
@@ -121,6 +145,17 @@ def test_lessons_bear_out_their_claims(lesson):
     plt.close("all")
     runpy.run_path(str(lesson))
     assert plt.get_fignums()
+
+
+@pytest.mark.parametrize(
+    "lesson", sorted(ROOT.glob("examples/teaching/*.py")), ids=lambda p: p.stem
+)
+def test_each_exercise_has_an_answer_that_holds(lesson):
+    answers = lesson.parent / "answers" / f"{lesson.stem[0]}.py"
+    asked = re.findall(r"(?m)^# (\d)\. ", lesson.read_text(encoding="utf-8"))
+    cells = re.split(r"(?m)^# %% (\d)\. ", answers.read_text(encoding="utf-8"))
+    assert asked == cells[1::2] and len(asked) >= 2 and all("assert" in one for one in cells[2::2])
+    runpy.run_path(str(answers))
 
 
 def blocks(page):

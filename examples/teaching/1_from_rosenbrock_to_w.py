@@ -38,3 +38,9 @@ plots.convergence(steps, errors, ax=left)
 plots.stability_region(methods["Exact"], extent=(-10, 20, -12, 12), ax=middle).set_title("W = F′")
 plots.stability_region(methods["Zero"], extent=(-4, 2, -3, 3), ax=right).set_title("W = 0")
 plt.show()
+
+# %% [markdown]
+# ## Exercises
+# 1. Which order has the tableau `ONE_STAGE` for each kind of W?
+# 2. With the exact Jacobian, by what factor does a step multiply an infinitely stiff mode?
+# 3. With W = 0, how long may a step be on y′ = −100·y?

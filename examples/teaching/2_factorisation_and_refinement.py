@@ -52,3 +52,8 @@ _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 plots.convergence(steps, distances, ax=left).set_ylabel("largest entry of W − A")
 plots.convergence(steps, errors, ax=right)
 plt.show()
+
+# %% [markdown]
+# ## Exercises
+# 1. Leave the mixed term out of the equation. Which order has AMF-W2 now, and why?
+# 2. With one direction and no A₀, which other choice of W does AMFR equal?

@@ -37,3 +37,8 @@ right.plot(dimensions, found, "o", label="found by search")
 right.set(xlabel="N", ylabel="ν / θ")
 right.legend()
 plt.show()
+
+# %% [markdown]
+# ## Exercises
+# 1. From which N on is ν = θ too small?
+# 2. For N = 6, does ν = θ serve if all correlations are 1/2?

@@ -34,3 +34,8 @@ for theta, sweeps in ((0.5, 1), (0.5, 2), (0.5, 4), (1, 4)):
     assert round(np.log2(e[-2] / e[-1])) == method.order()
 plots.convergence(steps, errors)
 plt.show()
+
+# %% [markdown]
+# ## Exercises
+# 1. Which classical method do many sweeps tend to for θ = 1/2?
+# 2. How many sweeps bring one step within 1e-6 of it, for Δt = 0.1 and for Δt = 1?

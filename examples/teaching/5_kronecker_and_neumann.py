@@ -41,3 +41,9 @@ for i, (ax, part) in enumerate(zip(axes, operator.parts, strict=True)):
     ax.spy(part.tosparse().toarray(), markersize=4)
     ax.set_title(f"$A_{i}$")
 plt.show()
+
+# %% [markdown]
+# ## Exercises
+# 1. What is the upper face's row of the second difference for u′ + 3u = 0, with h = 1?
+# 2. How many entries has an inner row in 3-D, with all mixed terms?
+# 3. Which weighted sum of the values does the second difference keep, between two Neumann faces?

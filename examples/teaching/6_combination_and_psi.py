@@ -37,3 +37,8 @@ for psi in (0, 1, 2):
 assert errors["ψ = 2"][-1] < errors["ψ = 0"][-1] / 4
 plots.convergence(2**finest, errors, label="intervals of the finest axis")
 plt.show()
+
+# %% [markdown]
+# ## Exercises
+# 1. Which coefficients does the combination have in 3-D, and what is their sum over all grids?
+# 2. Give each grid the error h₁² + h₂² + h₁²·h₂². What is left at level n?

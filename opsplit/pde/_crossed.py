@@ -23,8 +23,8 @@ class CrossedLines:
         nodes = np.arange(meshes.grid.shape[axis])
         if meshes.problem.names[axis] in meshes[0].periodic:
             nodes = np.column_stack([nodes, nodes[::-1]]).ravel()[: nodes.size]
-        self._order = np.moveaxis(places, axis, -2)[..., nodes, :].ravel()
-        self._ranks = np.argsort(self._order)
+        self._order: Any = np.moveaxis(places, axis, -2)[..., nodes, :].ravel()
+        self._ranks: Any = np.argsort(self._order)
 
     def factor(self, parts: Sequence[Triplets], shift: float) -> Callable[[Array], Array]:
         """Return the function that applies (I − shift·A)⁻¹, where A is the sum of some parts."""

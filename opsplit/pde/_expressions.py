@@ -281,7 +281,7 @@ def in_space(formula: Expression) -> bool:
     return not formula._kinds.isdisjoint((Variable, Unknown, Ramp)) or has_array(formula)
 
 
-def rewritten(formula: Expression, change: Callable[[Expression], Any], kind: type) -> Expression:
+def rewritten(formula: Expression, change: Callable[[Any], Any], kind: type) -> Expression:
     """Return the formula with `change` applied to each node of a kind, the innermost first."""
     known: dict[Expression, Expression] = {}
 

@@ -44,7 +44,7 @@ class Law:
         """Return a weight times this formula or another. Off the face, it need not be finite."""
         if formula is None:  # Its slope then joins the line solves across the face.
             place = Place(self.name, self.end, "own")
-            formula = rewritten(self.formula, lambda x: replace(x, place=place), Unknown)  # type: ignore[type-var]
+            formula = rewritten(self.formula, lambda x: replace(x, place=place), Unknown)
         if any(piece.nonlinear for piece in pieces(formula)):
             formula = np.where(cells.on_face(self.name, self.end), formula, 0)  # type: ignore[call-overload]
         return as_expression(weight * formula)
@@ -109,7 +109,7 @@ def with_fluxes(
             f"{name} has a Flux face, but its brackets have different factors in front, so they "
             "have no common flux; write them as one bracket"
         )
-    entering = []
+    entering: list[Piece] = []
     for end, face in enumerate(faces):
         if isinstance(face, Flux) and face._data is not None:
             law = Law.on(name, end, ends[end], face._data)

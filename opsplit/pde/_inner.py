@@ -181,10 +181,9 @@ class Inner:
         for part, values in zip(self.parts, arrays, strict=True):
             if warn_of_blocked_outflow(part.mesh, parts_of(part.terms(t)), values):
                 return
-        for mesh, *own in (
-            zip(self.meshes, self.derivatives(t, y), arrays, strict=True) if wiggles else ()
-        ):
-            warn_of_wiggles(mesh, *own)
+        if wiggles:
+            for mesh, parts, values in zip(self.meshes, self.derivatives(t, y), arrays, strict=True):
+                warn_of_wiggles(mesh, parts, values)
 
     def derivatives(self, t: float, y: Array) -> list[list[Part]]:
         """Return each field's terms in its own derivatives, with the nonlinear ones linearised."""

@@ -8,7 +8,7 @@ levels do, and it needs no more than a step in time does. It keeps what the equa
 import math
 from collections.abc import Callable
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse
@@ -17,6 +17,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 from ..combination._internal import require
 from ._evaluate import Array
 from ._inner import Inner
+from ._jacobian import Linearised
 
 RESTART = 20
 
@@ -45,7 +46,7 @@ class Correction:
     def __init__(self, inner: Inner, y: Array) -> None:
         self._inner, self._y, self._fields = inner, y, len(inner.meshes)
         (holding := inner.reusing(any_factors=True)).hold(0.0, 1.0, 1)
-        self._jacobian: Any = holding.jacobian(0.0, y)
+        self._jacobian = cast(Linearised, holding.jacobian(0.0, y))
         self._holding, self._factor = holding, cache(partial(_factored, self._jacobian))
         self.linear = not self._jacobian.kept
         grid = inner.meshes.grid
@@ -138,8 +139,8 @@ class Correction:
 
     def _cycle(self, tau: float, free: Array | None) -> Callable[[Array], Array]:
         count = math.ceil(math.log(self._longest / self._shortest, _RATIO))
-        shifts = self._longest / _RATIO ** np.arange(count + 1.0)
-        shifts = [1 / (1 / s + 1 / tau) for s in shifts if s <= _RATIO * tau or s == shifts[-1]]
+        every = [self._longest / _RATIO**k for k in range(count + 1)]
+        shifts = [1 / (1 / s + 1 / tau) for s in every if s <= _RATIO * tau or s == every[-1]]
         sweeps = [(shift, self._factor(shift)) for shift in shifts]
         jacobian, left = self._jacobian, np.empty_like(self._y)
 

@@ -9,6 +9,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from typing import Any
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -116,7 +118,7 @@ class LiftedStep:
             offset, drift = np.empty(self._meshes.size) if s else None, np.zeros(self._meshes.size)
             for mesh, (values, lift, changes) in zip(self._meshes, self._each(drift), strict=True):
                 speeds = {face: one @ slope for face, one in changes.items()}
-                mesh.prescribe(values, defaultdict(float, speeds).__getitem__)
+                mesh.prescribe(values, defaultdict[Face, Any](float, speeds).__getitem__)
                 values -= lift(speeds)
             for values, lift, changes in self._each(offset) if offset is not None else ():
                 values[...] = lift({face: one @ value for face, one in changes.items()})
