@@ -33,12 +33,12 @@ def centre():
 
 
 def picture():
-    days = [1, 2, 4, 8, 16]
-    run = op.solve(problem, (0, 16 * 86400), t_eval=np.multiply(days, 86400))
+    hours = [3, 6, 12, 24, 48]
+    run = op.solve(problem, (0, 48 * 3600), t_eval=np.multiply(hours, 3600))
     ax = op.solve_steady(problem).plot()
     for time in run.t:
         run.plot(t=time, ax=ax)
-    ax.legend(["steady", *(f"day {day}" for day in days)])
+    ax.legend(["steady", *(f"{hour} hours" for hour in hours)])
     ax.set(xlabel="radius (m)", ylabel="temperature (K)", title="")
     return ax.figure
 

@@ -55,5 +55,5 @@ plt.show()
 
 # %% [markdown]
 # ## Exercises
-# 1. Leave the mixed term out of the equation. Which order has AMF-W2 now, and why?
+# 1. Which order has AMF-W2 on u_xx + u_yy / 4, which has no mixed term, and why?
 # 2. With one direction and no A₀, which other choice of W does AMFR equal?

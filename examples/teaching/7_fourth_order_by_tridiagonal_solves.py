@@ -48,8 +48,8 @@ plots.convergence(steps, errors, ax=middle)
 (x,) = op.variables("x")
 levels, errors = np.arange(4), {}
 for order in 2, 4:
-    axes = {x: op.Axis.uniform(0, np.pi, 8)}
-    problem = op.Problem(u.d(x, x), axes, np.sin(x), op.Dirichlet(0), order=order)
+    axes = {x: op.Axis.uniform(0, 2 * np.pi, 8)}
+    problem = op.Problem(u.d(x, x), axes, np.sin(x), op.Periodic(), order=order)
     runs = (op.solve(problem, (0, 1), level=level, steps=1000) for level in levels)
     errors[f"order {order}"] = e = [abs(run(np.pi / 2) - np.exp(-1)) for run in runs]
     assert round(np.log2(e[-2] / e[-1])) == order

@@ -5,24 +5,28 @@
 # cheap to solve with, and can be one more factor. On one Fourier mode, the parts are 2 × 2.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.linalg import expm
 
 import opsplit as op
 from opsplit import plots
-from opsplit.integrators import AMFR_W2, MatrixSplit, SplitODE, Workspace
+from opsplit.integrators import integrate
 
 diffusion, exchange = -(np.pi**2) * np.diag([1, 0.1]), np.array([[-1.0, 1], [1, -1]])
 
 
-def error(parts, steps=20, end=0.2):
-    system, y = SplitODE(MatrixSplit(parts)), np.array([1.0, 0])
-    exact, work = expm(end * sum(part for part in parts if part is not None)) @ y, Workspace(y)
-    with np.errstate(all="ignore"):
-        for _ in range(steps):
-            AMFR_W2.step(system, 0, y, end / steps, work)
-    return min(1e3, np.abs(y - exact).max())
+def error(parts):
+    exact = expm(0.2 * sum(part for part in parts if part is not None)) @ [1, 0]
+    try:
+        with warnings.catch_warnings(action="ignore"):  # We know that some of these are unstable.
+            return min(
+                1e3, np.abs(integrate(parts, [1, 0], (0, 0.2), steps=20).y[-1] - exact).max()
+            )
+    except FloatingPointError:
+        return 1e3
 
 
 # %% [markdown]
@@ -51,11 +55,12 @@ left.legend()
 # %%
 (x,), (a, b) = op.variables("x"), op.fields("a b")
 equations = {a: a.d(x, x) + 1e8 * (b - a), b: 0.1 * b.d(x, x) + 1e8 * (a - b)}
-axes = {x: op.Axis.uniform(0, 1, 1024)}
+axes = {x: op.Axis.uniform(0, 1, 64)}
 problem = op.Problem(equations, axes, np.cos(np.pi * x), op.Neumann())
-steps, exact = [5, 10, 20, 40, 80], np.exp(-0.2 * 0.55 * np.pi**2)
+decay = (128 * np.sin(np.pi / 128)) ** 2  # What π² becomes on this grid.
+steps, exact = [4, 8, 16, 32], np.exp(-0.2 * 0.55 * decay)
 found = [abs(op.solve(problem, (0, 0.2), steps=n)[a](0) - exact) for n in steps]
-assert found[2] < 1e-3
+assert found[0] / found[-1] > 8**3  # Order 3 at least, though k·Δt is in the millions.
 plots.convergence(steps, {"AMFR-W2": found}, ax=right)
 plt.show()
 

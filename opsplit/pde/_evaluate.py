@@ -57,7 +57,12 @@ class Scope:
                     f"{owner} has values of shape {misfit}, which do not broadcast to {self.shape}"
                 ) from None
             if not np.isfinite(value).all():
-                raise ValueError(f"{owner} has NaN or infinity on the grid at t = {self._t:g}")
+                inside = value[tuple(slice(1, -1) if n > 2 else slice(None) for n in value.shape)]
+                cure = "; for the centre of a cylinder or a sphere, make that face Symmetric()"
+                raise ValueError(
+                    f"{owner} has NaN or infinity on the grid at t = {self._t:g}"
+                    + cure * bool(np.isfinite(inside).all() and " / " in repr(formula))
+                )
             self._known[formula] = value.reshape(
                 (1,) * (len(self.shape) - value.ndim) + value.shape
             )

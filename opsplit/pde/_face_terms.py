@@ -84,7 +84,12 @@ def with_slopes(piece: Piece, laws: Mapping[str, Sequence[Law]]) -> Iterator[Pie
     factors = tuple(rewritten(factor, whole, Unknown) for factor in piece.factors)
     yield (piece := replace(piece, factors=factors, origin=str(piece)))
     for term in gain(piece.unknown) if piece.unknown is not None else ():
-        yield from times(replace(piece, origin=f"{piece}, with the condition on its face,"), term)
+        yield from times(
+            replace(
+                piece, origin=f"{piece}, with the condition on its face (in which b must not be 0),"
+            ),
+            term,
+        )
 
 
 def with_fluxes(

@@ -175,6 +175,10 @@ class Inner:
             for mesh, parts in zip(self.meshes, self.derivatives(t, y), strict=True):
                 check_inflow(mesh, parts, t, _NONLINEAR_SLACK)
 
+    def outgrows(self, t: float, y: Array, dt: float) -> bool:
+        """Return whether a system's kinetics grow too fast for a step."""
+        return bool(self._coupling and self._coupling.outgrows(t, y, dt))
+
     def review(self, t: float, y: Array, wiggles: bool) -> None:
         """Warn of a last state that a face has torn or, if asked, that oscillates."""
         arrays = self.meshes.arrays(y)
@@ -182,7 +186,9 @@ class Inner:
             if warn_of_blocked_outflow(part.mesh, parts_of(part.terms(t)), values):
                 return
         if wiggles:
-            for mesh, parts, values in zip(self.meshes, self.derivatives(t, y), arrays, strict=True):
+            for mesh, parts, values in zip(
+                self.meshes, self.derivatives(t, y), arrays, strict=True
+            ):
                 warn_of_wiggles(mesh, parts, values)
 
     def derivatives(self, t: float, y: Array) -> list[list[Part]]:

@@ -7,7 +7,6 @@ is one more factor. Stiff ones along one axis join that axis's line solves. The 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, partial
-from itertools import product
 from operator import is_
 from typing import Any
 
@@ -20,6 +19,7 @@ from ..integrators._internal import Weighted
 from ..operators import KroneckerSum, SplitOperator, Term
 from ..operators._internal import combine, deliver, implicit_terms, readable, writable
 from ._crossed import CrossedLines, Triplets
+from ._elimination import eliminated
 from ._evaluate import Array
 from ._expressions import Key, Unknown
 from ._fused import Fused
@@ -125,7 +125,7 @@ class Coupling:
 
     @cached_property
     def block_solve(self) -> Fused | None:
-        """The pass that solves with I − scale·(the block), by elimination without pivoting.
+        """The pass that solves with I − scale·(the block).
 
         A single field has only its decay there, so that the factor cannot vanish.
         """
@@ -134,24 +134,28 @@ class Coupling:
         if self.count == 1:
             decay = np.minimum(self._slopes[self._block[0, 0]], 0)
             return self.terms.fuse([so_far(0) / (1 - SCALE * decay)])
-        fields = range(self.count)
+        return self.terms.fuse(self._eliminated[0])
+
+    @cached_property
+    def _eliminated(self) -> tuple[list[Any], Any]:
         matrix = {place: -SCALE * self._slopes[entry] for place, entry in self._block.items()}
-        matrix |= {(i, i): 1 + matrix.get((i, i), 0 * SCALE) for i in fields}
-        x, inverses = [so_far(i) for i in fields], []
-        for k in fields:
-            inverses.append(1 / matrix[k, k])
-            below = [i for i in fields[k + 1 :] if (i, k) in matrix]
-            right = [j for j in fields[k + 1 :] if (k, j) in matrix]
-            multiples = {i: matrix[i, k] * inverses[k] for i in below}
-            for i, j in product(below, right):
-                change = multiples[i] * matrix[k, j]
-                matrix[i, j] = matrix[i, j] - change if (i, j) in matrix else -change
-            for i in below:
-                x[i] = x[i] - multiples[i] * x[k]
-        for k in reversed(fields):
-            known = [matrix[k, j] * x[j] for j in fields[k + 1 :] if (k, j) in matrix]
-            x[k] = (x[k] - balanced_sum(known) if known else x[k]) * inverses[k]
-        return self.terms.fuse(x)
+        matrix |= {(i, i): 1 + matrix.get((i, i), 0 * SCALE) for i in range(self.count)}
+        return eliminated(matrix, [so_far(i) for i in range(self.count)])
+
+    @cached_property
+    def _determinant(self) -> Fused:
+        return self.terms.fuse([self._eliminated[1]])
+
+    def outgrows(self, t: float, y: Array, dt: float) -> bool:
+        """Return whether a system's kinetics surely grow by a factor e within dt, anywhere."""
+        if self.count == 1 or not self._block:
+            return False
+        inputs, signs = (
+            self.slopes.at(t, y, {}) | {SCALE.key: dt},
+            np.empty(self.terms.meshes.grid.size),
+        )
+        self._determinant(t, inputs, signs)
+        return bool(signs.min() < 0)
 
 
 class Linearised:

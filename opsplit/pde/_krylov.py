@@ -26,13 +26,15 @@ _SATURATED = 1.3  # A longer sweep that moves the state less than so much furthe
 _WIDEST = 1e12  # Of the longest shift to the shortest. Beyond it, the factors are rounding.
 _RELAXATION = 1.8  # Douglas and Rachford's 1 is slower, and 2 leaves the stiffest modes undamped.
 _SAME = 0.1  # A mode that decays at all differs far more between two such sweeps.
+_BARRIER = 1e7  # A mode that outlasts diffusion across the grid so many times hides in rounding.
+_MIXING = 50
 _RESTARTS = 5
 _USEFUL = 0.01  # A step with so small an error is worth taking, whatever was asked.
 _ROUNDING = 10 * np.finfo(float).eps
 _BEYOND = 300.0  # An LU stands for a step so many times longer than the slowest mode lasts.
-# Unknowns times the width of their band. Below the first an LU is quicker than any cycle, and up
-# to the second it is a last resort that takes under a minute.
-_SMALL_LU, _LARGEST_LU = 2e4, 4e8
+# Unknowns times the width of their band. Below the first an LU is quicker than any cycle, below the
+# second it takes about as long as the solve, and up to the third it is a last resort.
+_SMALL_LU, _CHEAP_LU, _LARGEST_LU = 2e4, 3e6, 4e8
 
 
 class Correction:
@@ -64,6 +66,24 @@ class Correction:
     def slowest(self) -> float:
         """About the time that the slowest mode lasts."""
         return self._longest
+
+    def ambiguous(self) -> bool:
+        """Return whether a single field has two modes that hardly decay, if that is cheap."""
+        mesh, *others = self._inner.meshes
+        if others or mesh.fixed or self._cost > _CHEAP_LU:
+            return False
+        shift = min(_BARRIER * self.first_step, _WIDEST * self._shortest)
+        probes = np.array(
+            [np.ones(self._y.size), np.linspace(0, 1, self._y.size) + self._signs / 2]
+        )
+        mesh.join(mesh.grid.unflatten(probes[1]))
+        try:
+            first, second = map(self._by_lu(shift, None), probes)
+        except RuntimeError:
+            return False
+        lasts = np.abs(first).mean() > _SAME * shift
+        first, second = (one / np.linalg.norm(one) for one in (first, second))
+        return bool(lasts and np.abs(first - second).sum() > _USEFUL * np.abs(first).sum())
 
     def noise(self, y: Array) -> Array:
         """Return the size of the terms in each field's rate."""
@@ -108,7 +128,7 @@ class Correction:
                 return None
         self._direct = True
         try:
-            approximate = self._by_lu(tau, free)
+            approximate = self._by_lu(min(tau, _BEYOND * self._longest), free)
         except RuntimeError:  # The matrix is singular.
             return None
         return self._iterated(approximate, rate, tau, free, sizes, forcing, least)
@@ -118,11 +138,24 @@ class Correction:
         return out
 
     def _drift(self, rate: Array) -> Array | None:
-        """Return what the longest sweeps leave of r, if they leave the same."""
-        near, far = np.empty((2, rate.size))
-        for shift, x in (_WIDEST / _RATIO, near), (_WIDEST, far):
-            self._factor(shift * self._shortest)(rate, x)
-        return far if np.abs(far - near).sum() < _SAME * np.abs(far).sum() else None
+        """Return the mass in r, spread as the longest sweeps leave it, if they leave any.
+
+        Where the parts do not commute, one sweep also leaves a pattern without mass. More sweeps
+        wear that down, and what stays has one sign.
+        """
+        (near, far), sweep = np.empty((2, rate.size)), self._factor(_WIDEST * self._shortest)
+        self._factor(_WIDEST / _RATIO * self._shortest)(rate, near)
+        sweep(rate, far)
+        if not np.abs(far - near).sum() < _SAME * (first := np.abs(far).sum()):
+            return None
+        for _ in range(_MIXING):
+            parts = far.reshape(self._fields, -1)
+            if (size := np.abs(parts).sum()) < _USEFUL * first:
+                break
+            if np.abs(parts.sum(axis=1)).sum() > (1 - _USEFUL) * size:
+                return far
+            sweep(far, far)
+        return None
 
     def _find_longest(self, rate: Array, tau: float) -> None:
         """Lengthen the shifts until a sweep no longer moves the state further."""
@@ -163,8 +196,7 @@ class Correction:
     def _matrix(self) -> Any:
         return self._inner.jacobian(0.0, self._y).tosparse()
 
-    def _by_lu(self, tau: float, free: Array | None) -> Callable[[Array], Array]:
-        shift = min(tau, _BEYOND * self._longest)
+    def _by_lu(self, shift: float, free: Array | None) -> Callable[[Array], Array]:
         if free is not None or self._lu is None or self._lu[0] != shift:
             matrix = self._matrix if free is None else scipy.sparse.diags_array(free) @ self._matrix
             self._lu = shift, splu((scipy.sparse.eye_array(self._y.size) / shift - matrix).tocsc())

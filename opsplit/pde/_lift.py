@@ -8,7 +8,6 @@ González-Pinto and Hernández-Abreu (arXiv:2406.05907), here for Neumann and Ro
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-
 from typing import Any
 
 import numpy as np

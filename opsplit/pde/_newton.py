@@ -38,8 +38,17 @@ class Newton:
 
     def solve(self, y: Array) -> Array:
         """Return the one that the iteration reaches from y."""
+        y, correction = self._iterated(y, Correction(self._inner, y))
+        if self._floor is None and correction.ambiguous():
+            warnings.warn(
+                "as far as rounding can tell, parts of the domain exchange nothing, so each keeps "
+                "about its initial mass; behind a high barrier, the true steady state may differ",
+                stacklevel=4,
+            )
+        return y
+
+    def _iterated(self, y: Array, correction: Correction) -> tuple[Array, Correction]:
         tau, last_tau, last_change = math.inf, None, math.inf
-        correction = Correction(self._inner, y)
         direct = correction.linear and self._floor is None
         # The edge of an obstacle may move by only a node each time.
         limit = _ITERATIONS + self._inner.bounded * sum(self._inner.meshes.grid.shape)
@@ -47,7 +56,7 @@ class Newton:
             pulse(iteration / limit)
             y, rate, free = self._settled(y)
             if not rate.any():
-                return y
+                return y, correction
             if iteration and not correction.linear:
                 correction = Correction(self._inner, y)
             self._largest = np.maximum(self._largest, self._maxima(y))
@@ -60,12 +69,12 @@ class Newton:
             ):
                 noise = correction.noise(np.repeat(self._sizes(y), y.size // self._fields))
                 if step is not None and change <= self._rtol and self._solves(y + step, noise):
-                    return self._settled(y + step)[0]
+                    return self._settled(y + step)[0], correction
                 terms = correction.noise(y)
                 if change > self._rtol and np.all(self._maxima(rate) <= _ROUNDING * terms):
                     moved = self._relative(correction.slowest * rate, y)
                     _warn_of_rounding(min(change, moved), self._rtol)
-                    return y
+                    return y, correction
             if step is None and direct:
                 if self._balanced(correction.drift):
                     continue
@@ -97,7 +106,7 @@ class Newton:
             warnings.warn(
                 "the sources and the fluxes through the faces balance only to the error of the "
                 "grid; the steady state is that without the rest",
-                stacklevel=5,
+                stacklevel=6,
             )
         self._drift = total
         return True
@@ -169,5 +178,5 @@ def _warn_of_rounding(change: float, rtol: float) -> None:
     if 100 * rtol < change < math.inf:
         warnings.warn(
             f"rounding limits the steady state to a relative error of about {change:.1g}",
-            stacklevel=5,
+            stacklevel=6,
         )

@@ -1,7 +1,9 @@
 """Solving a problem on one grid."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._arrays import real
 from ..combination import Runner, pulse
 from ..combination._internal import require, showing_pulses
-from ..integrators import AMFR_W2, Method, integrate
-from ..integrators._internal import output_times, watched
+from ..integrators import AMFR_W2, Method, StabilityWarning, integrate
+from ..integrators._internal import checked_max_step, output_times, watched
 from ._discretise import Discretisation, bytes_for, levels_of, shape_of
 from ._evaluate import Array
 from ._expressions import field_name
@@ -101,19 +103,34 @@ def solve_grid(
         require(bytes_for(shape, kept, len(problem._fields)), f"keeping {kept} times of {shape}")
     system = Discretisation(problem, level, t_span=t_span, workers=threads)
     meshes, inner, hook = system._meshes, system._inner, stepping.hook
-    (start, end), checked = t_span, t_span[0]
+    (start, end), checked, dt = t_span, t_span[0], 0.0
 
     def after_step(t: float, y: Array) -> None:
         if hook and (new := hook(t, meshes.shaped(y), *meshes.grid.coordinates)) is not None:
             meshes.shaped(y)[...] = real(new, "the result of the hook")
 
+    def check_growth(t: float, y: Array) -> None:
+        nonlocal dt
+        if dt and inner.outgrows(t, y, dt):
+            warnings.warn(
+                f"near t = {t:.6g} the kinetics grow faster than steps of {dt:.2g} can follow; "
+                "take more steps, or give rtol",
+                StabilityWarning,
+                stacklevel=2,
+            )
+            dt = 0.0
+
     def watch(t: float, y: Array) -> None:
         nonlocal checked
+        check_growth(t, y)
         if t - checked >= (end - start) / _CHECKS or t == end:
             inner.check_flow(checked := t, y)
         pulse((t - start) / (end - start))
 
     steps, interior = stepping.steps, None
+    if len(meshes) > 1 and halvings is None and isinstance(steps, Integral) and steps > 0:
+        dt = min((end - start) / steps, checked_max_step(stepping.max_step))
+        check_growth(start, system.initial())
     if isinstance(steps, int) and not hook:
         interior = Interior.of(system, steps * 2 ** (halvings or 0))
     driver = watched(interior.ode if interior else system, watch)

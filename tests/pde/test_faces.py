@@ -93,6 +93,11 @@ def test_the_centre_keeps_the_order(equation, initial, rate, order):
     assert np.log2(abs(a / b)) > 0.85 * order
 
 
+def test_a_pole_on_another_face_names_the_cure():
+    with pytest.raises(ValueError, match="make that face Symmetric"):
+        op.solve(op.Problem(u.d(r, r) + u.d(r) / r, {r: AXIS}, 1, op.Neumann()), (0, 1))
+
+
 def test_both_poles_of_a_sphere():
     axes = {x: op.Axis.uniform(0, np.pi, 64)}
     for equation in u.d(x, x) + u.d(x) / np.tan(x), (np.sin(x) * u.d(x)).d(x) / np.sin(x):

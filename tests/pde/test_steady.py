@@ -101,6 +101,27 @@ def test_sources_that_do_not_balance(level):
     assert found(1, 0) - found(0, 0) == pytest.approx(1 / 12, abs=1e-3)
 
 
+def test_a_barrier_too_high_for_the_arithmetic():
+    def wells(noise):
+        flux, axes = noise * u.d(x) + (x**3 - x) * u, {x: op.Axis.uniform(-2, 2, 200)}
+        return op.solve_steady(op.Problem(flux.d(x, upwind=True), axes, x < 0, op.Flux(0)))
+
+    assert wells(0.05)(1) == pytest.approx(wells(0.05)(-1))
+    for noise in 0.01, 0.003:
+        with pytest.warns(UserWarning, match="high barrier"):
+            wells(noise)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_swirl_has_one_steady_state():
+    equation = (u.d(x) + (x + 3 * y) * u).d(x) + (u.d(y) + (y - 3 * x) * u).d(y)
+    axis = op.Axis.uniform(-4, 4, 64)
+    found = op.solve_steady(op.Problem(equation, {x: axis, y: axis}, 1 / 64, op.Flux(0)))
+    assert found(0, 0) == pytest.approx(1 / (2 * np.pi), rel=0.01)
+    with pytest.raises(ValueError, match="do not balance"):
+        op.solve_steady(op.Problem(equation + (x > 1), {x: axis, y: axis}, 0, op.Flux(0)))
+
+
 def test_a_stiff_system():
     equations = {
         a: a.d(x, x) + a.d(y, y) + 1e8 * (b - a) + 4,

@@ -151,6 +151,16 @@ def test_strong_cross_diffusion_takes_long_steps():
     assert run(0.5) == pytest.approx(expm(-0.3 * np.pi**2 * matrix)[:, 0], abs=2e-4)
 
 
+def test_steps_that_the_kinetics_outgrow_get_a_warning():
+    equations = {a: a.d(x, x) + 30 * a * (1 - a) - b, b: 0.1 * (a - b)}
+    problem = op.Problem(equations, {x: AXIS}, {a: 0.01, b: 0}, op.Neumann())
+    with pytest.warns(integrators.StabilityWarning, match="kinetics grow faster than steps of 0.1"):
+        op.solve(problem, (0, 1), steps=10)
+    assert op.solve(problem, (0, 1), steps=100)(0) == pytest.approx(
+        op.solve(problem, (0, 1))(0), abs=1e-3
+    )
+
+
 def test_each_field_is_controlled_in_its_own_units():
     wave = np.sin(np.pi * x)
     problem = op.Problem(

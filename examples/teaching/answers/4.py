@@ -18,6 +18,6 @@ def distance(dt, sweeps):
 # %% 1. Crank-Nicolson.
 assert distance(0.1, 20) < 1e-12
 
-# %% 2. It takes 0 and 0. Gauss-Seidel slows down as Δt/h² grows, and line solves do not.
+# %% 2. It takes 8 and 31. Gauss-Seidel slows down as Δt/h² grows, and line solves do not.
 needed = [next(s for s in range(1, 60) if distance(dt, s) < 1e-6) for dt in (0.1, 1)]
-assert needed == [0, 0], needed
+assert needed == [8, 31]
