@@ -12,21 +12,14 @@ from ..integrators import Split
 from ..integrators._internal import CHORD, Weighted
 from ..operators._internal import combine, deliver, readable, writable
 from ._boundaries import Free
+from ._coupling import Coupling
 from ._evaluate import Array
-from ._jacobian import Coupling, Linearised
+from ._jacobian import Linearised
 from ._linear import LinearPart
 from ._meshes import Meshes
 from ._nonlinear import Pointwise
-from ._posedness import (
-    Part,
-    check_centres,
-    check_inflow,
-    check_parabolic,
-    parts_of,
-    slope_part,
-    warn_of_blocked_outflow,
-    warn_of_wiggles,
-)
+from ._posedness import Part, check_centres, check_inflow, check_parabolic, parts_of, slope_part
+from ._symptoms import warn_of_blocked_outflow, warn_of_wiggles
 
 # Of the largest coefficient. A nonlinear one carries the error of the solution, so it may be this
 # far on the wrong side of zero.

@@ -24,6 +24,7 @@ _SETTLED = 1e-3  # A step in time that changes so little is followed by Newton's
 # so many iterations, which only a multiple root takes.
 _VANISHED, _FADED, _PATIENCE = 1e-20, 1e-4, 30
 _IMBALANCE, _MOST_IMBALANCE = 5.0, 0.02  # Of the sources: times h², and on any grid.
+_RUNAWAY = 100  # A state that grows so much, and whose rate does not fall so much, is not settling.
 _ROUNDING = 100 * np.finfo(float).eps
 
 
@@ -38,7 +39,11 @@ class Newton:
 
     def solve(self, y: Array) -> Array:
         """Return the one that the iteration reaches from y."""
+        size, rate = np.abs(y).max(), np.abs(self._settled(y)[1]).max()
         y, correction = self._iterated(y, Correction(self._inner, y))
+        left = self._settled(y)[1]
+        if np.abs(y).max() > _RUNAWAY * size and _RUNAWAY * np.abs(left).max() > rate > 0:
+            raise _failure(y, left, singular=False)
         if self._floor is None and correction.ambiguous():
             warnings.warn(
                 "as far as rounding can tell, parts of the domain exchange nothing, so each keeps "

@@ -33,7 +33,7 @@ def stated(
     given = {field_name(k): v for k, v in equation.items()} if system else {"u": equation}
     if not given or (system and len(given) < len(equation)):
         raise ValueError("a system needs one equation for each of its fields")
-    if both := given.keys() & axes.keys():
+    if system and (both := given.keys() & axes.keys()):
         raise ValueError(f"{', '.join(sorted(both))} is the name of a field and of a variable")
     rates = {name: _pieces(formula) for name, formula in given.items()}
     starts = _for_each(initial, given, "initial")
@@ -71,7 +71,11 @@ def _all_faces(
     """A field of a system that is never differentiated along an axis needs no condition there."""
     own: dict[str, Any] = {}
     if isinstance(boundaries, Mapping):
-        keys = [key for key in boundaries if isinstance(key, Unknown) or key in set(rates)]
+        keys = [
+            key
+            for key in boundaries
+            if isinstance(key, Unknown) or key in rates.keys() - axes.keys()
+        ]
         own = {field_name(key): _by_axis(boundaries[key], axes) for key in keys}
         if others := own.keys() - rates.keys():
             raise ValueError(f"boundaries names {', '.join(sorted(others))}, which has no equation")

@@ -72,6 +72,12 @@ def test_bratus_problem_on_both_sides_of_its_fold():
         bratu(3.6)
 
 
+@pytest.mark.parametrize("source", [1 + 1 / (1 + u**2), 2 + np.sin(u), np.sqrt(1 + u**2)])
+def test_a_state_that_runs_away_is_not_steady(source):
+    with pytest.raises(RuntimeError, match="no steady state was found"):
+        op.solve_steady(op.Problem(u.d(x, x) + source, {x: AXIS}, 0, op.Neumann()))
+
+
 def test_a_guess_at_which_the_jacobian_vanishes():
     degenerate = op.Problem((u * u.d(x)).d(x) + 1, {x: AXIS}, 0, ZERO)
     assert op.solve_steady(degenerate)(0.5) == pytest.approx(0.5)
