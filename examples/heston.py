@@ -7,6 +7,7 @@ import argparse
 import json
 import math
 import time
+import warnings
 from dataclasses import asdict, dataclass
 from functools import cache
 
@@ -74,7 +75,9 @@ def forward(m):
 
 def on_grid(m, intervals, steps, margin=0):
     """The call on one grid, by put-call parity."""
-    solution = op.solve(problem(m, intervals, margin), (0, m.maturity), steps=steps, damping=1)
+    with warnings.catch_warnings():  # The coarsest grids wiggle at a far v, and `call` refines.
+        warnings.filterwarnings("ignore", "the solution oscillates")
+        solution = op.solve(problem(m, intervals, margin), (0, m.maturity), steps=steps, damping=1)
     put = solution(forward(m), m.v0, degree=5)
     return math.exp(-m.rate * m.maturity) * (float(put) + forward(m) - m.strike)
 

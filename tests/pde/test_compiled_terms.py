@@ -168,6 +168,7 @@ def test_an_exact_w_gets_each_steps_own_jacobian():
 @pytest.mark.parametrize(
     "gain", [1 + t, np.exp(-8 * t), 1e-4 + t**2, 1.01 + np.sin(20 * t), np.where(t < 0.4, 0.01, 5)]
 )
+@pytest.mark.filterwarnings("ignore:the solution oscillates")
 def test_held_factors_keep_the_accuracy(gain):
     axes = {x: op.Axis.uniform(0, 1, 24), y: op.Axis.uniform(0, 1, 24)}
     diffusion = u.d(x, x) + 1.8 * u.d(x, y) + u.d(y, y)
