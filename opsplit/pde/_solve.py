@@ -77,6 +77,8 @@ def solve(
         breakpoints: Times at which the data jump, beside those that opsplit finds.
         progress: Whether to show a bar once the solve has taken a second.
     """
+    if len(t_span) == 2 and t_span[1] == np.inf:
+        raise ValueError("t_span must end at a finite time; for a steady state, use solve_steady")
     stepping = Stepping(steps, rtol, atol, t_eval, damping, hook, max_step, breakpoints)
     with showing_pulses() if progress else nullcontext():
         threads = Runner(workers).threads

@@ -9,7 +9,7 @@ from opsplit import integrators, t, u
 x, y = op.variables("x y")
 a, b = op.fields("a b")
 AXIS = op.Axis.uniform(0, 1, 16)
-PUT = 6.090371  # The limit of binomial trees, at the money.
+PUT = 6.09037  # The usual reference, for S = K = 100, σ = 0.2, r = 0.05 and a year.
 METHODS = [
     integrators.AMFR_W2,
     integrators.AMFR_W1,

@@ -158,5 +158,7 @@ def test_combinations():
 def test_refusals():
     with pytest.raises(ValueError, match="depends on t"):
         op.solve_steady(op.Problem(LAPLACIAN, SQUARE, 0, op.Dirichlet(np.sin(t))))
+    with pytest.raises(ValueError, match="use solve_steady"):
+        op.solve(op.Problem(LAPLACIAN, SQUARE, 0, ZERO), (0, np.inf))
     with pytest.raises(ValueError, match="rtol"):
         op.solve_steady(op.Problem(LAPLACIAN, SQUARE, 0, ZERO), rtol=0)
