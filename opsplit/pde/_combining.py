@@ -130,8 +130,7 @@ def solve_adaptive(
     )
     seen = Resolution.of(problem, t_span if timed else (0.0, 1.0))
     # Over an obstacle, long steps on a fine grid are erratic. So the steps shrink with the gaps.
-    obstructed = any(field.obstacle is not None for field in problem._stated)
-    tied = timed and obstructed and any(axis.bounded for axis in problem.axes)
+    tied = timed and problem._has_obstacle and any(axis.bounded for axis in problem.axes)
     on_grid = replace(on_grid, points=_points(problem, at), degree=problem.order + 3, tied=tied)
     timed &= not tied
     orders = [*((problem.order,) if axis.bounded else () for axis in problem.axes), *[()] * timed]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._boundaries import Condition, Robin
 from ._expressions import Bracket, Call, Constant, Expression, Placed, Unknown, as_expression
-from ._pieces import Piece
+from ._pieces import Piece, is_reciprocal
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(1, 5)  # How tightly each binds.
 _INFIX: dict[Any, tuple[str, int]] = {
@@ -110,11 +110,7 @@ def _sum(pieces: Sequence[Piece]) -> str:
         for part in piece.parts:
             if isinstance(part, Constant) and not part.value.ndim:
                 negative, part = negative ^ bool(part.value < 0), Constant(np.abs(part.value))
-            if (
-                isinstance(part, Call)
-                and part.function is np.divide
-                and repr(part._arguments[0]) == "1"
-            ):
+            if is_reciprocal(part):
                 below.append("/" + _written(part._arguments[1], _POWER))
             elif repr(part) != "1":
                 above.append(_written(part, _PRODUCT if len(piece.parts) > 1 else _SUM))

@@ -55,7 +55,7 @@ class DataDriver(Driver):
         """Set out = scale·F(t, y) + Σ plus."""
         if self.prescribes:
             plus = [*plus, (scale, self.speed(t))]
-        system = self._over_obstacle(self._inner) if self._inner.bounded else self._inner
+        system = self._over_obstacle(self._inner)
         if isinstance(system, Obstructed):
             (start, end), y = self._span, np.ascontiguousarray(y, float)
             system.before(
@@ -107,7 +107,7 @@ class DataDriver(Driver):
                 self._reusing[kind] = inner.reusing(kind)
             inner = self._reusing[kind]
             most = inner.hold(t, dt, most if not self._lifts and replayable(inner) else 1)
-        system = self._over_obstacle(inner) if inner.bounded else inner
+        system = self._over_obstacle(inner)
         if isinstance(system, Obstructed):
             system.refresh(t, y)
         if not self._lifts:
@@ -125,7 +125,9 @@ class DataDriver(Driver):
             work.after(y)
         return 1
 
-    def _over_obstacle(self, inner: Inner) -> Obstructed:
+    def _over_obstacle(self, inner: Inner) -> Inner | Obstructed:
+        if not inner.bounded:
+            return inner
         if inner not in self._obstructed:
             self._obstructed[inner] = Obstructed(inner, self._span)
         return self._obstructed[inner]

@@ -135,8 +135,7 @@ def _bracketed(piece: Piece, name: str) -> Piece:
 
 
 def _has_bracket(piece: Piece, name: str) -> bool:
-    nodes = (node for factor in piece.factors if factor._has(Bracket) for node in factor._nodes)
-    return any(isinstance(node, Bracket) and node.along == name for node in nodes)
+    return any(bracket.along == name for bracket in piece.brackets)
 
 
 def _outer(piece: Piece, name: str) -> list[Expression]:

@@ -20,7 +20,7 @@ from ._expressions import (
     as_expression,
     rewritten,
 )
-from ._pieces import Piece, factors_of, multiplied, pieces, times
+from ._pieces import Piece, factors_of, is_reciprocal, multiplied, pieces, times
 
 _HALF = as_expression(0.5)
 _SMALL_PECLET = 0.01  # Below it, two terms of a series are exact to rounding, and coth is not.
@@ -139,7 +139,7 @@ def _kind(face: Condition) -> Any:
 
 def _beside_fluxes(factor: Expression) -> Expression:
     """Average a source or a rate that jumps, so that a cell on the jump gets its share of each."""
-    return cells.mean_of(factor, harmonic=_reciprocal(factor)) if still(factor) else factor
+    return cells.mean_of(factor, harmonic=is_reciprocal(factor)) if still(factor) else factor
 
 
 def _flux(formula: Expression, place: Place, share: float = 0.5) -> Expression:
@@ -165,7 +165,7 @@ def _flux(formula: Expression, place: Place, share: float = 0.5) -> Expression:
             if place.face != "open":
                 return secant
             return np.where(cells.gap(place) > 0, secant, of(node._arguments[1]))
-        if len(factors := factors_of(node)) > 1 and not _reciprocal(node):
+        if len(factors := factors_of(node)) > 1 and not is_reciprocal(node):
             fixed = (cells.at_wall(x, place, share) for x in cells.grouped(filter(still, factors)))
             return multiplied([*fixed, *(of(one) for one in factors if not still(one))])
         if still(node):
@@ -177,10 +177,6 @@ def _flux(formula: Expression, place: Place, share: float = 0.5) -> Expression:
         return replace(node, _arguments=parts) if parts else node
 
     return as_expression(of(formula))
-
-
-def _reciprocal(node: Expression) -> bool:
-    return isinstance(node, Call) and node.function is np.divide and repr(node._arguments[0]) == "1"
 
 
 def _fitted(flux: Expression, field: str, place: Place, sign: Expression) -> Expression:

@@ -54,7 +54,7 @@ class Inner:
         if meshes.nonlinear or len(meshes) > 1 or all_implicit:
             terms = self._pointwise or Pointwise(meshes, others, workers)
             self._coupling = Coupling(terms, workers, all_implicit)
-        self.bounded = any(mesh.field.obstacle is not None for mesh in meshes)
+        self.bounded = meshes.problem._has_obstacle
         self.steady = not (any(others) or self.bounded) and all(part.steady for part in self.parts)
         self._reuses = False
         self._jacobian: Linearised | None = None

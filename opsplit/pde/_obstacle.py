@@ -8,6 +8,7 @@ the state, so that the controller may try any step again.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def floors(meshes: Meshes, t: float) -> Array:
             continue
         values[...] = mesh.scope(t).checked(mesh.field.obstacle, "the obstacle")
         mesh.join(values)
-        mesh.prescribe(held := values.copy(), lambda face, mesh=mesh: mesh.data(face, t))  # type: ignore[misc]
+        mesh.prescribe(held := values.copy(), partial(mesh.data, t=t))
         for face in mesh.fixed:
             if np.any((values - held)[face.index] > _ROUNDING * np.abs(values).max()):
                 raise ValueError(

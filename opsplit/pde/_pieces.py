@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._expressions import Call, Expression, Placed, Time, Unknown, as_expression
+from ._expressions import Bracket, Call, Expression, Placed, Time, Unknown, as_expression
 
 _MINUS = as_expression(-1)
 
@@ -40,6 +40,12 @@ class Piece:
     def parts(self) -> tuple[Expression, ...]:
         """The factors and the unknown."""
         return self.factors if self.unknown is None else (*self.factors, self.unknown)
+
+    @property
+    def brackets(self) -> list[Bracket]:
+        """The derivatives of formulas in its factors."""
+        nodes = (node for factor in self.factors if factor._has(Bracket) for node in factor._nodes)
+        return [node for node in nodes if isinstance(node, Bracket)]
 
     def __str__(self) -> str:
         return self.origin or "the term " + " * ".join(map(repr, self.parts))
@@ -81,6 +87,11 @@ def times(piece: Piece, formula: Expression) -> Iterator[Piece]:
     for one in pieces(formula):
         placed = one.placed if piece.placed is None else piece.placed
         yield Piece((*piece.factors, *one.factors), one.unknown, placed, str(piece))
+
+
+def is_reciprocal(node: Expression) -> bool:
+    """Return whether a factor is 1 over a formula."""
+    return isinstance(node, Call) and node.function is np.divide and repr(node._arguments[0]) == "1"
 
 
 def multiplied(factors: Sequence[Expression]) -> Expression:

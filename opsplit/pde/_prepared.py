@@ -78,7 +78,7 @@ def _prepared(
             entering += more
     if any(laws.values()):
         pieces = [one for piece in pieces for one in with_slopes(piece, laws)]
-    if brackets := [(p, x) for p in pieces for f in p.factors for x in _brackets(f)]:
+    if brackets := [(piece, bracket) for piece in pieces for bracket in piece.brackets]:
         for piece, bracket in brackets:
             _check_flux(piece, bracket.along, axes[bracket.along], order)
         pieces = [one for piece in pieces for one in by_fluxes(piece, field.name, faces)]
@@ -89,10 +89,6 @@ def _prepared(
         for name, pair in faces.items()
     )
     return replace(field, pieces=tuple(pieces), faces=tuple(conditions))
-
-
-def _brackets(formula: Expression) -> list[Bracket]:
-    return [x for x in formula._nodes if isinstance(x, Bracket)] if formula._has(Bracket) else []
 
 
 def _check_flux(piece: Piece, name: str, axis: Axis, order: int) -> None:

@@ -66,6 +66,10 @@ class Problem:
         self._fields: tuple[Field, ...] = prepared(self._stated, named, self.order)
         self.fields = tuple(one.name for one in self._stated if isinstance(equation, Mapping))
 
+    @property
+    def _has_obstacle(self) -> bool:
+        return any(field.obstacle is not None for field in self._stated)
+
     def _nodes(self) -> Iterator[Expression]:
         return (node for field in self._stated for node in field.nodes())
 

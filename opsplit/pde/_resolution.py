@@ -70,7 +70,7 @@ class Resolution:
                 if node._has(Unknown) and switches(node):
                     flaw = JUMP if is_jump(node) else KINK
                     flaws = [max(one, flaw) for one in flaws]
-        if any(field.obstacle is not None for field in problem._stated):
+        if problem._has_obstacle:
             flaws = [CONTACT if one <= KINK else one for one in flaws]
         return cls(tuple(base), tuple(flaws))
 

@@ -122,6 +122,10 @@ def solve_grid(
             )
             dt = 0.0
 
+    def first_state() -> Array:
+        check_growth(start, y := system.initial())
+        return y
+
     def watch(t: float, y: Array) -> None:
         nonlocal checked
         check_growth(t, y)
@@ -132,14 +136,13 @@ def solve_grid(
     steps, interior = stepping.steps, None
     if len(meshes) > 1 and halvings is None and isinstance(steps, Integral) and steps > 0:
         dt = min((end - start) / steps, checked_max_step(stepping.max_step))
-        check_growth(start, system.initial())
     if isinstance(steps, int) and not hook:
         interior = Interior.of(system, steps * 2 ** (halvings or 0))
     driver = watched(interior.ode if interior else system, watch)
     driver.halvings = halvings
     path = integrate(
         driver,
-        np.zeros(interior.size) if interior else system.initial(),
+        np.zeros(interior.size) if interior else first_state(),
         t_span,
         method,
         steps=steps,
