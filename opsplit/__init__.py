@@ -35,7 +35,7 @@ if TYPE_CHECKING:
         u,
         variables,
     )
-    from .rates import Curve, Deal, Model, Product, price
+    from .rates import Curve, Deal, Model, Product, Quotes, calibrate, price
 
 __version__ = "0.1.0"
 
@@ -54,10 +54,12 @@ __all__ = [
     "Periodic",
     "Problem",
     "Product",
+    "Quotes",
     "Robin",
     "Runner",
     "Solution",
     "Symmetric",
+    "calibrate",
     "explicit",
     "fields",
     "function",

@@ -1,10 +1,10 @@
 """Interest-rate derivatives under the SABR/LIBOR market model."""
 
-from ._calibration import fit_alphas
+from ._calibration import Calibration, calibrate, fit_alphas
 from ._checks import InputError
 from ._contracts import Product
 from ._deal import Deal
-from ._market import Curve
+from ._market import Curve, Quotes
 from ._methods import bachelier, black
 from ._model import Model
 from ._paper import Outflow, advection, outflow, uniform_problem
@@ -13,6 +13,7 @@ from ._pricing import price
 from ._result import Price
 
 __all__ = [
+    "Calibration",
     "Curve",
     "Deal",
     "InputError",
@@ -21,9 +22,11 @@ __all__ = [
     "Plan",
     "Price",
     "Product",
+    "Quotes",
     "advection",
     "bachelier",
     "black",
+    "calibrate",
     "fit_alphas",
     "outflow",
     "plan",

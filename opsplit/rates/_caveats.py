@@ -18,16 +18,15 @@ def warn_of_absorption(parts: Parts, tolerance: float) -> None:
     for model, contract in parts:
         if model.beta == 1 or contract.sign > 0 or not contract.optional:
             return
-        annuity = float(contract.annuity_bp(model.forward))
-        rate = float(contract.annuity_and_rate(model.forward)[1])
+        annuity, rate, strike = contract.quoted(model.forward)
         vol, time = model.volatility(model.shifted).mean(), model.variance_time(contract.horizon)
-        most += annuity * max(contract.strike + model.shift, 0.0)
-        free += annuity * bachelier(rate, contract.strike, vol, time, call=False)
+        most += annuity * max(strike + model.shift, 0.0)
+        free += annuity * bachelier(rate, strike, vol, time, call=False)
     if free > tolerance and most < _WORTHLESS * free:
         cure = "set absorbing = false" if model.beta == 0 else "set beta = 0 and absorbing = false"
         warnings.warn(
             f"rates are absorbed at {0 - model.shift:g} and cannot fall further, which makes the "
-            f"strike {contract.strike:g} worthless or nearly so. Without absorption the option is "
+            f"strike {strike:g} worthless or nearly so. Without absorption the option is "
             f"worth about {free:.2g} bp. To admit lower rates, raise the shift, or {cure}",
             stacklevel=3,
         )
@@ -45,7 +44,7 @@ def warn_of_lost_mass(parts: Parts, tolerance: float) -> None:
         if contract.settlement and contract.sign > 0 and model.beta == 1 and push > 0:
             spread = model.swing(contract.horizon / 3)
             chance = normal_cdf(math.log(push) / spread - spread / 2)
-            shortfall += chance * model.shifted[0] * contract.accrual[0] / BP
+            shortfall += chance * model.shifted[0] * contract.legs.floating[0] / BP
     if shortfall > tolerance:
         _log.warning(
             "with beta = 1 and a positive rate_vol_correlation a rate is only a local martingale. "

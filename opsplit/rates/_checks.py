@@ -20,6 +20,10 @@ class InputError(ValueError):
     """A deal, curve or setting that cannot be used. The message names the cause."""
 
 
+class Default(float):
+    """The value of a parameter that nobody stated, and which a calibration may so choose."""
+
+
 def shown(value: Any) -> str:
     """Return a value for a message, quoted and cut short."""
     text = f"{value:g}" if isinstance(value, float) else repr(value)
@@ -34,7 +38,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     within = min(max(float(value), low), high)
     if not math.isclose(within, float(value), rel_tol=1e-12, abs_tol=1e-16):
         raise InputError(f"{name} must lie between {low:g} and {high:g}, not {shown(value)}")
-    return float(within)
+    return value if isinstance(value, Default) else float(within)
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:

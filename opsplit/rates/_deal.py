@@ -6,26 +6,44 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ._checks import InputError
+from ._checks import InputError, settle, shown
 from ._contracts import Contract, Product
 from ._deal_file import read_parts
-from ._market import Curve
+from ._market import Curve, Quotes
 from ._model import Dynamics, Model
 
 # Without absorption, a rate that discounts must still stop before 1 + τF does at zero.
 _LOWEST_INTEREST = -0.5
+_STILL = Model(beta=0, absorbing=False)  # For a swap without volatility, whatever its rates' signs.
 
 
 @dataclass(frozen=True)
 class Deal:
-    """All that a price depends on. `solver` holds default settings for `price`."""
+    """All that a price depends on.
+
+    Attributes:
+        solver: Default settings for `price`.
+        quotes: What `calibrate` fits. `price` does so first if the curve has no α.
+    """
 
     curve: Curve
     model: Model
     product: Product
     solver: Mapping[str, Any] = field(default_factory=dict)
+    quotes: Quotes | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.quotes, Quotes | None):
+            raise InputError(f"quotes come from Quotes.read or from_frame, not {shown(self.quotes)}")
+        settle(self, curve=self.curve._through(self.product._dates))
+        if self._to_calibrate:
+            self.product._contracts(self.curve, "consistent")
+            return
+        if not self.curve._volatile and self.product.type != "swap":
+            raise InputError(
+                f"a {self.product.type} needs a volatility: give quotes in [market], alpha in "
+                "[model], or a curve with the column alpha, black_vol or normal_vol"
+            )
         rates, shift = self._rates, max(model.shift for model, _ in self._parts())
         lowest = rates[int(self.curve.forward[rates].argmin())]
         if (forward := self.curve.forward[lowest]) <= -shift:
@@ -49,6 +67,10 @@ class Deal:
             raise InputError(f"{path}: {error}") from None
 
     @property
+    def _to_calibrate(self) -> bool:
+        return bool(self.quotes) and self.curve.alpha is None and self.product.type != "swap"
+
+    @property
     def _rates(self) -> range:
         return self.product._rates(self.curve)
 
@@ -63,10 +85,14 @@ class Deal:
         return {}
 
     def _take_apart(self, convention: str) -> list[tuple[Dynamics, Contract]]:
-        parts, rates = [], self._rates
+        parts, rates, own = [], self._rates, self.model
+        if self.product.type == "swap" and not self.curve._volatile:
+            own = _STILL
+        if self.product.type == "swap" and own.correlation is None:
+            own = replace(own, correlation_decay=own.correlation_decay or 0.0)
         for contract in self.product._contracts(self.curve, convention):
-            model = self.model._dynamics(self.curve, rates, contract.rates, contract.horizon)
-            if not self.model.absorbing and (lag := contract.lags.max()):
+            model = own._dynamics(self.curve, rates, contract.rates, contract.dates, contract.horizon)
+            if not own.absorbing and (lag := contract.legs.lags.max()):
                 model = replace(model, shift=min(model.shift, float(-_LOWEST_INTEREST / lag)))
             if contract.observation:
                 model = replace(model, fading=(contract.expiry, contract.horizon))

@@ -40,7 +40,7 @@ def plan(
     deal: Deal | str | os.PathLike[str], *, runner: Runner | None = None, **settings: Any
 ) -> Plan:
     """Return the size of the run that `price` would make with these arguments."""
-    deal = prepared(deal)
+    deal = prepared(deal, rough=True)
     solver, threads = Solver.of(deal.solver, settings), (runner or Runner()).threads
     if solver.method == "monte-carlo":
         raise InputError("monte-carlo has no grids to plan; its budget bounds its work")

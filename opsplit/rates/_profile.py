@@ -34,7 +34,7 @@ def profile(deal: Deal) -> Profile:
     rates = [float(contract.annuity_and_rate(own.forward)[1]) for own, contract in parts]
     today = float(np.average(rates, weights=weights))
     spread = float(model.volatility(model.shifted).mean()) * math.sqrt(last.horizon)
-    reach = max(2 * spread, 1.5 * abs(last.strike - today), 10 * BP)
+    reach = max(2 * spread, 1.5 * abs(last.strike() - today), 10 * BP)
     moves = np.linspace(max(-reach, -0.9 * (min(rates) + model.shift)), reach, 81)
 
     prices, boundaries = {}, {}

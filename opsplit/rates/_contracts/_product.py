@@ -1,11 +1,16 @@
 """The terms of a product."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import SAME_DATE, InputError, choice, number, numbers, settle, truth
-from .._market import Curve
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import SAME_DATE, Array, InputError, choice, number, numbers, settle, shown, truth
+from .._market import Curve, payments, period
 from ._contract import Contract
+from ._legs import Legs
 
 MAX_RATES = 240
 CAPS = ("caplet", "floorlet", "cap", "floor")
@@ -14,25 +19,29 @@ SWAPS = ("swap", "swaption", "bermudan")
 
 @dataclass(frozen=True)
 class Product:
-    """A product on a notional of 1.
+    """A product's terms. A list has one entry per rate, or one per period of the fixed leg.
 
     Attributes:
         type: `caplet`, `floorlet`, `cap`, `floor`, `swap`, `swaption` or `bermudan`.
         expiry: The first fixing or exercise date, in years.
         end: The last payment date.
-        strike: The fixed rate, as a fraction.
+        strike: The fixed rate as a fraction, a list of them, or `atm` for the forward par rate.
         side: `payer` or `receiver`, for the last three types.
-        exercise: A Bermudan's dates. The default is every tenor date from `expiry`.
+        exercise: A Bermudan's dates. The default is the start of each period of the fixed leg.
         backward_looking: Whether a caplet's rate compounds over its period, until the end.
+        fixed_period: That of a swap's fixed leg, in years or as a tenor, if not the rates' own.
+        notional: A number or a list. Prices are in bp of the first.
     """
 
     type: str
     expiry: float
     end: float
-    strike: float
+    strike: Any
     side: str | None = None
     exercise: Any = None
     backward_looking: bool = False
+    fixed_period: Any = None
+    notional: Any = None
 
     def __post_init__(self) -> None:
         settle(
@@ -40,8 +49,8 @@ class Product:
             type=choice("type", self.type, CAPS + SWAPS),
             expiry=number("expiry (years from today)", self.expiry, 0, 200),
             end=number("end (years from today)", self.end, 0, 200),
-            strike=number("strike (a fraction: 1.1% is 0.011)", self.strike, -1, 1),
         )
+        self._check_terms()
         if self.end <= self.expiry + 2 * SAME_DATE:
             raise InputError(f"end {self.end:g} must come after expiry {self.expiry:g}")
         if self.side is not None:
@@ -62,9 +71,15 @@ class Product:
             return 1 if self.type.startswith("cap") else -1
         return 1 if self.side == "payer" else -1
 
+    @property
+    def _dates(self) -> tuple[float, ...]:
+        return self.expiry, *(self.exercise or ()), self.end
+
     def _rates(self, curve: Curve) -> range:
         """Return the periods of the curve that the product covers."""
         rates = range(curve._index("expiry", self.expiry), curve._index("end", self.end))
+        if not rates:
+            raise InputError(f"expiry {self.expiry:g} and end {self.end:g} are one tenor date")
         if self.type in ("caplet", "floorlet") and len(rates) > 1:
             raise InputError(
                 f"a {self.type} covers one period, but {self.expiry:g} to {self.end:g} "
@@ -79,26 +94,97 @@ class Product:
         rates, cap = self._rates(curve), self.type in CAPS
         if convention == "paper" and self.type == "bermudan":
             raise InputError("the paper has no Bermudans; leave convention out")
-        exercises = tuple(range(len(rates))) if self.type == "bermudan" else (0,)
-        if self.exercise is not None:
-            dates = {curve._index("exercise date", date) for date in self.exercise}
-            exercises = tuple(sorted(date - rates[0] for date in dates))
+        strips = [range(i, i + 1) for i in rates] if cap else [rates]
         return [
             Contract(
                 first=strip[0],
                 expiry=float(curve.start[strip[0]]) if strip[0] else 0.0,
                 discount=curve.discount(curve.start[strip[0]]),
+                lengths=curve._lengths[strip],
                 accrual=curve.accrual[strip],
-                strike=self.strike,
+                legs=legs,
                 sign=self._sign,
                 optional=self.type != "swap",
-                exercises=exercises,
+                exercises=self._exercises(curve),
                 numeraire=int(cap or convention == "paper"),
                 settlement=int(cap),
                 observation=int(self.backward_looking),
             )
-            for strip in ([range(i, i + 1) for i in rates] if cap else [rates])
+            for strip, legs in zip(strips, self._legs(curve), strict=True)
         ]
+
+    def _strikes(self, curve: Curve) -> Any:
+        """Return the strike or the strikes, with `atm` as a number."""
+        return self._swap(curve, 0.0).par(curve.forward[self._rates(curve)])[1] if self._atm else self.strike
+
+    @property
+    def _atm(self) -> bool:
+        return isinstance(self.strike, str)
+
+    def _legs(self, curve: Curve) -> list[Legs]:
+        """Return those of each contract. A caplet is discounted from its own start alone."""
+        swap = self._swap(curve, self._strikes(curve))
+        if self.type in SWAPS:
+            return [swap]
+        before = np.append(1.0, curve._spreads[self._rates(curve)].cumprod()[:-1])
+        weights, none = (swap.floating / before)[:, None], np.zeros(1)
+        pairs = zip(weights, swap.strikes[:, None], strict=True)
+        return [Legs(weight, weight, strike, swap.delays[:1], none) for weight, strike in pairs]
+
+    def _swap(self, curve: Curve, strike: Any) -> Legs:
+        """Return the swap on all of the product's rates, per unit of its first notional."""
+        rates, ends = self._rates(curve), self._fixed_ends(curve)
+        periods = ends.searchsorted(np.arange(len(rates)), side="right")  # Of the fixed leg.
+        paid, accrual = ends[periods] - 1, curve.accrual[rates]
+        notional = _by_rate("notional", self.notional or 1.0, periods)
+        notional, spreads = notional / notional[0], curve._spreads[rates].cumprod()
+        own = curve.fixed_accrual is not None and self.type in SWAPS
+        fixed = notional * (curve.fixed_accrual[rates] if own else accrual) * spreads[paid]
+        strikes, delays = _by_rate("strike", strike, periods), paid - np.arange(len(rates))
+        return Legs(notional * accrual * spreads, fixed, strikes, delays, accrual)
+
+    def _fixed_ends(self, curve: Curve) -> NDArray[np.int64]:
+        """Return after how many of the product's rates each period of the fixed leg ends."""
+        rates = self._rates(curve)
+        if self.fixed_period is None:
+            return np.arange(1, len(rates) + 1)
+        ends = payments(curve._dates[rates[0] : rates[-1] + 2], self.fixed_period)
+        if ends is None:
+            raise InputError(
+                f"with fixed_period {self.fixed_period:g}, the fixed leg would pay between tenor "
+                "dates; make it a multiple of the rates' period"
+            )
+        return ends
+
+    def _exercises(self, curve: Curve) -> tuple[int, ...]:
+        """Return the rates at whose fixing the swap can be entered."""
+        if self.type != "bermudan":
+            return (0,)
+        allowed, first = (0, *self._fixed_ends(curve)[:-1].tolist()), self._rates(curve)[0]
+        wanted = {curve._index("exercise date", date) - first: date for date in self.exercise or ()}
+        for start, date in wanted.items():
+            if start not in allowed:
+                raise InputError(
+                    f"exercise date {date:g} does not begin a period of the fixed leg; move it, or "
+                    "change fixed_period"
+                )
+        return tuple(sorted(wanted)) or allowed
+
+    def _check_terms(self) -> None:
+        if isinstance(self.strike, str):
+            if self.strike.strip().lower() != "atm":
+                raise InputError(f'strike is a number, a list or "atm", not {shown(self.strike)}')
+            settle(self, strike="atm")
+        else:
+            settle(self, strike=_amounts("strike (a fraction: 1.1% is 0.011)", self.strike, -1, 1))
+        if self.notional is not None:
+            settle(self, notional=_amounts("notional", self.notional, -1e18, 1e18))
+            if np.min(self.notional) <= 0:
+                raise InputError("notional must be positive; end the product where it has run off")
+        if self.fixed_period is not None:
+            if self.type in CAPS:
+                raise InputError(f"a {self.type} has no fixed leg; leave fixed_period out")
+            settle(self, fixed_period=period("fixed_period", self.fixed_period))
 
     def _check_exercise(self) -> None:
         if self.type != "bermudan":
@@ -113,3 +199,25 @@ class Product:
                     f"{self.expiry:g} to before end {self.end:g}"
                 )
         settle(self, exercise=dates)
+
+
+def _amounts(name: str, given: Any, low: float, high: float) -> float | tuple[float, ...]:
+    """Return a number, or a list of them."""
+    if not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
+        return number(name, given, low, high)
+    if not (amounts := numbers(name, given, low, high)):
+        raise InputError(f"{name} is an empty list")
+    return amounts
+
+
+def _by_rate(name: str, given: float | tuple[float, ...], periods: NDArray[np.int64]) -> Array:
+    """Return an amount for each rate, given the period of the fixed leg that each lies in."""
+    amounts, fixed = np.array(given), int(periods[-1]) + 1
+    if amounts.ndim == 0 or amounts.size == periods.size:
+        return np.broadcast_to(amounts, periods.shape).copy()
+    if amounts.size == fixed:
+        return amounts[periods]
+    other = f", or one per period of the fixed leg ({fixed})" * (fixed != periods.size)
+    raise InputError(
+        f"{name} has {amounts.size} entries; give one per rate of the product ({periods.size}){other}"
+    )

@@ -1,154 +1,170 @@
-"""From rows of cells to named columns of numbers."""
+"""From rows of cells to named columns."""
 
-import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from .._checks import InputError, shown, suggestion
-from ._cells import Rows, readings
-from ._text import keyword, parse_number, parse_years, read_bytes, tidy
+from ._cells import Rows
+from ._text import keyword, parse_number, parse_years, tidy, unit_of
 
-_HEADER = re.compile(r"(.*?)(?:_?[(\[]?(?:in_)?(%|(?<![a-z])(?:bps?|years?|y))[)\]]?)?")
+_HEADER = re.compile(
+    r"(.*?)(?:_?[(\[]?(?:in_)?(%|(?<![a-z])(?:bps?|percent|pct|years?|y))[)\]]?)?"
+)
 _BLANK = re.compile(r"\s*(?:$|#(?!#|N/A|NV|[A-Z/0]+[!?]))")  # Empty, or a comment but no #REF!.
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The table to look for.
+    """A table to look for.
 
     Attributes:
-        name: What it holds, for messages.
-        columns: Each entry lists columns of which it has exactly one.
-        times: The columns that hold times. The others hold rates.
-        suspect: For some columns, the size from which a bare number may be a percentage.
+        columns: Each entry lists columns of which it has at least one.
+        optional: The other columns that it may have.
+        times: The columns that hold times, and no rates.
+        aliases: Other names for columns.
     """
 
-    name: str
     columns: tuple[tuple[str, ...], ...]
-    times: tuple[str, ...]
-    suspect: Mapping[str, float]
+    optional: tuple[str, ...] = ()
+    times: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def known(self) -> list[str]:
         """The names of all columns."""
-        return [name for options in self.columns for name in options]
+        return [name for options in (*self.columns, self.optional) for name in options]
+
+    def headers(self, cells: list[str]) -> list[tuple[str, str]]:
+        """Return the name and the unit of each cell: `Forward (%)` is ("forward", "%")."""
+        found = []
+        for cell in cells[:256]:
+            match = _HEADER.fullmatch(keyword(cell[:100]))
+            assert match
+            name = match[1] or match[2] or ""
+            found.append((self.aliases.get(name, name), unit_of(match[2] or "") or ""))
+        return found
 
     def missing(self, cells: list[str]) -> list[tuple[str, ...]]:
         """Return the entries of `columns` that a header row lacks."""
-        names = set(_names(cells))
+        names = {name for name, _ in self.headers(cells)}
         return [options for options in self.columns if names.isdisjoint(options)]
+
+    def complaint(self, cells: list[str]) -> str:
+        """Return why a row is not the header."""
+        known = self.known
+        names = [name for name, _ in self.headers(cells) if name not in known]
+        hints = [(name, suggestion(name, known)) for name in names]
+        guesses = "".join(f" For {shown(name)}, {hint}" for name, hint in hints if "mean" in hint)
+        missing = [
+            first + f" (or {', or '.join(others)})" * bool(others)
+            for first, *others in self.missing(cells)
+        ]
+        plural = "s" * (len(missing) > 1)
+        return f"no header row has the column{plural} {', '.join(missing)}.{guesses}"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of numbers, with where they came from and a label for each row."""
+    """Columns of text under the headers of a layout.
+
+    Attributes:
+        source: The file, and perhaps the sheet.
+        title: The text above the header.
+        labels: For each row, how a message names it.
+    """
 
     source: str
-    columns: dict[str, list[float]]
+    title: str
+    layout: Layout
+    texts: dict[str, list[str]]
+    units: dict[str, str]
     labels: list[str]
 
-
-def read_table(path: str | os.PathLike[str], layout: Layout) -> Table:
-    """Read the one table in a file that has the layout's headers."""
-    found, nearest = {}, (len(layout.columns), [""])
-    for source, rows in readings(read_bytes(path), path):
-        for position, (_, cells) in enumerate(rows):
-            if not (missing := layout.missing(cells)):
-                found[source] = rows[position:]
-                break
-            nearest = min(nearest, (len(missing), cells), key=lambda pair: pair[0])
-        if str(path) in found:
-            break
-    if len(found) > 1:
-        raise InputError(f"{' and '.join(found)} each hold a {layout.name}; keep one in the file")
-    if not found:
-        raise InputError(f"{path}: {_what_is_missing(nearest[1], layout)}")
-    return _table(*found.popitem(), layout)
-
-
-def frame_table(frame: Any, layout: Layout) -> Table:
-    """Read the columns of a data frame or mapping as those of a file would be."""
-    names = list(frame.columns if hasattr(frame, "columns") else frame)
-    columns = [["" if x is None else str(x) for x in frame[name]] for name in names]
-    if len(set(names)) != len(names) or len({len(column) for column in columns}) != 1:
-        raise InputError("the frame's columns must have distinct names and one length")
-    header = [str(name) for name in names]
-    if layout.missing(header):
-        raise InputError(f"the frame: {_what_is_missing(header, layout)}")
-    rows = list(enumerate([header, *map(list, zip(*columns, strict=True))]))
-    return _table("the frame", rows, layout)
-
-
-def _header(cell: str) -> tuple[str, str]:
-    """Return the name of a column and its unit: `Forward (%)` is ("forward", "%")."""
-    match = _HEADER.fullmatch(keyword(cell[:100]))
-    assert match
-    return match[1], match[2] or ""
-
-
-def _names(cells: list[str]) -> list[str]:
-    return [_header(cell)[0] for cell in cells[:256]]
-
-
-def _what_is_missing(cells: list[str], layout: Layout) -> str:
-    known = layout.known
-    hints = [(name, suggestion(name, known)) for name in _names(cells) if name not in known]
-    guesses = "".join(f" For {shown(name)}, {hint}" for name, hint in hints if "mean" in hint)
-    missing = [
-        first + f" (or {', or '.join(others)})" * bool(others)
-        for first, *others in layout.missing(cells)
-    ]
-    return f"no header row has the column{'s' * (len(missing) > 1)} {', '.join(missing)}.{guesses}"
-
-
-def _places(header: list[str], layout: Layout, where: str) -> dict[str, tuple[int, str]]:
-    """Return the index and the unit of each known column."""
-    places: dict[str, tuple[int, str]] = {}
-    for index, (name, unit) in enumerate(map(_header, header)):
-        if name in places:
-            raise InputError(f"{where}: the column {name} appears twice")
-        if name in layout.known:
-            if unit and (name in layout.times) != unit.startswith("y"):
+    @classmethod
+    def of(cls, source: str, title: str, rows: Rows, layout: Layout) -> "Table":
+        """Return the table whose header is the first row. A row of units may follow it."""
+        (top, header), body = rows[0], filled(rows[1:])
+        places, units, where = {}, {}, f"{source}, row {top}"
+        for index, (name, unit) in enumerate(layout.headers(header)):
+            if name in places:
+                raise InputError(f"{where}: the column {name} appears twice")
+            if name in layout.known:
+                places[name], units[name] = index, unit
+        if body and (below := units_row(body[0][1], list(places.values()))):
+            where = f"{source}, row {body.pop(0)[0]}"
+            for name, unit in zip(places, below, strict=True):
+                if unit and units[name] not in ("", unit):
+                    raise InputError(f"{where}: {name} is in {unit} here and {units[name]} above")
+                units[name] = unit or units[name]
+        for name, unit in units.items():
+            if unit and (name in layout.times) != (unit == "years"):
                 raise InputError(f"{where}: {name} cannot be in {unit}")
-            places[name] = index, unit
-    for options in layout.columns:
-        if len(given := [name for name in options if name in places]) > 1:
-            raise InputError(f"{where}: keep only one of {' and '.join(given)}")
-    return places
+        labels = [f"{source}, row {number}" for number, _ in body]
+        for label, (_, cells) in zip(labels, body, strict=True):
+            require_fit(label, cells, header)
+        texts = {name: [cell(row, index) for _, row in body] for name, index in places.items()}
+        return cls(source, title, layout, texts, units, labels)
+
+    def one_of(self, names: Sequence[str]) -> str | None:
+        """Return the name of the one column among some, if there is one."""
+        if len(given := [name for name in names if name in self.texts]) > 1:
+            raise InputError(f"{self.source}: keep only one of {' and '.join(given)}")
+        return given[0] if given else None
+
+    def parsed(self, name: str, row: int, parse: Callable[[str], float]) -> float:
+        """Return one cell's number."""
+        try:
+            if not tidy(text := self.texts[name][row]):
+                raise InputError("the cell is empty; fill it in, or delete the row")
+            return parse(text)
+        except InputError as error:
+            raise InputError(f"{self.labels[row]}, {name}: {error}") from None
+
+    def numbers(self, name: str, suspect: float | None = None) -> list[float]:
+        """Return a column's times or rates. From a suspect size on, a rate needs a unit."""
+
+        def parse(text: str) -> float:
+            if name in self.layout.times:
+                return parse_years(text)
+            return rate(text, self.units[name], suspect, f"head the column '{name} (%)'")
+
+        return [self.parsed(name, row, parse) for row in range(len(self.labels))]
 
 
-def _table(source: str, rows: Rows, layout: Layout) -> Table:
-    (top, header), *body = rows
-    places = _places(header, layout, f"{source}, row {top}")
-    body = [(n, cells) for n, cells in body if not _BLANK.match("".join(cells))]
-    columns: dict[str, list[float]] = {name: [] for name in places}
-    labels = [f"{source}, row {number}" for number, _ in body]
-    for label, (_, cells) in zip(labels, body, strict=True):
-        if "".join(cells[len(header) :]).strip():
-            raise InputError(
-                f"{label}: there are more cells than headers; if the numbers have decimal "
-                "commas, separate the cells with semicolons"
-            )
-        for name, (index, unit) in places.items():
-            text = cells[index] if index < len(cells) else ""
-            try:
-                columns[name].append(_number(text, name, unit, layout))
-            except InputError as error:
-                raise InputError(f"{label}, {name}: {error}") from None
-    return Table(source, columns, labels)
-
-
-def _number(text: str, name: str, unit: str, layout: Layout) -> float:
-    if not tidy(text):
-        raise InputError("the cell is empty; fill it in, or delete the row")
-    if name in layout.times:
-        return parse_years(text)
+def rate(text: str, unit: str, suspect: float | None, cure: str) -> float:
+    """Return a number with its unit applied, unless it may be a percentage without its sign."""
     value, marked = parse_number(text, unit)
-    if not marked and name in layout.suspect and abs(value) >= layout.suspect[name]:
+    if not marked and suspect is not None and abs(value) >= suspect:
         raise InputError(
-            f"{shown(text)} may be a percentage; write {value:g}% or {value / 100:g}, "
-            f"or head the column '{name} (%)'"
+            f"{shown(text)} may be a percentage; write {value:g}% or {value / 100:g}, or {cure}"
         )
     return value
+
+
+def cell(cells: list[str], index: int) -> str:
+    """Return a cell of a row that may end early."""
+    return cells[index] if index < len(cells) else ""
+
+
+def filled(rows: Rows) -> Rows:
+    """Return the rows that are neither empty nor comments."""
+    return [(number, cells) for number, cells in rows if not _BLANK.match("".join(cells))]
+
+
+def units_row(cells: list[str], places: Sequence[int]) -> list[str] | None:
+    """Return the units in some places of a row, if it holds nothing else there."""
+    texts = [cell(cells, index) for index in places]
+    units = [unit_of(text) for text in texts]
+    if None in units or not any(map(tidy, texts)):
+        return None
+    return [unit or "" for unit in units]
+
+
+def require_fit(label: str, cells: list[str], header: list[str]) -> None:
+    """Refuse a row that is longer than its header."""
+    if "".join(cells[len(header) :]).strip():
+        raise InputError(
+            f"{label}: there are more cells than headers; if the numbers have decimal "
+            "commas, separate the cells with semicolons"
+        )

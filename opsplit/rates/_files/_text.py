@@ -23,6 +23,13 @@ _NUMBER = re.compile(r"([+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3}
 _TENOR = re.compile(r"(?:([0-9]+(?:[.,][0-9]+)?) *y(?:rs?|ears?)?)? *(?:([0-9]+) *m(?:o|onths?)?)?")
 _DATE = re.compile(r"[0-9]{1,4}[-/. ]\w{1,9}[-/., ]+[0-9]{2,4}.*|[a-z]{3,9}[-. ]+[0-9]{2}.*")
 _UNITS = {"": 0, "%": -2, "bp": -4, "bps": -4}
+_UNIT_WORDS = {
+    "%": r"%|per ?cent|\bpct\b",
+    "bp": r"\bbps?\b|basis points?",
+    "years": r"\b(?:y|yrs?|years?)\b",
+    "": r"decimal|fraction|factor|date|tenor|text|units?|none|[dmy]{2,4}(?:[-/.][dmy]{2,4}){2}|-*",
+}
+_AROUND_UNIT = re.compile(r"[()\[\]]|\bin\b|p\. ?a\.?|\bpa\b|per (?:annum|year)")
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -74,6 +81,19 @@ def parse_number(text: str, unit: str = "") -> tuple[float, bool]:
         raise InputError(f"{shown(text)} is not a number")
     unit = match[2] or unit
     return float(scaled(match[1].replace(",", "."), _UNITS[unit])), bool(unit)
+
+
+def unit_of(text: str) -> str | None:
+    """Return the unit that a cell such as `[% p.a.]` is, "" for no unit, or None for other text."""
+    word = _AROUND_UNIT.sub("", tidy(text[:100])).strip()
+    return next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), None)
+
+
+def unit_in(text: str) -> str:
+    """Return the one unit of rates that a title mentions apart from any number, or ""."""
+    words = re.sub(r"\d ?(?:%|bps?)", "", keyword(text).replace("_", " "))
+    found = [unit for unit in ("%", "bp") if re.search(_UNIT_WORDS[unit], words)]
+    return found[0] if len(found) == 1 else ""
 
 
 def scaled(number: str, power: int) -> Decimal:

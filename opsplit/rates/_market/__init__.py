@@ -1,5 +1,24 @@
-"""Curves and their quotes."""
+"""Curves, and quotes of options."""
 
-from ._curve import MAX_PERIODS, Curve
+from ._conventions import Conventions, calendar_date, period
+from ._curve import Curve
+from ._origin import LARGEST_ALPHA, Alphas
+from ._quotes import Quote, Quotes
+from ._schedule import drift, payments
+from ._sources import MAX_PERIODS
+from ._yields import Yields
 
-__all__ = ["MAX_PERIODS", "Curve"]
+__all__ = [
+    "LARGEST_ALPHA",
+    "MAX_PERIODS",
+    "Alphas",
+    "Conventions",
+    "Curve",
+    "Quote",
+    "Quotes",
+    "Yields",
+    "calendar_date",
+    "drift",
+    "payments",
+    "period",
+]

@@ -1,41 +1,45 @@
 """The forward curve and the volatility of each rate."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import SAME_DATE, SUSPECT_RATE, Array, InputError, settle, shown
-from .._files import Layout, Table, frame_table, read_table
+from .._checks import SAME_DATE, Array, InputError, number, settle, shown
+from .._files import Matrix, Table, frame_table, read_table
+from ._conventions import LONGEST, Conventions
+from ._origin import LARGEST_ALPHA, Alphas, Origin
+from ._quantlib import quantlib_columns
+from ._schedule import drift, through
+from ._sources import LAYOUTS, MAX_PERIODS, VOLATILITIES, unpacked
 
-MAX_PERIODS = 2000
-VOLATILITIES = ("alpha", "black_vol", "normal_vol")
-
-_LAYOUT = Layout(
-    "curve",
-    columns=(("start",), ("end",), ("forward",), VOLATILITIES),
-    times=("start", "end"),
-    suspect={"forward": SUSPECT_RATE},
-)
+_OPTIONAL = (*VOLATILITIES, "accrual", "fixed_accrual", "discounts")
+_WIDEST_SPREAD = 0.2  # A year, between the discount rate and the forward.
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     """Consecutive accrual periods from today, with their forward rates.
 
-    Times are in years and rates are fractions. Give one of the three volatilities. Quotes are
-    those of at-the-money caplets, and `price` fits α to them.
+    Times are in years and rates are fractions. An option needs one of the three volatilities, or
+    quotes in its deal. `price` fits α to a curve's own quotes, of at-the-money caplets.
 
     Attributes:
         start: When each period starts and its rate fixes (T_i).
         end: When it ends (T_{i+1}).
         forward: Its simple forward rate (F_i).
         alpha: The model's volatility of that rate (α_i).
-        black_vol: Black's volatility of the rate plus the model's shift.
+        black_vol: Black's volatility of the rate plus `quote_shift`.
         normal_vol: Bachelier's volatility.
+        quote_shift: The model's shift unless given.
+        accrual: The share of a year for which the rate pays (τ_i); end − start unless given.
+        fixed_accrual: That for which a swap's fixed leg pays, if it counts days another way.
+        discounts: The discount factor of each period's end, if the forwards do not discount. The
+            ratio between the two curves' bonds is then deterministic.
     """
 
     start: Any
@@ -45,12 +49,21 @@ class Curve:
     _: KW_ONLY
     black_vol: Any = None
     normal_vol: Any = None
+    quote_shift: float | None = None
+    accrual: Any = None
+    fixed_accrual: Any = None
+    discounts: Any = None
     _rows: Sequence[str] = field(default=(), repr=False)
+    # An accrual that is this very array was not given, so it follows the dates under `replace`.
+    _lengths: Any = field(default=None, repr=False)
+    _origin: Origin = field(default=Origin(Conventions()), init=False, repr=False)
 
     def __post_init__(self) -> None:
-        given = [name for name in VOLATILITIES if getattr(self, name) is not None]
-        if len(given) != 1:
-            raise InputError(f"a curve needs exactly one of {', '.join(VOLATILITIES)}")
+        if self.accrual is self._lengths:
+            settle(self, accrual=None)
+        given = [name for name in _OPTIONAL if getattr(self, name) is not None]
+        if len(volatilities := [name for name in given if name in VOLATILITIES]) > 1:
+            raise InputError(f"a curve takes only one of {', '.join(VOLATILITIES)}")
         columns = {n: _column(n, getattr(self, n)) for n in ("start", "end", "forward", *given)}
         count = columns["start"].size
         if not 1 <= count <= MAX_PERIODS:
@@ -65,33 +78,45 @@ class Curve:
             self._require(np.isfinite(column), f"{name} is NaN or infinite")
             column.flags.writeable = False
             settle(self, **{name: column})
+        settle(self, _lengths=self.end - self.start)
+        self._lengths.flags.writeable = False
+        settle(self, accrual=self._lengths if self.accrual is None else self.accrual)
         self._check_periods()
-        self._require(
-            np.abs(self.forward) < 1, "the forward is 100% or more; write 1.18% as 0.0118"
-        )
-        self._require(1 + self.accrual * self.forward > 0, "the forward gives no positive discount")
-        volatility = getattr(self, given[0])
-        self._require(volatility >= 0, f"{given[0]} is negative")
-        too_large = f"{given[0]} is implausibly large; write 20% as 0.2, and 80 bp as 0.008"
-        self._require(volatility <= (0.2 if given[0] == "normal_vol" else 5), too_large)
-
-    @classmethod
-    def read(cls, path: str | os.PathLike[str]) -> "Curve":
-        """Read a delimited text file or an .xlsx workbook."""
-        return cls._from_table(read_table(path, _LAYOUT))
-
-    @classmethod
-    def from_frame(cls, frame: Any) -> "Curve":
-        """Build a curve from a data frame, or any mapping from column names to columns."""
-        return cls._from_table(frame_table(frame, _LAYOUT))
-
-    @classmethod
-    def _from_table(cls, table: Table) -> "Curve":
-        if not 1 <= (count := len(table.labels)) <= MAX_PERIODS:
-            raise InputError(
-                f"{table.source}: a curve has 1 to {MAX_PERIODS:,} periods, not {count:,}"
+        self._check_rates()
+        for name in volatilities:
+            self._require(getattr(self, name) >= 0, f"{name} is negative")
+            self._require(
+                getattr(self, name) <= (0.2 if name == "normal_vol" else LARGEST_ALPHA),
+                f"{name} is implausibly large; write 20% as 0.2, and 80 bp as 0.008",
             )
-        return cls(**table.columns, _rows=table.labels)
+        if self.quote_shift is not None:
+            settle(self, quote_shift=number("quote_shift", self.quote_shift, 0, 0.99))
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], **market: Any) -> "Curve":
+        """Read forwards, par rates, zero rates or discount factors, from text or a workbook.
+
+        A deal lays a curve of pillars anew through its own dates. The keywords are keys of a deal
+        file:
+
+        | keyword | meaning |
+        |---|---|
+        | `period` | the accrual period of the model's rates; a year unless given |
+        | `date` | today, for files with calendar dates |
+        | `fixed_period` | of the fixed leg of a par rate; a year unless given |
+        | `compounding` | of zero rates: `continuous`, `simple`, `annual`, `semiannual`, … |
+        | `interpolation` | `log-linear`, `linear-zero` or `log-cubic` |
+        | `curve_type`, `curve_unit` | `par`, `zero` or `discount`; `%` or `bp`, if a file is mute |
+        | `discount_curve` | a second file of pillars, which discounts |
+        | `alpha` | one α for all rates, or a file of α by fixing |
+        | `quote_shift` | that of a column `black_vol` |
+        """
+        return cls._from(read_table(path, "a curve", LAYOUTS, matrix=True), market)
+
+    @classmethod
+    def from_frame(cls, frame: Any, **market: Any) -> "Curve":
+        """Do as `read` does with a data frame, or any mapping from column names to columns."""
+        return cls._from(frame_table(frame, "a curve", LAYOUTS, matrix=True), market)
 
     @classmethod
     def from_discounts(
@@ -107,20 +132,104 @@ class Curve:
             raise InputError("times must increase, and discounts be positive with P(0, 0) = 1")
         return cls(t[:-1], t[1:], (p[:-1] / p[1:] - 1) / np.diff(t), alpha, **quotes)
 
-    @property
-    def accrual(self) -> Array:
-        """The length of each period (τ_i)."""
-        return np.asarray(self.end - self.start)
+    @classmethod
+    def from_quantlib(
+        cls,
+        term_structure: Any,
+        schedule: Any,
+        day_count: Any,
+        alpha: Any = None,
+        *,
+        discount_curve: Any = None,
+        fixed_day_count: Any = None,
+        **quotes: Any,
+    ) -> "Curve":
+        """Build a curve on the dates of a QuantLib schedule, with times in Actual/365 Fixed.
+
+        If the schedule begins after the reference date, the time until then is one more period.
+        A rate fixes on the day that its period starts.
+
+        Args:
+            term_structure: It projects the forwards.
+            schedule: The dates of the floating leg.
+            day_count: That of the floating leg.
+            alpha: As for the class, and so are `black_vol`, `normal_vol` and `quote_shift`.
+            discount_curve: The term structure that discounts, if it is another.
+            fixed_day_count: That of a swap's fixed leg, if it is another.
+        """
+        terms = term_structure, schedule, day_count, discount_curve, fixed_day_count
+        return cls(**quantlib_columns(*terms), alpha=alpha, **quotes)
 
     def discount(self, time: float) -> float:
-        """Return P(0, time) for a tenor date."""
-        return float(1 / np.prod((1 + self.accrual * self.forward)[: self._index("time", time)]))
+        """Return P(0, time) for a tenor date, or on a curve of pillars for any time."""
+        if quoted := self._origin.discounting or self._origin.yields:
+            return float(quoted.discounts(number("time", time, 0)))
+        index = self._index("time", time)
+        if self.discounts is not None and index:
+            return float(self.discounts[index - 1])
+        return float(1 / np.prod((1 + self.accrual * self.forward)[:index]))
+
+    @classmethod
+    def _from(cls, found: Table | Matrix, market: dict[str, Any]) -> "Curve":
+        columns, origin = unpacked(found, market)
+        if not origin.yields:
+            return cls(**columns)._with(origin)
+        period, last = origin.conventions.period, min(x.times[-1] for x in origin.curves.values())
+        whole = period * min(int(last / period + 1e-9), MAX_PERIODS)
+        return cls._laid(origin, through([whole or last], period))
+
+    @classmethod
+    def _laid(cls, origin: Origin, dates: Array) -> "Curve":
+        assert origin.yields
+        nearest = origin.yields.times.searchsorted(dates[1:] - SAME_DATE)
+        labels = np.take(origin.yields.labels, nearest, mode="clip").tolist()
+        curve = cls(**origin.columns(dates), _rows=labels)
+        settle(curve, _origin=origin)
+        return curve
+
+    def _with(self, origin: Origin) -> "Curve":
+        """Return the curve on the same dates, with the columns that another origin determines."""
+        columns: dict[str, Any] = origin.columns(self._dates)
+        quotes = dict.fromkeys(VOLATILITIES if origin.alphas else ())
+        curve = replace(self, **{**quotes, **columns})
+        settle(curve, _origin=origin)
+        return curve
+
+    def _with_alphas(self, alphas: Alphas) -> "Curve":
+        return self._with(replace(self._origin, alphas=alphas))
+
+    def _through(self, dates: Iterable[float]) -> "Curve":
+        """Return a curve of pillars with some dates among its tenor dates, or another as it is."""
+        origin = self._origin
+        if not origin.yields:
+            return self
+        return self._laid(origin, through(dates, origin.conventions.period))
+
+    @property
+    def _volatile(self) -> bool:
+        return any(getattr(self, name) is not None for name in VOLATILITIES)
+
+    @cached_property
+    def _dates(self) -> Array:
+        return np.append(self.start, self.end[-1])
+
+    @cached_property
+    def _spreads(self) -> Array:
+        """For each period, the discount over it in units of that by its forward."""
+        if self.discounts is None:
+            return np.ones(self.start.size)
+        ratios = self.discounts / np.append(1.0, self.discounts[:-1])
+        return np.asarray(ratios * (1 + self.accrual * self.forward))
 
     def _index(self, name: str, time: float) -> int:
-        """Return the number of periods before a tenor date."""
-        dates = np.append(self.start, self.end[-1])
+        """Return the number of periods before a tenor date.
+
+        A curve with accruals of its own comes from a calendar, so a round time finds its date.
+        """
+        dates = self._dates
         nearest = int(np.abs(dates - time).argmin())
-        if abs(dates[nearest] - time) <= SAME_DATE:
+        slack = SAME_DATE if self.accrual is self._lengths else drift(self._lengths.max())
+        if abs(dates[nearest] - time) <= slack:
             return nearest
         if time > dates[-1]:
             raise InputError(f"{name} {time:g} is beyond the curve, which ends at {dates[-1]:g}")
@@ -128,13 +237,29 @@ class Curve:
             f"{name} {time:g} is off the tenor grid; the nearest is {dates[nearest]:g}"
         )
 
+    def _check_rates(self) -> None:
+        for name in ("accrual", "fixed_accrual"):
+            if (accrual := getattr(self, name)) is not None:
+                near = np.abs(accrual - self._lengths) <= 0.25 * self._lengths + 0.02
+                self._require(near & (accrual > 0), f"{name} is a share of a year near end − start")
+        self._require(
+            np.abs(self.forward) < 1, "the forward is 100% or more; write 1.18% as 0.0118"
+        )
+        self._require(1 + self.accrual * self.forward > 0, "the forward gives no positive discount")
+        if self.discounts is not None:
+            self._require(self.discounts > 0, "a discount factor must be positive")
+            self._require(
+                np.abs(np.log(self._spreads)) < _WIDEST_SPREAD * self._lengths + 1e-3,
+                "this cannot be the discount factor of the period's end, given its forward",
+            )
+
     def _require(self, holds: Any, complaint: str) -> None:
         if not holds.all():
             raise InputError(f"{self._rows[int(holds.argmin())]}: {complaint}")
 
     def _check_periods(self) -> None:
-        self._require(self.end <= 200, "times are years from today, and this looks like a date")
-        self._require(self.accrual > 2 * SAME_DATE, "the period must end after it starts")
+        self._require(self.end <= LONGEST, "times are years from today, and this looks like a date")
+        self._require(self._lengths > 2 * SAME_DATE, "the period must end after it starts")
         reached = np.append(0.0, self.end[:-1])
         for i in np.nonzero(np.abs(self.start - reached) > SAME_DATE)[0].tolist():
             if self.start[i] > reached[i]:

@@ -45,9 +45,9 @@ def quoted_price(
     """Return the price in bp of European contracts as a function of one volatility for all."""
     legs = []
     for model, contract in parts:
-        rate = float(contract.annuity_and_rate(model.forward)[1])
-        terms = rate + shift, contract.strike + shift, model.variance_time(contract.horizon)
-        legs.append((float(contract.annuity_bp(model.forward)), *terms, contract.sign > 0))
+        annuity, rate, strike = contract.quoted(model.forward)
+        time = model.variance_time(contract.horizon)
+        legs.append((annuity, rate + shift, strike + shift, time, contract.sign > 0))
     return lambda vol: sum(a * formula(s, k, vol, time, call=call) for a, s, k, time, call in legs)
 
 

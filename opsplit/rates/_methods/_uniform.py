@@ -18,7 +18,7 @@ from .._checks import Array, InputError
 from .._contracts import Contract
 from .._model import Dynamics
 from ._estimate import Estimate, Goal
-from ._ledger import Ledger
+from ._ledger import Ledger, key
 from ._settings import Solver
 
 _log = logging.getLogger("opsplit")
@@ -27,16 +27,16 @@ _NUMERICS = 1  # Raise this with any change that moves a grid's value: it voids 
 
 
 def equation(
-    model: Dynamics, accrual: Array, forwards: list[Any], v: Any, summed_from: int, shape: Any
+    model: Dynamics, accrual: Array, forwards: list[Any], v: Any, summed_from: int, shapes: Any
 ) -> Any:
     """Return the paper's equation (2.2), for the last so many rates of a model.
 
-    Its drift sums over the rates from `summed_from`. `shape`, if any, scales their volatility.
+    Its drift sums over the rates from `summed_from`. `shapes`, if any, scale their volatilities.
     """
     rates = range(model.size - len(forwards), model.size)
     f = dict(zip(rates, forwards, strict=True))
     local = {i: model.alpha[i] * (f[i] + model.shift) ** model.beta for i in rates}
-    vol = {i: local[i] * v if shape is None else shape * local[i] * v for i in rates}
+    vol = {i: local[i] * v if shapes is None else shapes[i] * local[i] * v for i in rates}
     bond = {i: accrual[i] / (1 + accrual[i] * f[i]) for i in rates}
     vol_v = model.vol_of_vol * v
 
@@ -56,10 +56,9 @@ def equation(
 def _swap(contract: Contract, forwards: list[Any]) -> Any:
     """Return the value of the swap on the last so many rates, when it settles."""
     value: Any = 0.0
-    for accrual, lag, forward in zip(
-        contract.accrual[::-1], contract.lags[::-1], forwards[::-1], strict=False
-    ):
-        value = value + contract.sign * accrual * (forward - contract.strike)
+    start = contract.size - len(forwards)
+    for weight, lag, forward in reversed([*zip(*contract.terms(start), forwards, strict=True)]):
+        value = value + contract.sign * weight * (forward - contract.strike(start))
         value = value / (1 + lag * forward) if lag else value
     return value
 
@@ -106,21 +105,32 @@ class Uniform:
         """The PDE of a European contract, in the time that is left until its horizon."""
         forwards, _ = self._variables(0)
         payoff = _swap(self.contract, forwards)
-        shape = np.minimum(t / self.contract.accrual[0], 1) if self.model.fading else None
-        return self._problem(0, np.maximum(payoff, 0) if self.contract.optional else payoff, shape)
+        payoff = np.maximum(payoff, 0) if self.contract.optional else payoff
+        return self._problem(0, payoff, self.contract.horizon)
+
+    def _shapes(self, end: float) -> list[Any] | None:
+        """Return each rate's g as a formula in the time that is left until a date."""
+        model, shapes = self.model, self.model.shapes
+        fade = np.minimum(t / self.contract.lengths[0], 1) if model.fading else 1
+        if shapes is None:
+            return [fade] if model.fading else None
+        leads = [fixing - end + t for fixing in shapes.fixings.tolist()]
+        leads = [np.maximum(lead, 0) for lead in leads] if model.fading else leads
+        pairs = zip(leads, shapes.scales.tolist(), strict=True)
+        return [fade * shapes.hump(lead) / scale for lead, scale in pairs]
 
     def _variables(self, start: int) -> tuple[list[Expression], Expression]:
         names = [f"F{self.contract.first + i}" for i in range(start, self.model.size)]
         *forwards, v = variables(" ".join([*names, "V"]))
         return forwards, v
 
-    def _problem(self, start: int, initial: Any, shape: Any = None) -> Problem:
+    def _problem(self, start: int, initial: Any, end: float) -> Problem:
         forwards, v = self._variables(start)
         upper = Neumann() if self.solver.upper_faces == "neumann" else Dirichlet()
         rate_axis = Axis.uniform(-self.model.shift, self.f_max)
         summed_from = start + self.contract.numeraire
         problem = Problem(
-            equation(self.model, self.contract.accrual, forwards, v, summed_from, shape),
+            equation(self.model, self.contract.accrual, forwards, v, summed_from, self._shapes(end)),
             {**dict.fromkeys(forwards, rate_axis), v: Axis.uniform(0, self.solver.v_max)},
             initial,
             {**dict.fromkeys(forwards, (Dirichlet(), upper)), v: (Dirichlet(), Neumann())},
@@ -148,8 +158,9 @@ class Uniform:
             value = held / (1 + contract.accrual[k] * forwards[0])
             if k in contract.exercises:
                 value = np.maximum(value, _swap(contract, forwards))
+            problem = self._problem(k, value, float(contract.dates[k]))
             with portion(0.0, 1.0 if k == 0 else 0.0):  # The last grid is by far the largest.
-                solution = run(self._problem(k, value), (0, spans[k]), level=level[k:])
+                solution = run(problem, (0, spans[k]), level=level[k:])
             held = solution.values
         return solution
 
@@ -168,10 +179,13 @@ class Uniform:
         # Stored checkpoints are found by this very text.
         terms = (
             *(_NUMERICS, c.first, c.expiry, c.discount, m.forward, c.accrual, m.alpha, m.rho),
-            *(m.phi, m.beta, m.shift, m.vol_of_vol, c.strike, c.sign, c.optional, c.exercises),
+            *(m.phi, m.beta, m.shift, m.vol_of_vol, c.strike(), c.sign, c.optional, c.exercises),
             *(c.numeraire, not c.fair, bool(c.observation)),
         )
         deal = repr(tuple(np.asarray(term).tolist() for term in terms))
+        alike = all(np.array_equal(c.accrual, other) for other in (c.lengths, c.legs.floating))
+        if m.shapes or not (alike and c.legs.even):
+            deal += key(m.shapes, c.lengths, c.legs)
         return Components(
             self,
             lambda level: solver.steps * math.prod(2.0**n + 1 for n in level),

@@ -7,17 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
+from ._hump import Shapes
 
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """dF_i = drift + α_i·g(t)·V·(F_i + shift)^β dW_i for n consecutive rates, numbered from 0.
+    """dF_i = drift + α_i·g_i(t)·V·(F_i + shift)^β dW_i for n consecutive rates, numbered from 0.
 
     Attributes:
         forward: The rates today.
+        alpha: Where g varies, the root mean square of α·g while the rate matters.
         shift: A rate is absorbed at −shift.
         absorbing: False if the shift was chosen to put that out of reach.
-        fading: The times between which the shape g falls linearly from 1 to 0, if it does.
+        fading: The times between which the shape g falls linearly to 0, if it does.
+        shapes: The shapes g_i apart from that, if they are not 1.
     """
 
     forward: Array
@@ -29,6 +32,7 @@ class Dynamics:
     vol_of_vol: float
     absorbing: bool = True
     fading: tuple[float, float] | None = None
+    shapes: Shapes | None = None
 
     @property
     def size(self) -> int:
@@ -62,12 +66,12 @@ class Dynamics:
         pull = self.rho * np.tri(self.size) @ (accrual * relative * self.shifted)
         return np.asarray(relative * (pull - relative / 2))
 
-    def shape(self, times: Array | float) -> Array:
-        """Return g."""
+    def fade(self, times: Array | float) -> Array:
+        """Return the share of the volatility that the fading has left."""
         return np.asarray(np.interp(times, self.fading or (0, 1), (1, 0 if self.fading else 1)))
 
     def variance_time(self, horizon: float) -> float:
-        """Return ∫g² dt up to a horizon that does not lie within the fading."""
+        """Return the integral of its square up to a horizon that does not lie within the fading."""
         return horizon - (2 / 3 * (self.fading[1] - self.fading[0]) if self.fading else 0.0)
 
     def swing(self, horizon: float) -> float:
@@ -78,9 +82,16 @@ class Dynamics:
         """Return the model for the rates from one on."""
         rho = np.ascontiguousarray(self.rho[start:, start:])
         rest = slice(start, None)
-        return replace(
-            self, forward=self.forward[rest], alpha=self.alpha[rest], rho=rho, phi=self.phi[rest]
-        )
+        forward, alpha, phi = self.forward[rest], self.alpha[rest], self.phi[rest]
+        shapes = self.shapes and self.shapes.later(start)
+        return replace(self, forward=forward, alpha=alpha, rho=rho, phi=phi, shapes=shapes)
+
+    def during(self, start: float, end: float) -> "Dynamics":
+        """Return the model without shapes whose rates have the same variances over some time."""
+        if self.shapes is None or start == end:
+            return self
+        means = self.shapes.means(np.array([start, end]))[0]
+        return replace(self, alpha=self.alpha * means, shapes=None)
 
     def deviations_to(self, share: float, horizon: float) -> float:
         """Return how many standard deviations the likeliest rate is from a share of its value.

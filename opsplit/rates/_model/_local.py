@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import Array
 from . import _step_kernels, _swap_kernels
 from ._dynamics import Dynamics
+from ._timing import Schedule
 
 _NO_FRONT = np.zeros(0)
 
@@ -20,7 +21,7 @@ def columns(states: Array) -> Array:
 
 
 def swap_loadings(
-    shifted: Array, vol: Array, accrual: Array, lags: Array, shift: float
+    shifted: Array, vol: Array, weights: Array, lags: Array, shift: float
 ) -> tuple[Array, Array, Array]:
     """Return the loadings of S, of log A and of each log(1 + lag·F), with the rates last.
 
@@ -28,8 +29,8 @@ def swap_loadings(
     """
     states = columns(shifted)
     out = np.empty((3, *states.shape))
-    _swap_kernels.swap_loadings(states, columns(vol), accrual, lags, shift, out)
-    out = out[..., : shifted.size // accrual.size]
+    _swap_kernels.swap_loadings(states, columns(vol), weights, lags, shift, out)
+    out = out[..., : shifted.size // weights.size]
     of_rate, of_annuity, of_bond = out.transpose(0, 2, 1).reshape(3, *shifted.shape)
     return of_rate, of_annuity, of_bond
 
@@ -39,12 +40,12 @@ class Local:
 
     Args:
         model: The rates.
-        accrual: For how long each rate pays.
+        weights: What each rate pays, per unit.
         lags: For how long each rate discounts.
         bond: V has no drift under the bond that matures so many periods into the swap.
         by_annuity: Whether the numeraire is the annuity, and not that bond.
         states: How many states, as `columns` counts them.
-        front: For how long each rate pays in a second swap, whose shifted rate ℓ is followed too.
+        front: The weights of a second swap, whose shifted rate ℓ is followed too.
 
     Attributes:
         annuity: A at each state of the last `update`.
@@ -57,7 +58,7 @@ class Local:
     def __init__(
         self,
         model: Dynamics,
-        accrual: Array,
+        weights: Array,
         lags: Array,
         bond: int,
         by_annuity: bool,
@@ -70,13 +71,14 @@ class Local:
         out = np.empty((10 if front.size else 5, states))
         self.annuity, self.rate, self.moments = out[0], out[1], out[2:]
         self._arguments: tuple[Any, ...] = (
-            *(self.vol, accrual, lags, model.shift, model.rho, model.chained, model.phi),
+            *(self.vol, weights, lags, model.shift, model.rho, model.chained, model.phi),
             *(bond, by_annuity, front, self.pulls, out),
         )
 
-    def update(self, shifted: Array) -> None:
-        """Move to these states, which have one row per rate."""
-        _step_kernels.volatilities(shifted, self.model.alpha, self.model.beta, self.vol)
+    def update(self, shifted: Array, alpha: Array | None = None) -> None:
+        """Move to these states, which have one row per rate, with the model's α or another."""
+        alpha = self.model.alpha if alpha is None else alpha
+        _step_kernels.volatilities(shifted, alpha, self.model.beta, self.vol)
         _swap_kernels.coefficients(shifted, *self._arguments)
 
 
@@ -97,22 +99,27 @@ class Walker:
         self._owed, self._halves = np.zeros((shifted.size + 1, paths)), np.zeros((2, paths))
         self._moving = self.shifted
 
-    def enter(self, local: Local) -> None:
-        """Go on with the last so many rates, under the numeraire that `local` describes."""
+    def enter(self, local: Local, schedule: Schedule) -> None:
+        """Begin a period with the last so many rates, under the numeraire of `local`."""
         if self._halves.any():  # What the last step left to integrate belongs to the old numeraire.
             self._owed[0] += self.local.pulls[0] * self._halves[0]
             self._owed[1:] += self.local.pulls[1:] * self._halves[1]
             self._halves[:] = 0.0
         self._owed = np.vstack([self._owed[:1], self._owed[-local.model.size :]])
         self.local, self._moving = local, self.shifted[-local.model.size :]
-        local.update(self._moving)
+        self._schedule = schedule
+        self._update(0)
 
-    def step(
-        self, before: Array, after: Array, exponential: Array, dt: float, shape: float
-    ) -> None:
+    def step(self, before: Array, after: Array, exponential: Array, dt: float, step: int) -> None:
         """Follow Z and the rest of each W_i from `before` to `after`; see `advance`."""
-        local, model = self.local, self.local.model
+        local, model, schedule = self.local, self.local.model, self._schedule
+        if schedule.ratios is not None:
+            local.vol *= schedule.ratios[step, :, None]
         state = self._moving, self.log_v, local.vol, local.pulls, self._owed, self._halves
-        terms = dt, shape, model.phi, model.beta, model.vol_of_vol
+        terms = dt, schedule.squares[step], model.phi, model.beta, model.vol_of_vol
         _step_kernels.advance(*state, before, after, exponential, *terms)
-        local.update(self._moving)
+        self._update(step + 1)
+
+    def _update(self, time: int) -> None:
+        alphas = self._schedule.alphas
+        self.local.update(self._moving, None if alphas is None else alphas[time])

@@ -1,25 +1,27 @@
 """The parameters of the SABR/LIBOR market model."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, InputError, number, numbers, settle, truth, whole
+from .._checks import Array, Default, InputError, number, numbers, settle, truth, whole
 from .._market import MAX_PERIODS, Curve
 from ._correlation import checked_matrix, leading_factors, with_volatility
 from ._dynamics import Dynamics
+from ._hump import Hump, Shapes
 
 _OUT_OF_REACH = 1e4  # In standard deviations. A farther floor would only cost digits.
+_ZERO, _ONE = Default(0.0), Default(1.0)
 
 
 @dataclass(frozen=True)
 class Model:
-    """dF_i = drift + α_i·V·(F_i + shift)^β dW_i, and dV = σ·V dZ with V(0) = 1.
+    """dF_i = drift + α_i·g(T_i − t)·V·(F_i + shift)^β dW_i, and dV = σ·V dZ with V(0) = 1.
 
     For β < 1 a rate is absorbed at −shift. A list or a matrix has one entry per period of the
-    curve, or one per rate of the product.
+    curve, or one per rate of the product. `calibrate` keeps what is given, and chooses the rest.
 
     Attributes:
         beta: The elasticity β, from 0 (normal) to 1 (lognormal).
@@ -30,16 +32,18 @@ class Model:
         correlation: The full matrix ρ, in place of the decay.
         absorbing: False gives the plain normal model for β = 0, in which rates can be negative.
         factors: How many leading principal components of ρ to keep, if not all.
+        hump: (a, b, c, d) in g(s) = (a + b·s)·exp(−c·s) + d. Without it, g is 1.
     """
 
-    beta: float = 1.0
-    shift: float = 0.0
-    vol_of_vol: float = 0.0
-    rate_vol_correlation: Any = 0.0
+    beta: float = _ONE
+    shift: float = _ZERO
+    vol_of_vol: float = _ZERO
+    rate_vol_correlation: Any = _ZERO
     correlation_decay: float | None = None
     correlation: Any = None
     absorbing: bool = True
     factors: int | None = None
+    hump: Any = None
 
     def __post_init__(self) -> None:
         check = numbers if isinstance(self.rate_vol_correlation, Iterable) else number
@@ -60,6 +64,8 @@ class Model:
             settle(self, correlation=checked_matrix(self.correlation))
         if self.factors is not None:
             settle(self, factors=whole("factors", self.factors, 1, MAX_PERIODS))
+        if self.hump is not None:
+            settle(self, hump=Hump.checked(self.hump))
         settle(self, absorbing=truth("absorbing", self.absorbing))
         if not self.absorbing and self.beta:
             raise InputError(
@@ -67,16 +73,43 @@ class Model:
                 "pass through −shift"
             )
 
-    def _dynamics(self, curve: Curve, rates: range, strip: range, horizon: float) -> Dynamics:
-        """Return the model for a strip among the rates of a product."""
+    def _stated(self, name: str) -> bool:
+        """Return whether a parameter was given."""
+        return not isinstance(getattr(self, name), Default | None)
+
+    @property
+    def _listed(self) -> bool:
+        """Whether the correlations are given rate by rate."""
+        return self.correlation is not None or isinstance(self.rate_vol_correlation, tuple)
+
+    def _for(self, curve: Curve, rates: range, strip: range) -> "Model":
+        """Return the model with only a strip's entries of the lists for a product's rates."""
+
+        def entries(name: str, values: Any) -> list[int]:
+            if len(values) == curve.start.size:
+                return list(strip)
+            if strip[0] < rates[0] or strip[-1] > rates[-1]:
+                raise InputError(f"{name} covers only the rates of the deal's product")
+            return [i - rates[0] for i in strip]
+
+        rho, phi = self.correlation, self.rate_vol_correlation
+        if rho is not None:
+            rho = np.array(rho)[np.ix_(*[entries("correlation", rho)] * 2)]
+        if isinstance(phi, tuple):
+            phi = np.array(phi)[entries("rate_vol_correlation", phi)]
+        return replace(self, correlation=rho, rate_vol_correlation=phi)
+
+    def _dynamics(self, curve: Curve, rates: range, strip: range, dates: Array, horizon: float) -> Dynamics:
+        """Return the model for a strip among the rates of a product, given its tenor dates."""
         forward = curve.forward[strip]
         alpha = np.zeros(len(strip)) if curve.alpha is None else curve.alpha[strip]
         rho, phi = self._correlations(curve, rates, strip)
-        shift = self.shift
+        shapes = self.hump and Shapes.of(self.hump, dates[:-1], horizon)
+        alpha, shift = alpha * shapes.scales if shapes else alpha, self.shift
         if not self.absorbing:
             shift = _OUT_OF_REACH * (alpha.max() * horizon**0.5 + 1e-6) + np.abs(forward).max()
-        scalars = self.beta, float(shift), self.vol_of_vol
-        return Dynamics(forward, alpha, rho, phi, *scalars, self.absorbing)
+        scalars = float(self.beta), float(shift), float(self.vol_of_vol)
+        return Dynamics(forward, alpha, rho, phi, *scalars, self.absorbing, shapes=shapes)
 
     def _correlations(self, curve: Curve, rates: range, strip: range) -> tuple[Array, Array]:
         """Return ρ and φ for a strip among the rates of a product."""

@@ -20,11 +20,11 @@ LEAST_GROWTH = 1e-3  # Of 1 + τF, which a shift of 1/τ or more could take thro
 
 @helper
 def _swap(
-    shifted: Array, vol: Array, column: int, accrual: Array, lags: Array, shift: float, out: Array
+    shifted: Array, vol: Array, column: int, weights: Array, lags: Array, shift: float, out: Array
 ) -> tuple[Any, Any]:
     """Return the annuity A and the shifted swap rate S for the states from a column on.
 
-    Rate j pays for `accrual[j]` years, and discounts its own and all later payments for
+    Rate j pays `weights[j]` times itself, and discounts its own and all later payments for
     `lags[j]` years. `out[0]` gets the loadings of S, `out[1]` those of log A, and `out[2]` that
     of log(1 + lag·F) for each rate.
     """
@@ -34,7 +34,7 @@ def _swap(
         f = load(shifted, i * states + column, WIDTH)
         bond = 1.0 / larger(LEAST_GROWTH, 1.0 + lags[i] * (-shift + f))
         discount = discount * bond
-        weight = accrual[i] * discount
+        weight = weights[i] * discount
         annuity, rate = annuity + weight, rate + weight * f
         store(out, i * WIDTH, weight)
         store(out, row + i * WIDTH, f)
@@ -53,13 +53,13 @@ def _swap(
 
 @kernel
 def swap_loadings(
-    shifted: Array, vol: Array, accrual: Array, lags: Array, shift: float, out: Array
+    shifted: Array, vol: Array, weights: Array, lags: Array, shift: float, out: Array
 ) -> None:
     """Set the loadings of `_swap` at all states."""
     rates, states = shifted.shape
     scratch = np.empty((3, rates, WIDTH))
     for column in range(0, states, WIDTH):
-        _swap(shifted, vol, column, accrual, lags, shift, scratch)
+        _swap(shifted, vol, column, weights, lags, shift, scratch)
         for row in range(3 * rates):
             store(out, row * states + column, load(scratch, row * WIDTH, WIDTH))
 
@@ -113,7 +113,7 @@ def _weigh(weights: Array, scratch: Array, row: int) -> Any:
 def coefficients(
     shifted: Array,
     vol: Array,
-    accrual: Array,
+    weights: Array,
     lags: Array,
     shift: float,
     rho: Array,
@@ -129,7 +129,7 @@ def coefficients(
     rates, states = shifted.shape
     scratch, other, row = np.empty((6, rates, WIDTH)), np.empty((3, rates, WIDTH)), rates * WIDTH
     for column in range(0, states, WIDTH):
-        annuity, rate = _swap(shifted, vol, column, accrual, lags, shift, scratch)
+        annuity, rate = _swap(shifted, vol, column, weights, lags, shift, scratch)
         store(out, column, annuity)
         store(out, states + column, rate)
 

@@ -3,24 +3,24 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 
-from ....combination import Components, pulse
+from ....combination import Components
 from ....combination._internal import Level, Orders
 from ....grids import Grid, lagrange_weights, positive_part
-from ....integrators import AMFR, TWO_STAGE, SplitODE, WMethod, integrate
-from ....integrators._internal import watched
+from ....integrators import AMFR, TWO_STAGE, WMethod
 from ..._checks import Array
 from ..._contracts import Contract
-from ..._model import Dynamics, swap_loadings
+from ..._model import Clock, Dynamics, swap_loadings
 from .._ledger import key
 from ._domain import Domain
 from ._line import Line
 from ._minors import Minors
-from ._operator import Coefficients, generator, grid_of
+from ._operator import Coefficients, grid_of
+from ._stepping import Period
 
 SET_UP = 4e4  # What setting up a grid costs, in point-steps.
 
@@ -39,7 +39,8 @@ class Aligned:
     The first level belongs to the domain and the others to the minor axes, of which one at level
     0 is frozen at today's value. A European is solved in units of the annuity, where S is a
     martingale on every grid, so payer minus receiver is the swap exactly. A Bermudan is solved
-    in units of the next bond.
+    in units of the next bond. Shapes of volatility enter by their means and one clock, which is
+    exact for one rate and a sketch for more.
 
     Attributes:
         curves: The forwards to give the value at.
@@ -59,8 +60,9 @@ class Aligned:
     @classmethod
     def of(cls, model: Dynamics, contract: Contract, curves: Array, deviations: int) -> "Aligned":
         """Return the formulation on a domain of so many standard deviations."""
-        line = Line(model, contract)
-        minors, domain = Minors(model, contract, line), Domain(model, contract, line, deviations)
+        mean = model if contract.bermudan else model.during(0.0, contract.expiry)
+        line = Line(mean, contract)
+        minors, domain = Minors(mean, contract, line), Domain(mean, contract, line, deviations)
         return cls(model, contract, curves, line, minors, domain, key(model, contract, deviations))
 
     @property
@@ -124,20 +126,22 @@ class Aligned:
         minors = {i: self.minors.nodes(i, entry) for i, entry in enumerate(level[1:]) if entry}
         grid = grid_of([rates, *minors.values(), domain.log_vols(level[0], self.extended)])
         shifted = self.line.curves(rates, self.minors.offsets(minors)[None])
-        ito, forward = _Ito(self, grid, shifted, list(minors)), shifted - model.shift
+        forward = shifted - model.shift
+        ito = cache(lambda mean: _Ito(self, mean, grid, shifted, list(minors)))
 
-        def back(values: Array, operator: Any, k: int, damping: int = 1) -> Array:
-            def watch(t: float, y: Array) -> None:
-                pulse((sum(spans[k + 1 :]) + t) / contract.horizon)
-
+        def back(values: Array, k: int, bond: int, damping: int = 1) -> Array:
             if not spans[k]:
                 return values
+            (start, end), horizon = contract.period(k), contract.horizon
+            local = ito(model.during(start, end)).coefficients(bond, not contract.bermudan)
+            gradient = self.line.gradient * (np.arange(model.size) >= k)
+            clock = Clock.of(model, gradient, start, end)
+            shares = 1 - end / horizon, 1 - start / horizon
+            pde = Period(grid, local, model.vol_of_vol, clock, _METHOD, shares)
             y, steps = grid.flatten(values), domain.steps(spans[k], level[0])
-            span = (0, spans[k])
-            path = integrate(
-                watched(operator, watch), y, span, _METHOD, steps=steps, damping=damping
-            )
-            return grid.unflatten(path.y[-1])
+            if k and contract.observation:
+                return grid.unflatten(pde.fading(y, spans[k], steps))
+            return grid.unflatten(pde.back(y, np.array([spans[k]]), steps, damping)[-1])
 
         if contract.bermudan:
             values = np.zeros(grid.shape)
@@ -148,33 +152,28 @@ class Aligned:
                     values = values + positive_part(gain, rates)
                     if on_exercise:
                         on_exercise(k, grid, forward, gain)
-                operator = generator(grid, ito.coefficients(k, False), model.vol_of_vol)
-                values = back(values, operator, k, int(exercisable))
+                values = back(values, k, k, int(exercisable))
             return grid, values
 
-        gain = contract.sign * (rates - model.shift - contract.strike)
+        gain = contract.sign * (rates - model.shift - contract.strike())
         values = grid.along(0, positive_part(gain, rates) if contract.optional else gain)
         values = values / contract.mismatch(forward)[..., None]
-        local = ito.coefficients(contract.numeraire, True)
-        if contract.observation:
-
-            def fading(t: float) -> Any:
-                shape = float(model.shape(contract.horizon - t))
-                return generator(grid, local, model.vol_of_vol, shape)
-
-            values = back(values, SplitODE(fading), 1)
-        return grid, back(values, generator(grid, local, model.vol_of_vol), 0)
+        for k in reversed(range(len(spans))):
+            values = back(values, k, contract.numeraire)
+        return grid, values
 
 
 class _Ito:
     """The local moments of S and of some minor axes at given curves, by Itô's formula."""
 
-    def __init__(self, problem: Aligned, grid: Grid, shifted: Array, axes: list[int]) -> None:
-        self._model = model = problem.model
+    def __init__(
+        self, problem: Aligned, model: Dynamics, grid: Grid, shifted: Array, axes: list[int]
+    ) -> None:
+        self._model = model
         self._grid, contract, vol = grid, problem.contract, model.volatility(shifted)
         cap = model.alpha * (CAPPED_FROM * model.shifted) ** (model.beta - 1)
         relative = np.minimum(vol / np.maximum(shifted, 1e-150), cap)
-        terms = contract.accrual, contract.lags, model.shift
+        terms = *contract.terms(), model.shift
         of_rate, self._of_annuity, self._of_bonds = swap_loadings(shifted, vol, *terms)
         minor = problem.minors.matrix[axes]
         self._loadings = [of_rate, *(row * relative for row in minor)]

@@ -109,7 +109,7 @@ class Domain:
         nearest = _straighten(shifted / ratio, power) if power == 1 else 0.0
         lower = max(lower, nearest)
 
-        strike = _straighten(max(contract.strike + model.shift, 1e-300), power)
+        strike = _straighten(max(contract.strike() + model.shift, 1e-300), power)
         near = _STRIKE_REACH * spread
         gap = min(max(strike, lower, today - near), upper, today + near) - today
         early = math.sqrt(max(contract.expiry / contract.horizon, 0.5)) if contract.bermudan else 1

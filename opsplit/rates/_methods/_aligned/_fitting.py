@@ -60,12 +60,12 @@ class _Products:
         model, stage = defect.reduced.model, defect.stages(_LEVEL, _LEVEL)[0]
         nothing, effects = np.zeros((1, *stage.coefficients.shape[1:])), np.empty((2, CHUNK))
 
-        def observe(located: Located, table: Array, weight: Array) -> None:
+        def observe(located: Located, table: Array, weight: Array, sigma: float) -> None:
             log_vols, _, rates = located.states
             plain = np.array([np.interp(rates, stage.grid.nodes[0], row) for row in stage.plain])
             for factor, out in enumerate(effects):
                 own = plain * np.equal(FACTOR_OF, factor)[:, None]
-                located.defect(table, nothing, own, model.vol_of_vol, out)
+                located.defect(table, nothing, own, sigma, out)
             features[:] += (weight * effects)[:, None] * self.leverage.terms(log_vols, rates)
 
         walk = defect.walk(model.forward, _LEVEL, _LEVEL)

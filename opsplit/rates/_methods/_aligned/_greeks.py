@@ -109,7 +109,7 @@ class _Bumps:
         lives = contract.dates[:-1].clip(contract.dates[1] / 2, contract.horizon)
         spreads = np.minimum(model.volatility(model.shifted).mean() * np.sqrt(lives), model.shifted)
         hats, parallel = _hats(model.size), _PARALLEL_BUMP * spreads.min()
-        moves, shapes = side * _RATE_BUMP * hats * spreads, (hats * contract.accrual).T
+        moves, shapes = side * _RATE_BUMP * hats * spreads, (hats * contract.terms()[0]).T
         bump = side * _SCALE_BUMP
         bumped = _scaled(defect.reduced, bump), _aged(defect.reduced, bump)
         scaled, aged = self._memo(side, lambda: [replace(defect, reduced=one) for one in bumped])
@@ -157,4 +157,6 @@ def _aged(problem: Problem, share: float) -> Problem:
     model, contract = problem.model, problem.contract
     later = replace(contract, expiry=contract.expiry * (1 - share))
     fading = model.fading and (later.expiry, later.horizon)
-    return replace(problem, model=replace(model, fading=fading), contract=later)
+    passed = contract.expiry - later.expiry
+    shapes = model.shapes and replace(model.shapes, fixings=model.shapes.fixings - passed)
+    return replace(problem, model=replace(model, fading=fading, shapes=shapes), contract=later)

@@ -28,7 +28,7 @@ class Line:
     """
 
     def __init__(self, model: Dynamics, contract: Contract) -> None:
-        self._terms = contract.accrual, contract.lags, model.shift
+        self._terms = *contract.terms(), model.shift
         self._origin = shifted = model.shifted
         self.rate = float(contract.annuity_and_rate(model.forward)[1]) + model.shift
         self.gradient = gradient = swap_loadings(shifted, shifted, *self._terms)[0]
@@ -60,7 +60,7 @@ def _match_rates(
     targets: Array,
     starts: Array,
     direction: Array,
-    accrual: Array,
+    weights: Array,
     lags: Array,
     shift: float,
     out: Array,
@@ -87,9 +87,9 @@ def _match_rates(
                     x = starts[node, line, i] + z * direction[i]
                     out[node, line, i] = f = math.exp(min(max(x, -600.0), _LARGEST_LOG))
                     bond /= max(1 + lags[i] * (f - shift), LEAST_GROWTH)
-                    annuity += accrual[i] * bond
-                    floating += accrual[i] * bond * f
-                    speed += accrual[i] * bond * f * direction[i]
+                    annuity += weights[i] * bond
+                    floating += weights[i] * bond * f
+                    speed += weights[i] * bond * f * direction[i]
                 found, usual = math.log(floating / annuity), speed / floating
                 secant = (found - known) / (z - last)
                 slope, known = secant if 0.01 * usual < secant < 100 * usual else usual, found

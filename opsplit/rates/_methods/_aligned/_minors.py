@@ -65,9 +65,9 @@ def _importance(model: Dynamics, contract: Contract) -> Array:
 
     It counts each rate's share of the swap, and for a Bermudan each co-terminal swap rate.
     """
-    shifted, accrual, length = model.shifted, contract.accrual, contract.accrual.sum()
-    metric = np.diag((accrual * shifted / length) ** 2 / 4)
+    shifted, weights = model.shifted, contract.terms()[0]
+    metric = np.diag((weights * shifted / weights.sum()) ** 2 / 4)
     for k in contract.exercises if contract.bermudan else ():
-        slope = swap_loadings(shifted[k:], shifted[k:], accrual[k:], contract.lags[k:], model.shift)
-        metric[k:, k:] += accrual[k:].sum() / length * np.outer(slope[0], slope[0])
+        slope = swap_loadings(shifted[k:], shifted[k:], *contract.terms(k), model.shift)
+        metric[k:, k:] += weights[k:].sum() / weights.sum() * np.outer(slope[0], slope[0])
     return metric

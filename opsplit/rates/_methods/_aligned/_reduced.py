@@ -12,21 +12,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ....combination import Components, pulse
+from ....combination import Components
 from ....combination._internal import Level, Orders
 from ....grids import Grid, positive_part
-from ....integrators import AMFR_W2, integrate
-from ....integrators._internal import watched
+from ....integrators import AMFR_W2
 from ..._checks import Array
 from ..._contracts import Contract
-from ..._model import Dynamics, Local, columns
+from ..._model import Clock, Dynamics, Local, Schedule, columns
 from .._ledger import key
 from ._component import SET_UP, near
 from ._domain import Domain
 from ._leverage import Leverage
 from ._line import Line
-from ._operator import Coefficients, generator, grid_of
+from ._operator import Coefficients, grid_of
 from ._slope import Slope
+from ._stepping import Period
 from ._tables import COEFFICIENTS, Axes, Located
 
 _LEAST_STEPS = 2  # Per period at level 0. The nodes of a Bermudan's period err far more.
@@ -60,6 +60,7 @@ class Stage:
         values: The table of w at each time that was asked for, from the period's start on.
         waiting: At the period's end, the value of not exercising.
         mismatch: What the payoff was divided by, at each S.
+        schedule: The volatilities at those times, and at the period's end.
     """
 
     grid: Grid
@@ -69,6 +70,7 @@ class Stage:
     values: Array
     waiting: Array
     mismatch: Array
+    schedule: Schedule
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class Reduced:
         """Return the formulation on domains of so many standard deviations."""
         charts = {}
         for k in np.flatnonzero(contract.spans).tolist():
-            rates, option = model.later(k), contract.european(k, model.forward)
+            option = contract.european(k, model.forward)
+            rates = model.later(k).during(0.0, option.expiry)
             line = Line(rates, option)
             slope = Slope(rates, option, line, deviations) if sloped and rates.size > 1 else None
             charts[k] = Chart(line, Domain(rates, option, line, deviations), slope)
@@ -161,12 +164,12 @@ class Reduced:
 
     @cached_property
     def _models(self) -> dict[int, Dynamics]:
-        return {period: self.model.later(period) for period in self.charts}
+        return {k: self.model.later(k).during(*self.contract.period(k)) for k in self.charts}
 
     def local(self, period: int, states: int) -> Local:
-        """Return the model's coefficients in a period, under the annuity of its swap."""
+        """Return the model's mean coefficients in a period, under the annuity of its swap."""
         contract, chart = self.contract, self.charts[period]
-        terms = contract.accrual[period:], contract.lags[period:]
+        terms = contract.terms(period)
         front = chart.slope.front if chart.slope else np.zeros(0)
         return Local(self._models[period], *terms, contract.numeraire, True, states, front)
 
@@ -176,11 +179,8 @@ class Reduced:
         """Solve from the last period back. Keep w at the given times, but for each period's end."""
         later = None
         for done, period in enumerate(reversed(list(self.charts))):
-            span = self.contract.spans[period]
-            left = np.array([span])
-            if times is not None:
-                left = np.append(times[period][-1] - times[period][-2:0:-1], span)
-            later = self._stage(period, level, later, left, done)
+            own = np.array(self.contract.period(period)) if times is None else times[period]
+            later = self._stage(period, level, later, own, done)
             yield period, later
 
     def _coordinates(self, period: int, shifted: Array) -> tuple[Array, Array]:
@@ -190,9 +190,9 @@ class Reduced:
         return rate, slope.of(shifted[..., period:], rate) if slope else np.zeros(rate.shape)
 
     def _stage(
-        self, period: int, level: Level, later: Stage | None, left: Array, done: int
+        self, period: int, level: Level, later: Stage | None, times: Array, done: int
     ) -> Stage:
-        """Solve one period, and keep w where so much of it is left."""
+        """Solve one period, and keep w at its times but the last."""
         model, contract, chart = self.model, self.contract, self.charts[period]
         rates, slopes = chart.domain.rates(level[0], self.extended), np.zeros(1)
         if chart.slope:
@@ -220,25 +220,24 @@ class Reduced:
         if later:
             waiting = self._waiting(period, grid, shifted, later)
         mismatch = contract.mismatch(shifted - model.shift)
-        gain = contract.sign * (grid.along(0, rates) - model.shift - contract.strike) - waiting
+        swap = grid.along(0, rates) - model.shift - contract.strike(period)
+        gain = contract.sign * swap - waiting
         if period in contract.exercises:
             values = waiting + (positive_part(gain, rates) if contract.optional else gain)
         else:
             values = waiting
 
-        def watch(t: float, y: Array) -> None:
-            pulse((done + t / left[-1]) / len(self.charts))
-
-        path = integrate(
-            watched(generator(grid, _coefficients(rows), model.vol_of_vol, minor="neumann"), watch),
+        own, left = model.later(period), times[-1] - times[-2::-1]
+        clock = Clock.of(own, chart.line.gradient, *contract.period(period))
+        shares = done / len(self.charts), (done + 1) / len(self.charts)
+        pde = Period(grid, _coefficients(rows), model.vol_of_vol, clock, AMFR_W2, shares, "neumann")
+        kept = pde.back(
             grid.flatten(values / mismatch[..., None]),
-            (0, left[-1]),
-            AMFR_W2,
+            left,
             steps=self._steps(period, level) if left.size == 1 else left.size // 2,
-            t_eval=left,
             damping=int(period in contract.exercises),
         )
-        tables = path.y[::-1].reshape(-1, *grid.shape[::-1])
+        tables = kept[::-1].reshape(-1, *grid.shape[::-1])
         lines = rows.T.reshape(-1, rates.size, len(rows))
         padded = np.pad(lines, ((0, 0), (0, 0), (0, COEFFICIENTS - len(rows))))
         return Stage(
@@ -249,6 +248,7 @@ class Reduced:
             tables,
             waiting.T.copy(),
             mismatch[:, 0],
+            Schedule.of(own, times, clock),
         )
 
     def _waiting(self, period: int, grid: Grid, shifted: Array, later: Stage) -> Array:
@@ -260,8 +260,8 @@ class Reduced:
         states[0], states[1], states[2] = grid.nodes[2], slope[..., None], rate[..., None]
         values = located.within(later.axes).values(later.values[0]).reshape(grid.shape)
         forward = np.concatenate([fixed, shifted - self.model.shift], axis=-1)
-        annuity = self.contract.annuity_and_rate(forward, period + 1)[0]
-        return values * (annuity / (annuity + self.contract.accrual[period]))[..., None]
+        now, then = (self.contract.annuity_and_rate(forward, k)[0] for k in (period, period + 1))
+        return values * (then / now / self.contract.growth(forward, period, period + 1))[..., None]
 
 
 def _coefficients(rows: Array) -> Coefficients:

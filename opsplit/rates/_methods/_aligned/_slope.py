@@ -31,16 +31,16 @@ class Slope:
     """The coordinate x for one swap.
 
     Attributes:
-        front: For how long each rate pays in ℓ, times its notional.
+        front: The weights of the rates in ℓ.
         axis: The nodes of x.
     """
 
     def __init__(self, model: Dynamics, contract: Contract, line: Line, deviations: float) -> None:
-        self._line, shifted, accrual = line, model.shifted, contract.accrual
-        weights = accrual * np.exp(-(accrual.cumsum() - accrual) / (_FRONT * accrual.sum()))
-        self.front = weights / weights.sum()
-        self._lags, self._shift = contract.lags, model.shift
-        of_front = swap_loadings(shifted, shifted, self.front, contract.lags, model.shift)[0]
+        self._line, shifted, self._shift = line, model.shifted, model.shift
+        weights, self._lags = contract.terms()
+        front = weights * np.exp(-(weights.cumsum() - weights) / (_FRONT * weights.sum()))
+        self.front = front / front.sum()
+        of_front = swap_loadings(shifted, shifted, self.front, self._lags, model.shift)[0]
         self._pace = float(of_front @ line.direction)
         self._growth = _GROWTH * model.beta / line.rate
         self._constants = np.array([self._mean(shifted), line.rate, self._pace, self._growth])
@@ -51,7 +51,7 @@ class Slope:
         response -= (line.gradient @ response) * line.direction
         variance = max(float(gradient @ response), 1e-300)
         self._response = response / variance
-        drift = gradient @ model.log_drift(accrual) * contract.horizon
+        drift = gradient @ model.log_drift(contract.accrual) * contract.horizon
         spread = math.sqrt(variance * contract.horizon + drift**2)
         turn = min(max(model.swing(contract.horizon) * deviations / 2, 1e-9), _WIDEST_TURN)
         reach = spread * deviations * math.sinh(turn) / turn

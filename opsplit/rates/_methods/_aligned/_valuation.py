@@ -79,7 +79,7 @@ class Adaptive:
         """Whether the value is the intrinsic one."""
         model, contract = self._model, self._contract
         spread = model.volatility(model.shifted).max() * math.sqrt(contract.horizon)
-        decided = not contract.optional or contract.strike <= -model.shift
+        decided = not contract.optional or contract.highest_strike <= -model.shift
         return bool(spread < 1e-10 * model.shifted.min() or (decided and contract.fair))
 
     def estimate(self, goal: Goal) -> Estimate:
@@ -133,6 +133,8 @@ class Adaptive:
         model, contract = self._model, self._contract
         if model.size == 1:
             return True
+        if model.shapes:  # Each rate then has a clock of its own, and the grids have one.
+            return False
         horizon = contract.horizon
         spread = model.relative.max() * math.sqrt(horizon)
         if model.swing(horizon) > _MILD_SWING or spread > _MILD_SPREAD:

@@ -22,7 +22,8 @@ from .._simulation import CHUNK, Draws
 from ._reduced import Reduced, Stage
 from ._tables import Located
 
-Observer = Callable[[Located, Array, Array], None]  # Of the states, the table and their weights.
+# Of the states, the table, their weights, and the vol of vol in the time of the clock.
+Observer = Callable[[Located, Array, Array, float], None]
 
 
 class Walk:
@@ -55,15 +56,17 @@ class Walk:
 
     def cross(self, draws: Draws, observe: Observer | None = None) -> None:
         """Go through a period, and past the date that ends it."""
-        stage, steps = self._stages[draws.period], np.diff(draws.times)
-        sigma, defects = self._reduced.model.vol_of_vol, np.empty((steps.size, CHUNK))
+        stage, schedule = self._stages[draws.period], self._stages[draws.period].schedule
+        steps = np.diff(draws.times) * schedule.squares  # In the time of the period's clock.
+        sigmas = self._reduced.model.vol_of_vol / schedule.paces
+        defects = np.empty((steps.size, CHUNK))
         # The trapezoid rule. The mean of the defect is smooth, but at the end it cannot be sampled.
         weights = (steps + np.append(0.0, steps[:-1])) / 2
         weights[-1] += steps[-1] / 2
         for step, (table, out) in enumerate(zip(stage.values, defects, strict=True)):
-            self._located.defect(table, stage.coefficients, self._own, sigma, out)
+            self._located.defect(table, stage.coefficients, self._own, sigmas[step], out)
             if observe:
-                observe(self._located, table, weights[step] * draws.likelihood[step])
+                observe(self._located, table, weights[step] * draws.likelihood[step], sigmas[step])
             draws.move(self._walker, step)
             self._look(draws.period)
         defects *= weights[:, None]
@@ -76,7 +79,7 @@ class Walk:
             self.sums[0] += draws.likelihood[-1] * self._mismatch(stage)
 
     def _enter(self, period: int) -> None:
-        self._walker.enter(self._reduced.local(period, CHUNK))
+        self._walker.enter(self._reduced.local(period, CHUNK), self._stages[period].schedule)
         self._look(period)
 
     def _look(self, period: int) -> None:
@@ -86,13 +89,13 @@ class Walk:
         self._own = self._reduced.charts[period].coefficients(local, states[1])
         self._located.within(self._stages[period].axes)
 
-    def _swap(self) -> Array:
+    def _swap(self, period: int) -> Array:
         contract, shift = self._reduced.contract, self._reduced.model.shift
-        return contract.sign * (self._walker.local.rate - shift - contract.strike)
+        return contract.sign * (self._walker.local.rate - shift - contract.strike(period))
 
     def _mismatch(self, stage: Stage) -> Array:
         """Return the jump from the payoff on the typical curve to that on the paths' own."""
-        contract, swap = self._reduced.contract, self._swap()
+        contract, swap = self._reduced.contract, self._swap(0)
         own = contract.mismatch(self._walker.shifted.T - self._reduced.model.shift)
         typical = np.interp(self._walker.local.rate, stage.grid.nodes[0], stage.mismatch)
         return (np.maximum(swap, 0) if contract.optional else swap) * (1 / own - 1 / typical)
@@ -103,19 +106,23 @@ class Walk:
         Elsewhere it is never best, so the upper bound need not count it.
         """
         contract, shift = self._reduced.contract, self._reduced.model.shift
-        least, terms = np.empty(CHUNK), (contract.accrual, self._dates, contract.sign)
-        _least_carry(self._walker.shifted, period, *terms, contract.strike, shift, least)
+        least, legs = np.empty(CHUNK), contract.legs
+        terms = legs.lags, contract.sign * legs.floating, contract.sign * legs.coupons
+        _least_carry(self._walker.shifted, period, *terms, self._dates, shift, least)
         return least > 0
 
     def _choose(self, period: int, likelihood: Array) -> None:
         """Count the choice at a period's end, and the jump of w to the next period's."""
-        contract, swap, last = self._reduced.contract, self._swap(), period + 1 not in self._stages
+        contract, swap = self._reduced.contract, self._swap(period)
+        last = period + 1 not in self._stages
         expected, waiting, ratio = np.zeros(CHUNK), np.zeros(CHUNK), 0.0
         if not last:
             expected = self._located.values(self._stages[period].waiting)
+            fixing = self._walker.shifted[period] - self._reduced.model.shift
+            growth = np.maximum(1 + contract.accrual[period] * fixing, LEAST_GROWTH)
+            before = growth * self._walker.local.annuity
             self._enter(period + 1)
-            annuity = self._walker.local.annuity
-            ratio = annuity / (annuity + contract.accrual[period])
+            ratio = self._walker.local.annuity / before
             waiting = ratio * self._located.values(self._stages[period + 1].values[0])
         chosen, waited = waiting, self._waits
         if period in contract.exercises:
@@ -138,10 +145,10 @@ class Walk:
 def _least_carry(
     shifted: Array,
     first: int,
-    accrual: Array,
+    lags: Array,
+    floating: Array,
+    coupons: Array,
     dates: NDArray[np.bool],
-    sign: int,
-    strike: float,
     shift: float,
     out: Array,
 ) -> None:
@@ -149,11 +156,11 @@ def _least_carry(
     bond, carry = np.empty(out.size), np.empty(out.size)
     for p in range(out.size):
         bond[p], carry[p], out[p] = 1.0, 0.0, np.inf
-    for i in range(first, accrual.size):
-        f, tau = shifted[i], accrual[i]
+    for i in range(first, lags.size):
+        f, tau, weight, coupon = shifted[i], lags[i], floating[i], coupons[i]
         for p in range(out.size):
             bond[p] /= max(1 + tau * (f[p] - shift), LEAST_GROWTH)
-            carry[p] += sign * tau * bond[p] * (f[p] - shift - strike)
+            carry[p] += bond[p] * (weight * (f[p] - shift) - coupon)
         if dates[i + 1]:
             for p in range(out.size):
                 out[p] = min(out[p], carry[p])

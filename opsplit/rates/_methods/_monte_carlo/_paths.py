@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._contracts import Contract
-from ..._model import Dynamics, Local, Walker
+from ..._model import Dynamics, Local, Schedule, Walker
 from .._ledger import key
 from .._simulation import CHUNK, Brownian, Draws, Factors, Memo
 
@@ -71,8 +71,10 @@ class Paths:
         """Move paths through a period."""
         contract, first = self.contract, self._first(draws.period)
         model = self._memo(first, lambda: self.model.later(first))
-        terms = contract.accrual[first:], contract.lags[first:]
-        walker.enter(Local(model, *terms, contract.numeraire, False, CHUNK))
+        name = "schedule", draws.period, draws.times.size
+        schedule = self._memo(name, lambda: Schedule.of(model, draws.times))
+        local = Local(model, *contract.terms(first), contract.numeraire, False, CHUNK)
+        walker.enter(local, schedule)
         draws.cross(walker)
 
     def coupled(
@@ -88,7 +90,8 @@ class Paths:
 
     def swap(self, walker: Walker) -> Array:
         """Return the holder's value of the swap on the rates that still move."""
-        gain = walker.local.rate - self.model.shift - self.contract.strike
+        strike = self.contract.strike(self.model.size - walker.local.model.size)
+        gain = walker.local.rate - self.model.shift - strike
         return self.contract.sign * walker.local.annuity * gain
 
     def _first(self, period: int) -> int:

@@ -85,10 +85,11 @@ def _basis(paths: Paths, period: int, walker: Walker) -> Array:
     options, swaps = [], []
     for j in [later[0], later[len(later) // 3]] if later else [period, period]:
         annuity, rate = contract.annuity_and_rate(forward, j)
-        gain, time = contract.sign * (rate - contract.strike), contract.accrual[period:j].sum()
+        strike, time = contract.strike(j), contract.lengths[period:j].sum()
+        gain = contract.sign * (rate - strike)
         annuity = annuity / contract.growth(forward, period, j)
-        level = np.maximum((contract.strike + rate) / 2 + model.shift, 1e-9)
-        vol = model.alpha[j:].mean() * level**model.beta
+        level = np.maximum((strike + rate) / 2 + model.shift, 1e-9)
+        vol = model.during(*contract.dates[[period, j]]).alpha[j:].mean() * level**model.beta
         spread = np.minimum(vol * v * math.sqrt(time), _WIDEST) + 1e-12
         d = gain / spread
         bell = np.exp(-d * d / 2) / math.sqrt(2 * math.pi)

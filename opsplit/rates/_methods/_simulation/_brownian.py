@@ -37,8 +37,8 @@ class Factors:
     def of(cls, model: Dynamics, contract: Contract, period: int) -> "Factors":
         """Return the factors of the rates that move in a period."""
         first = min(period, contract.exercises[-1])
-        model, rest = model.later(first), slice(first, None)
-        terms = contract.accrual[rest], contract.lags[rest], model.shift
+        model = model.later(first).during(*contract.period(period))
+        terms = *contract.terms(first), model.shift
         exposure = swap_loadings(model.shifted, model.volatility(model.shifted), *terms)[0]
         left = np.zeros((model.size + 1, model.size + 1))
         left[0, 0], left[1:, 1:] = model.vol_of_vol > 0, model.rho - np.outer(model.phi, model.phi)
@@ -63,7 +63,6 @@ class Draws:
     Attributes:
         period: Its number.
         times: Its time grid.
-        shapes: The mean square of the volatility's shape over each step.
         motions: Z and the rest of each W_i, by time, motion and path.
         exponentials: A standard exponential draw for each step and path, to test for absorption.
         likelihood: The weight of each path up to each time, if it was drawn from another law.
@@ -71,17 +70,14 @@ class Draws:
 
     period: int
     times: Array
-    shapes: Array
     motions: Array
     exponentials: Array
     likelihood: Array
 
     def halved(self) -> "Draws":
         """Return the same paths with every second time left out."""
-        steps = np.diff(self.times)
-        shapes = (self.shapes * steps).reshape(-1, 2).sum(axis=1) / np.diff(self.times[::2])
         rows = self.motions[::2], self.exponentials[::2], self.likelihood[::2]
-        return Draws(self.period, self.times[::2], shapes, *rows)
+        return Draws(self.period, self.times[::2], *rows)
 
     def push(self, drifts: Array, so_far: Array) -> "Draws":
         """Give Z a drift in each step, in place. Return the draws with their likelihood."""
@@ -100,11 +96,11 @@ class Draws:
         """Take one of the steps."""
         dt = self.times[step + 1] - self.times[step]
         ends = self.motions[step], self.motions[step + 1]
-        walker.step(*ends, self.exponentials[step], dt, self.shapes[step])
+        walker.step(*ends, self.exponentials[step], dt, step)
 
     def cross(self, walker: Walker) -> None:
         """Take all the steps."""
-        for step in range(self.shapes.size):
+        for step in range(self.times.size - 1):
             self.move(walker, step)
 
 
@@ -164,11 +160,9 @@ class Brownian:
             draws[0, :_LEADING] = totals[group - 1] / math.sqrt(times[-1] - times[0])
             motions = np.empty((times.size, len(loadings), CHUNK))
             _mix(loadings, self._bridges[group].build(draws), motions)
-            g, size = self._model.shape(times), (times.size - 1, CHUNK)
-            shapes = (g[1:] ** 2 + g[1:] * g[:-1] + g[:-1] ** 2) / 3
-            absorbing = self._model.beta < 1
+            size, absorbing = (times.size - 1, CHUNK), self._model.beta < 1
             exponentials = random.standard_exponential(size) if absorbing else np.zeros(size)
-            yield Draws(period, times, shapes, motions, exponentials, np.ones((times.size, 1)))
+            yield Draws(period, times, motions, exponentials, np.ones((times.size, 1)))
 
 
 class _Bridge:

@@ -1,44 +1,53 @@
 """Fitting each α to an at-the-money caplet quote."""
 
+import logging
 import math
-import os
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._checks import BP, InputError
-from ._contracts import Contract, Product
-from ._deal import Deal
-from ._market import Curve
-from ._methods import Adaptive, Goal, Ledger, bachelier, black, quoted_price
-from ._model import Dynamics, Model
+from .._checks import BP, InputError
+from .._contracts import Contract, Product
+from .._deal import Deal
+from .._market import LARGEST_ALPHA, Alphas, Curve
+from .._methods import Adaptive, Goal, Ledger, bachelier, black, quoted_price
+from .._model import Dynamics, Model
+
+_log = logging.getLogger("opsplit")
 
 _BUDGET = 1e8
 _MATCH = 1e-3  # In bp, for the pricing error and the mismatch together.
-_LARGEST_ALPHA = 5.0
 _ONE_RATE: dict[str, Any] = {"correlation": None, "factors": None}
 
 
 def fit_alphas(curve: Curve, model: Model) -> Curve:
     """Return the curve with the α that reprices each of its quotes to 0.001 bp under a model."""
-    return curve if curve.alpha is not None else _fitted(curve, model, range(curve.start.size))
+    if not curve._volatile:
+        raise InputError("the curve has no column black_vol or normal_vol; for quotes, use calibrate")
+    if curve.alpha is not None:
+        return curve
+    return caplet_alphas(curve, model, range(curve.start.size))
 
 
-def prepared(deal: Deal | str | os.PathLike[str]) -> Deal:
-    """Return a deal, read from its file if need be, with an α for each of its rates."""
-    deal = deal if isinstance(deal, Deal) else Deal.read(deal)
-    if deal.curve.alpha is not None:
-        return deal
-    return replace(deal, curve=_fitted(deal.curve, deal.model, deal._rates))
+def assumed_shift(curve: Curve, model: Model) -> float:
+    """Return the shift that the curve's own Black volatilities refer to."""
+    return float(model.shift if curve.quote_shift is None else curve.quote_shift)
 
 
-def _fitted(curve: Curve, model: Model, rates: range) -> Curve:
+def caplet_alphas(curve: Curve, model: Model, rates: range) -> Curve:
+    """Return the curve with the α of some rates fitted, and the others at zero."""
+    if curve.black_vol is not None and curve.quote_shift is None and model.shift:
+        _log.warning(
+            "black_vol is read as the volatility of the rate plus the model's shift, %g. If the "
+            "quotes are unshifted, set quote_shift = 0 in [market]; set it to %g to confirm",
+            *[model.shift] * 2,
+        )
     alpha = np.zeros(curve.start.size)
     for row in rates:
         phi = model._correlations(curve, rates, range(row, row + 1))[1][0]
         alpha[row] = _fit(curve, replace(model, rate_vol_correlation=phi, **_ONE_RATE), row)
-    return replace(curve, alpha=alpha, black_vol=None, normal_vol=None)
+    return curve._with_alphas(Alphas(curve.start, alpha))
 
 
 def _fit(curve: Curve, model: Model, row: int) -> float:
@@ -46,26 +55,30 @@ def _fit(curve: Curve, model: Model, row: int) -> float:
     caplet = Product("caplet", curve.start[row], curve.end[row], curve.forward[row])
     shifted, lognormal = curve.forward[row] + model.shift, curve.black_vol is not None
     quote = float((curve.black_vol if lognormal else curve.normal_vol)[row])
-    if lognormal and shifted <= 0:
+    shift = assumed_shift(curve, model) if lognormal else 0.0
+    if lognormal and curve.forward[row] + shift <= 0:
+        cure = "shift" if curve.quote_shift is None else "quote_shift"
         raise InputError(
-            f"{curve._rows[row]}: a Black quote needs a forward above −shift; raise the shift"
+            f"{curve._rows[row]}: a Black quote needs a forward above −{cure}; raise the {cure}"
         )
 
     def parts(alpha: float) -> list[tuple[Dynamics, Contract]]:
         trial = replace(curve, alpha=alpha, black_vol=None, normal_vol=None)
         return Deal(trial, model, caplet)._parts()
 
-    quoted = quoted_price(parts(0.0), black if lognormal else bachelier, model.shift)
-    alpha = float(quote * shifted ** (lognormal - model.beta))
+    quoted = quoted_price(parts(0.0), black if lognormal else bachelier, shift)
+    shapes = parts(1.0)[0][0].shapes
+    alpha = float(quote * (curve.forward[row] + shift) ** lognormal * shifted**-model.beta)
+    alpha /= float(shapes.scales[0]) if shapes else 1.0
     if not quote or not row:  # A rate that fixes today has no option to fit.
-        return min(alpha, _LARGEST_ALPHA)
+        return min(alpha, LARGEST_ALPHA)
 
     target = quoted(quote)
     ceiling = curve.discount(curve.end[row]) * curve.accrual[row] * shifted / BP
     ceiling = ceiling if model.absorbing else math.inf
     slope, previous, mismatch = 1.0, None, target / 10
     for _ in range(25 if target < ceiling else 0):
-        alpha = min(alpha, _LARGEST_ALPHA)
+        alpha = min(alpha, LARGEST_ALPHA)
         goal = Goal(max(mismatch / 50, 0.7 * _MATCH), _BUDGET, firm=False)
         found = Adaptive(*parts(alpha)[0], Ledger(1), seed=0).estimate(goal)
         error, mismatch = found.error or 0.0, abs(found.value - target)
