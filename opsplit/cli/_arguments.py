@@ -1,7 +1,7 @@
 """The flags. This file loads nothing numerical, so that --help is instant."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
 from .._text import printable
@@ -17,6 +17,13 @@ _EXAMPLES = """examples:
 The flags under "method" are also keys of the deal's [solver] table; the flag wins.
 exit status: 0 done, 1 run failed, 2 bad input, 3 tolerance not reached, 130 interrupted"""
 
+_CALIBRATE_EXAMPLES = """examples:
+  opsplit init --market
+  opsplit calibrate deal.toml --out fitted --plot fit.png
+  opsplit price fitted/deal.toml --greeks
+
+exit status: 0 done, 1 run failed, 2 bad input, 3 the fit has not converged, 130 interrupted"""
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -31,6 +38,27 @@ def add_runner_flags(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", metavar="DIR", help="keep finished grids here, and reuse those found")
 
 
+def _add_calibrate(commands: Any) -> None:
+    calibrate = commands.add_parser(
+        "calibrate",
+        help="fit the model of a deal file to its quotes",
+        description="Fit the model to quotes of swaptions and caps. What the deal states stays.",
+        epilog=_CALIBRATE_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = calibrate.add_argument
+    add("deal", metavar="DEAL.toml", help="a deal with quotes in [market]")
+    add("--curve", metavar="FILE", help="use this curve in place of the deal's")
+    add("--co-terminal", action="store_true", help="fit only the deal's own swaptions, exactly")
+    add("--every-expiry", action="store_true", help="also fit expiries between the tenor dates")
+    add = calibrate.add_argument_group("output").add_argument
+    add("--out", metavar="DIR", help="write the fitted deal and its files here")
+    add("--force", action="store_true", help="let --out replace files")
+    add("--plot", metavar="FILE", help="draw the fit (.png, .svg or .pdf)")
+    add("--json", action="store_true", help="print one JSON object and nothing else")
+    add_runner_flags(calibrate)
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command."""
     parser = _Parser(
@@ -42,6 +70,10 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     init = commands.add_parser("init", help="write a sample deal.toml and curve.csv")
     init.add_argument("folder", nargs="?", default=".", help="where to (default: here)")
+    init.add_argument(
+        "--market", action="store_true", help="write a real market's files, to calibrate to"
+    )
+    _add_calibrate(commands)
 
     price = commands.add_parser(
         "price",
@@ -79,7 +111,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--upper-faces", metavar="NAME", help="full, sparse: neumann (default) or dirichlet")
 
     add = price.add_argument_group("output").add_argument
-    add("--greeks", action="store_true", help="add delta to each forward, gamma, vega and theta")
+    add(
+        "--greeks",
+        action="store_true",
+        help="add delta to each forward and pillar, gamma, vega and theta",
+    )
     add("--plot", metavar="FILE", help="draw the price and its convergence (.png, .svg or .pdf)")
     add("--json", action="store_true", help="print one JSON object and nothing else")
     add("--dry-run", action="store_true", help="print the grids, points, memory and time needed")

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from .._text import printable
 from ._arguments import SETTINGS, build_parser
-from ._output import describe_plan, describe_price
+from ._output import describe_fit, describe_plan, describe_price
 from ._running import open_runner
 
 DONE, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -42,10 +42,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     try:
         if arguments.command == "init":
-            return _init(Path(arguments.folder))
+            return _init(Path(arguments.folder), arguments.market)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
-            return _price(arguments)
+            # Our matrices are tiny. A pool of BLAS threads would only take time and memory.
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+            if arguments.plot:
+                _check_plot(Path(arguments.plot), getattr(arguments, "out", None))
+            return (_price if arguments.command == "price" else _calibrate)(arguments)
     except KeyboardInterrupt:
         if getattr(arguments, "checkpoint", None):
             _say("interrupted. The finished grids are kept: run the same command to resume")
@@ -65,27 +69,49 @@ def main(argv: Sequence[str] | None = None) -> int:
         log.setLevel(level)
 
 
-def _init(folder: Path) -> int:
-    samples = Path(__file__).parent / "samples"
-    contents = {folder / name: (samples / name).read_bytes() for name in ("deal.toml", "curve.csv")}
+def _init(folder: Path, market: bool) -> int:
+    samples = Path(__file__).parent / "samples" / ("market" * market)
+    sources = [samples / "deal.toml", *sorted(samples.glob("*.csv"))]
+    contents = {folder / source.name: source.read_bytes() for source in sources}
     for path, data in contents.items():
         if path.exists() and path.read_bytes() != data:
             raise FileExistsError(f"{path} exists, and nothing was written; name another folder")
     folder.mkdir(parents=True, exist_ok=True)
     for path, data in contents.items():
         path.write_bytes(data)
-    deal, curve = map(printable, contents)
-    print(f"Wrote {deal} and {curve}. Next: opsplit price {deal}")
+    deal, *others = map(printable, contents)
+    command = (
+        f"calibrate {deal} --out {printable(folder / 'fitted')}" if market else f"price {deal}"
+    )
+    print(f"Wrote {deal} and {', '.join(others)}. Next: opsplit {command}")
     return DONE
 
 
-def _price(arguments: argparse.Namespace) -> int:
-    # Our matrices are tiny. A pool of BLAS threads would only take time and memory to start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def _calibrate(arguments: argparse.Namespace) -> int:
     from .. import rates
 
+    deal = rates.Deal.read(arguments.deal, arguments.curve)
+    if arguments.out is not None:
+        rates.Calibration.check_folder(arguments.out, overwrite=arguments.force)
+    choices = {"co_terminal": arguments.co_terminal, "every_expiry": arguments.every_expiry}
+    with open_runner(arguments) as runner:
+        result = rates.calibrate(deal, runner=runner, **choices)
+    print(json.dumps(result.as_dict()) if arguments.json else describe_fit(result), flush=True)
+    if arguments.out is not None:
+        result.save(arguments.out, overwrite=arguments.force)
+        if not arguments.json:
+            path = printable(Path(arguments.out) / "deal.toml")
+            print(f"\nWrote {path}. Next: opsplit price {path}")
     if arguments.plot:
-        _check_plot(Path(arguments.plot))
+        from ..plots import calibration_report
+
+        calibration_report(result, Path(arguments.deal).name).savefig(arguments.plot, dpi=130)
+    return DONE if result.converged else NOT_CONVERGED
+
+
+def _price(arguments: argparse.Namespace) -> int:
+    from .. import rates
+
     deal = rates.Deal.read(arguments.deal, arguments.curve)
     settings = {name: getattr(arguments, name) for name in SETTINGS}
     if arguments.dry_run:
@@ -107,13 +133,13 @@ def _price(arguments: argparse.Namespace) -> int:
     return DONE if result.converged else NOT_CONVERGED
 
 
-def _check_plot(path: Path) -> None:
-    """Refuse before the work, not after it."""
+def _check_plot(path: Path, made: str | None) -> None:
+    """Refuse before the work, not after it. A folder may be one that is yet to be made."""
     if find_spec("matplotlib") is None:
         raise ValueError(
             "--plot needs matplotlib: install opsplit[plot], or pip install matplotlib"
         )
     if path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
         raise ValueError(f"--plot {path}: the name must end in .png, .svg, .pdf or .jpg")
-    if not path.parent.is_dir():
+    if not path.parent.is_dir() and (made is None or path.parent != Path(made)):
         raise ValueError(f"--plot {path}: there is no folder {path.parent}")

@@ -1,9 +1,12 @@
 """Results as text for people."""
 
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+from .._text import printable
 
 if TYPE_CHECKING:
-    from ..rates import Deal, Plan, Price
+    from ..rates import Calibration, Deal, Plan, Price
 
 
 def _table(rows: list[tuple[str, str]]) -> str:
@@ -18,13 +21,15 @@ def describe_price(deal: "Deal", result: "Price") -> str:
         filter(None, ["backward-looking" * product.backward_looking, product.side, product.type])
     )
     error = "" if result.error_bp is None else f" +/- {result.error_bp:.2g}"
+    strike = product.strike if result.strike is None else result.strike
+    strikes = dict.fromkeys([strike[0], strike[-1]] if isinstance(strike, tuple) else [strike])
+    strike = " to ".join(f"{one:.4%}" for one in strikes)
     rows = [
-        (
-            "product",
-            f"{name}, {product.expiry:g}y to {product.end:g}y, strike {product.strike:.4%}",
-        ),
+        ("product", f"{name}, {product.expiry:g}y to {product.end:g}y, strike {strike}"),
         ("price", f"{result.price_bp:.6f}{error} bp{'  (not converged)' * (not result.converged)}"),
     ]
+    if result.value is not None:
+        rows.append(("value", f"{result.value:,.{2 if abs(result.value) >= 100 else 8}f}"))
     if result.error_bp is None:
         rows.append(("error", "not estimated on fixed grids"))
     else:
@@ -34,8 +39,10 @@ def describe_price(deal: "Deal", result: "Price") -> str:
     if result.premium_bp is not None:
         european = f"the dearest European, {result.european_bp:.4f} bp"
         rows.append(("premium", f"{result.premium_bp:.4f} bp over {european}"))
+    if result.quote_shift is not None:
+        rows.append(("quotes", f"black_vol is read with a shift of {result.quote_shift:g}"))
     if result.black_vol is not None:
-        shift = f" (shift {deal.model.shift:g})" if deal.model.shift else ""
+        shift = f" (shift {result.shift:g})" if result.shift else ""
         rows.append(("Black vol", f"{result.black_vol:.4%}{shift}"))
     if result.normal_vol is not None:
         rows.append(("normal vol", f"{result.normal_vol * 1e4:.3f} bp"))
@@ -44,6 +51,13 @@ def describe_price(deal: "Deal", result: "Price") -> str:
         for start, end, delta in zip(deal.curve.start, deal.curve.end, result.delta, strict=True):
             if start < product.end:
                 rows.append((f"  {start:g}y to {end:g}y", f"{delta: .6f}"))
+        for curve in dict.fromkeys(row["curve"] for row in result.pillar_delta or ()):
+            own = [row for row in result.pillar_delta or () if row["curve"] == curve]
+            total = sum(row["delta"] for row in own)
+            rows.append((curve, f"{total: .6f} bp per bp of all its quotes, of which"))
+            rows += [
+                (f"  {x['pillar']}", f"{x['delta']: .6f}") for x in own if abs(x["delta"]) > 5e-7
+            ]
         rows.append(("gamma", f"{result.gamma: .6f} bp per bp squared"))
         rows.append(("vega", f"{result.vega: .6f} bp per 1% of every alpha"))
         rows.append(("theta", f"{result.theta: .6f} bp per year"))
@@ -53,6 +67,52 @@ def describe_price(deal: "Deal", result: "Price") -> str:
         work.append(f"{result.grids:,} grid{'s' * (result.grids > 1)}{reused}")
     work += [f"{result.point_steps:,} point-steps", f"{result.seconds:.3f} s"]
     return _table([*rows, ("work", ", ".join(work))])
+
+
+def describe_fit(result: "Calibration") -> str:
+    """Return the model, each quote's miss, and what was left out."""
+    notes = dict.fromkeys(result.fitted, "fitted") | dict.fromkeys(result.defaults, "default")
+    alphas = [alpha for _, alpha in result.model["alpha"]]
+    texts = {name: _numbers(value) for name, value in result.model.items()}
+    texts["alpha"] = " to ".join(dict.fromkeys(f"{x:.4g}" for x in (min(alphas), max(alphas))))
+    misses = f"{result.rms_bp:.3f} bp root mean square, {result.max_bp:.3f} bp at worst"
+    rows = [
+        ("quotes", f"{len(result.quotes)}, with Black's read at a shift of {result.quote_shift:g}"),
+        ("misses", f"{misses}, in normal volatility{'  (not converged)' * (not result.converged)}"),
+        *((name, f"{text}  ({notes.get(name, 'stated')})") for name, text in texts.items()),
+        ("time", f"{result.seconds:.1f} s"),
+    ]
+    lines = [f"{'':9}expiry  tenor    strike  market bp  model bp    miss"]
+    for x in result.quotes:
+        lines.append(
+            f"{x['type']:<9}{x['expiry']:6.4g} {x['tenor']:6.4g} {x['strike']:9.4%} "
+            f"{x['market_bp']:10.2f} {x['model_bp']:9.2f} {x['model_bp'] - x['market_bp']:+z7.2f}"
+            + f"  {x['source']}"
+            * x["source"].endswith("polated")
+        )
+    reasons = defaultdict(list)
+    for entry in result.left_out:
+        name = "{expiry:.4g}x{tenor:.4g}".format(**entry) if "expiry" in entry else entry["source"]
+        reasons[entry["reason"]].append(name)
+    left_out = [
+        printable(f"left out {len(names)}, as {reason}: {_some(names)}")
+        for reason, names in reasons.items()
+    ]
+    return "\n\n".join(filter(None, ["\n".join(lines), "\n".join(left_out), _table(rows)]))
+
+
+def _some(names: list[str]) -> str:
+    return "; ".join(names[:6]) + f"; and {len(names) - 6} more (--json lists all)" * (
+        len(names) > 6
+    )
+
+
+def _numbers(value: Any) -> str:
+    if not isinstance(value, list):
+        return f"{value:.4g}" if isinstance(value, float) else str(value).lower()
+    if isinstance(value[0], list) or len(value) > 8:
+        return f"a list of {len(value)}"
+    return ", ".join(map(_numbers, value))
 
 
 def describe_plan(plan: "Plan") -> str:

@@ -6,10 +6,12 @@ if find_spec("matplotlib") is None:
     raise ImportError("plots need matplotlib: install opsplit[plot], or pip install matplotlib")
 
 from ._deals import deal_report
+from ._fits import calibration_report
 from ._methods import combination_scheme, convergence, stability_region
 from ._solutions import solution_animation, solution_slice
 
 __all__ = [
+    "calibration_report",
     "combination_scheme",
     "convergence",
     "deal_report",

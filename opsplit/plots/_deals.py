@@ -55,7 +55,7 @@ def _convergence(ax: Any, result: Price) -> None:
 def _boundary(ax: Any, sketch: Profile, deal: Deal) -> None:
     for v, points in sketch.boundaries.items():
         ax.plot(list(points), [100 * rate for rate in points.values()], "o-", label=f"V = {v:g}")
-    ax.axhline(100 * deal.product.strike, color="grey", linestyle="--", label="strike")
+    ax.axhline(100 * sketch.strike, color="grey", linestyle="--", label="strike")
     side = "above" if deal.product.side == "payer" else "below"
     ax.set(xlabel="exercise date (years)", ylabel="rate of the remaining swap (%)")
     ax.set(title=f"exercise boundary: exercise {side} it")

@@ -34,7 +34,9 @@ class Deal:
 
     def __post_init__(self) -> None:
         if not isinstance(self.quotes, Quotes | None):
-            raise InputError(f"quotes come from Quotes.read or from_frame, not {shown(self.quotes)}")
+            raise InputError(
+                f"quotes come from Quotes.read or from_frame, not {shown(self.quotes)}"
+            )
         settle(self, curve=self.curve._through(self.product._dates))
         if self._to_calibrate:
             self.product._contracts(self.curve, "consistent")
@@ -91,7 +93,9 @@ class Deal:
         if self.product.type == "swap" and own.correlation is None:
             own = replace(own, correlation_decay=own.correlation_decay or 0.0)
         for contract in self.product._contracts(self.curve, convention):
-            model = own._dynamics(self.curve, rates, contract.rates, contract.dates, contract.horizon)
+            model = own._dynamics(
+                self.curve, rates, contract.rates, contract.dates, contract.horizon
+            )
             if not own.absorbing and (lag := contract.legs.lags.max()):
                 model = replace(model, shift=min(model.shift, float(-_LOWEST_INTEREST / lag)))
             if contract.observation:

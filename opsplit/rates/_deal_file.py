@@ -33,7 +33,7 @@ _NUMBERS -= {"backward_looking", "absorbing"}
 def read_parts(
     path: str | os.PathLike[str], curve: Curve | str | os.PathLike[str] | None
 ) -> tuple[Curve, Model, Product, dict[str, Any], Quotes | None]:
-    """Read a deal's curve, model, product, settings and quotes. It names files relative to itself."""
+    """Read a deal's curve, model, product, settings and quotes. Its files lie relative to it."""
     document, folder = read_toml(path), Path(path).parent
     with _blamed(path):
         tables = _tables(document)

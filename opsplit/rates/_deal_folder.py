@@ -15,7 +15,7 @@ from ._deal_file import VERSION
 from ._files import scaled, tenor_text
 from ._market import Curve, Yields
 
-FILES = ("deal.toml", "curve.csv", "discount_curve.csv", "alpha.csv")
+_FILES = ("deal.toml", "curve.csv", "discount_curve.csv", "alpha.csv")
 
 _TIMES = ("expiry", "end", "exercise", "period", "fixed_period")
 
@@ -46,10 +46,15 @@ def deal_files(deal: Deal, heading: str, notes: Mapping[str, str]) -> dict[str, 
     return {"deal.toml": "\n".join(lines) + "\n", **files}
 
 
-def require_room(folder: str | os.PathLike[str], names: Iterable[str] = FILES) -> None:
-    """Refuse a folder in which a file would be replaced."""
-    for path in (Path(folder) / name for name in names):
-        if os.path.lexists(path):
+def require_room(folder: str | os.PathLike[str], overwrite: bool) -> None:
+    """Refuse a folder that cannot be written, or in which a file may be replaced unasked."""
+    nearest = next(
+        path for path in (Path(folder), *Path(folder).absolute().parents) if path.exists()
+    )
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise NotADirectoryError(f"{nearest} is not a folder that can be written to; name another")
+    for path in (Path(folder) / name for name in _FILES):
+        if os.path.lexists(path) and not overwrite:
             raise FileExistsError(
                 f"{path} exists, and nothing was written; name another folder, or allow it with "
                 "--force (overwrite=True)"
@@ -58,8 +63,7 @@ def require_room(folder: str | os.PathLike[str], names: Iterable[str] = FILES) -
 
 def write_files(folder: str | os.PathLike[str], files: Mapping[str, str], overwrite: bool) -> None:
     """Write all files under other names first, so that a failure leaves the old ones whole."""
-    if not overwrite:
-        require_room(folder, files)
+    require_room(folder, overwrite)
     Path(folder).mkdir(parents=True, exist_ok=True)
     parts = {name: Path(folder) / f".{name}.{os.getpid()}.part" for name in files}
     try:

@@ -3,14 +3,15 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._jit import clock
 from ..combination import Runner
-from ._calibration import prepared
+from ._calibration import assumed_shift, prepared
 from ._caveats import warn_of_absorption, warn_of_lost_mass
 from ._checks import BP, InputError
 from ._contracts import Contract
@@ -23,7 +24,6 @@ from ._methods import (
     Ledger,
     Parts,
     Solver,
-    Valuation,
     bachelier,
     black,
     implied,
@@ -32,6 +32,7 @@ from ._methods import (
 )
 from ._model import Dynamics
 from ._result import Price
+from ._risk import risk
 from ._tolerance import EUROPEAN_SHARE, binding_error, estimated, total_value
 
 _log = logging.getLogger("opsplit")
@@ -48,7 +49,7 @@ def price(
     runner: Runner | None = None,
     **settings: Any,
 ) -> Price:
-    """Price a deal, or the deal in a file.
+    """Price a deal, or the deal in a file. One with quotes and no α is calibrated first.
 
     `settings` override the deal's `[solver]` table:
 
@@ -76,7 +77,9 @@ def price(
         raise InputError(f"Greeks need method adaptive, not {solver.method}")
 
     started, ledger = clock(), Ledger.of(runner)
-    deal = prepared(deal)
+    given, deal = deal, prepared(deal, runner)
+    if not deal.curve._volatile:  # A swap, which then needs no method.
+        solver = replace(solver, method="adaptive")
     parts = deal._parts(solver.convention)
     warn_of_absorption(parts, solver.tolerance or AIM)
     methods = [valuation(*part, solver, ledger, greeks) for part in parts]
@@ -85,7 +88,8 @@ def price(
 
     total, converged = total_value(estimates), binding_error(estimates) <= tolerance
     error = None if estimates[0].error is None else math.fsum(one.error or 0.0 for one in estimates)
-    extras = _greeks(deal, parts, estimates, methods) if greeks else {}
+    extras = risk(deal, parts, estimates, methods) if greeks else {}
+    extras |= _terms(given, total)
     if deal.product.type == "bermudan":
         enough = max(tolerance, EUROPEAN_SHARE * total if error is None else error)
         dearest = _dearest_european(*parts[0], Goal(enough, solver.budget), solver.seed, ledger)
@@ -96,6 +100,7 @@ def price(
     elif deal.product.type != "swap":
         for name, formula in (("black_vol", black), ("normal_vol", bachelier)):
             extras[name] = _implied(deal, parts, formula, total, error or 0.0)
+        extras["shift"] = deal.model.shift or None
     if not converged:
         _log.warning(
             "the tolerance of %g bp was not reached: the error is about %.2g bp", tolerance, error
@@ -115,11 +120,23 @@ def price(
     )
 
 
+def _terms(deal: Deal, total: float) -> dict[str, Any]:
+    """Return what the deal leaves to be worked out or assumed."""
+    product, terms = deal.product, dict[str, Any]()
+    if product._atm:
+        terms["strike"] = product._strikes(deal.curve)
+    if product.notional is not None:
+        terms["value"] = total * BP * float(np.ravel(product.notional)[0])
+    if deal.curve.black_vol is not None:
+        terms["quote_shift"] = assumed_shift(deal.curve, deal.model)
+    return terms
+
+
 def _implied(
     deal: Deal, parts: Parts, formula: Callable[..., float], total: float, error: float
 ) -> float | None:
     shift = deal.model.shift
-    if formula is black and min(c.annuity_and_rate(m.forward)[1] for m, c in parts) <= -shift:
+    if formula is black and min(c.quoted(m.forward)[1] for m, c in parts) <= -shift:
         return None
     return implied(quoted_price(parts, formula, shift), total, error)
 
@@ -141,27 +158,3 @@ def _dearest_european(
     if (best.error or 0.0) > goal.tolerance:
         _log.warning("the dearest European is known only to %.2g bp", best.error)
     return best.value
-
-
-def _greeks(
-    deal: Deal, parts: Parts, estimates: Sequence[Estimate], methods: Sequence[Valuation]
-) -> dict[str, Any]:
-    """Add the effect of the discount P(0, T_a) to each contract's own sensitivities."""
-    curve = deal.curve
-    durations = curve.accrual / (1 + curve.accrual * curve.forward)
-    delta, gamma, vega, theta = np.zeros(durations.size), 0.0, 0.0, 0.0
-    for (_, contract), estimate, method in zip(parts, estimates, methods, strict=True):
-        assert isinstance(method, Adaptive)
-        own, value, before = method.sensitivities(), estimate.value, durations[: contract.first]
-        delta[: contract.first] -= before * value
-        delta[contract.rates] += own.slopes
-        gamma += own.curvature - 2 * before.sum() * own.slopes.sum()
-        gamma += (before.sum() ** 2 + before @ before) * value
-        vega += own.vega / 100
-        theta += own.ageing + value * curve.forward[0] * durations[0] / curve.accrual[0]
-    return {
-        "delta": (delta * BP).tolist(),
-        "gamma": float(gamma * BP**2),
-        "vega": vega,
-        "theta": float(theta),
-    }

@@ -21,6 +21,7 @@ class Profile:
     """For a few values of V: the prices at some swap rates, and a Bermudan's boundary by date."""
 
     today: float
+    strike: float
     rates: Array
     prices: dict[float, Array]
     boundaries: dict[float, dict[float, float]]
@@ -28,7 +29,7 @@ class Profile:
 
 def profile(deal: Deal) -> Profile:
     """Solve once per V on a grid with at most the first minor axis. A cap's rates move together."""
-    parts = prepared(deal)._parts()
+    parts = prepared(deal, rough=True)._parts()
     model, last = parts[-1]
     weights = [contract.annuity_bp(own.forward) for own, contract in parts]
     rates = [float(contract.annuity_and_rate(own.forward)[1]) for own, contract in parts]
@@ -43,7 +44,7 @@ def profile(deal: Deal) -> Profile:
         prices[v] = np.sum([_along_rate(*part, moves) for part in scaled], axis=0)
         if last.bermudan and (boundary := _boundary(*scaled[0])):
             boundaries[v] = boundary
-    return Profile(today, today + moves, prices, boundaries)
+    return Profile(today, last.quoted(model.forward)[2], today + moves, prices, boundaries)
 
 
 def _along_rate(model: Dynamics, contract: Contract, moves: Array) -> Array:

@@ -11,7 +11,7 @@ class Price:
     """A price, and what is known about it. The attributes are the keys of the JSON output.
 
     Attributes:
-        price_bp: The price in basis points of the notional.
+        price_bp: The price in basis points of the notional, or of the first of several.
         error_bp: An estimate of its error, or None on the paper's uniform grids.
         converged: False if the tolerance was not reached.
         tolerance_bp: The tolerance that applied: the user's, or else the one settled for.
@@ -21,9 +21,15 @@ class Price:
         point_steps: Points times steps over all grids, and the work of any paths in those units.
             For Monte Carlo, rates × paths × steps.
         seconds: The time of the solve and its set-up, without loading or compiling kernels.
+        strike: The strike, if the deal says `atm`.
+        value: The price in money, if the deal has a notional.
+        quote_shift: The shift that the curve's column `black_vol` was taken to have.
         black_vol: The implied volatility of the shifted rate, if the price determines one.
+        shift: That shift, if it is not zero.
         normal_vol: Likewise in Bachelier's model.
         delta: For each forward of the curve, bp of price per bp of that forward.
+        pillar_delta: For each pillar: its `curve`, its name `pillar`, its `time`, and `delta`, in
+            bp of price per 0.0001 of its quote.
         gamma: The change of the sum of the deltas per bp of a parallel shift.
         vega: The change in bp when every α grows by 1% of itself.
         theta: The change in bp per year as all dates draw nearer and the forwards stay.
@@ -42,9 +48,14 @@ class Price:
     grids_reused: int
     point_steps: int
     seconds: float
+    strike: float | None = None
+    value: float | None = None
+    quote_shift: float | None = None
     black_vol: float | None = None
+    shift: float | None = None
     normal_vol: float | None = None
     delta: list[float] | None = None
+    pillar_delta: list[dict[str, Any]] | None = None
     gamma: float | None = None
     vega: float | None = None
     theta: float | None = None

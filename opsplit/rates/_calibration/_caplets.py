@@ -24,7 +24,9 @@ _ONE_RATE: dict[str, Any] = {"correlation": None, "factors": None}
 def fit_alphas(curve: Curve, model: Model) -> Curve:
     """Return the curve with the α that reprices each of its quotes to 0.001 bp under a model."""
     if not curve._volatile:
-        raise InputError("the curve has no column black_vol or normal_vol; for quotes, use calibrate")
+        raise InputError(
+            "the curve has no column black_vol or normal_vol; for quotes, use calibrate"
+        )
     if curve.alpha is not None:
         return curve
     return caplet_alphas(curve, model, range(curve.start.size))

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import BP, Array
 from .._deal import Deal
-from .._deal_folder import deal_files, write_files
+from .._deal_folder import deal_files, require_room, write_files
 from .._model import Model
 from ._caplets import assumed_shift
 from ._selection import Selection
@@ -54,12 +54,17 @@ class Calibration:
         """Return the JSON output."""
         return {one.name: getattr(self, one.name) for one in fields(self) if one.name != "deal"}
 
+    @staticmethod
+    def check_folder(folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Raise the error that `save` would, before the time to calibrate is spent."""
+        require_room(folder, overwrite)
+
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write `deal.toml` and the files that it names. Unless told, no file is replaced."""
         notes = dict.fromkeys(self.fitted, "fitted") | dict.fromkeys(self.defaults, "default")
         heading = (
-            f"Fitted to {len(self.quotes)} quotes. It misses them by {self.rms_bp:.2f} bp of normal "
-            f"volatility as a root mean square,\nand by {self.max_bp:.2f} bp at worst. Edit "
+            f"Fitted to {len(self.quotes)} quotes. It misses them by {self.rms_bp:.2f} bp of "
+            f"normal volatility as a root mean square,\nand by {self.max_bp:.2f} bp at worst. Edit "
             "[product] to price another product in the same model."
         )
         write_files(folder, deal_files(self.deal, heading, notes), overwrite)
@@ -94,7 +99,9 @@ def report(
     model = {name: np.asarray(getattr(deal.model, name)).tolist() for name in names}
     alphas = deal.curve._origin.alphas
     assert alphas
-    model["alpha"] = np.column_stack([alphas.fixings.clip(max=deal.product.end), alphas.values]).tolist()
+    model["alpha"] = np.column_stack(
+        [alphas.fixings.clip(max=deal.product.end), alphas.values]
+    ).tolist()
     return Calibration(
         deal=deal,
         rms_bp=float(np.sqrt(np.mean(misses**2))),
@@ -102,7 +109,9 @@ def report(
         model=model,
         fitted=list(free),
         defaults=[name for name in names if name not in free and not given.model._stated(name)],
-        quote_shift=given.quotes.quote_shift if given.quotes else assumed_shift(given.curve, given.model),
+        quote_shift=given.quotes.quote_shift
+        if given.quotes
+        else assumed_shift(given.curve, given.model),
         quotes=quotes,
         left_out=selection.left_out,
         **outcome,

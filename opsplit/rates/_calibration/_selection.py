@@ -1,6 +1,7 @@
 """Which quotes a calibration fits, and why it leaves the others out."""
 
 import logging
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -46,7 +47,7 @@ class Selection:
             raise InputError(f"no quote can be fitted: {'; '.join(reasons[:4])}")
 
 
-def selected(deal: Deal, co_terminal: bool) -> Selection:
+def selected(deal: Deal, co_terminal: bool, every_expiry: bool) -> Selection:
     """Return the quotes that end by the deal's end, or else its co-terminal swaptions."""
     if co_terminal and deal.product.type not in ("swaption", "bermudan"):
         raise InputError(f"a {deal.product.type} has no co-terminal swaptions; fit all quotes")
@@ -62,12 +63,17 @@ def selected(deal: Deal, co_terminal: bool) -> Selection:
                 if late and not co_terminal:
                     raise Unusable(f"it ends after the deal, at {tenor_text(deal.product.end)}")
                 found.targets.append(Target.of(quote, quotes, curve))
-            except (Unusable, *[InputError] * late) as error:
+            except (Unusable, InputError) as error:
+                if isinstance(error, InputError) and not late:
+                    raise
                 found.leave(quote, str(error))
     found.keep(list(_repetitions(found.targets)))
     if co_terminal:
         found.require_any()
         _narrow(found, deal, curve)
+    elif not every_expiry:
+        reasons = [_between_dates(deal.curve, x.product.expiry) for x in found.targets]
+        found.keep(reasons if None in reasons else [None] * len(reasons))
     found.require_any()
     return found
 
@@ -96,6 +102,15 @@ def _repetitions(targets: list[Target]) -> Iterator[str | None]:
         yield f"it repeats {first.quote.source}" if repeats else None
 
 
+def _between_dates(curve: Curve, expiry: float) -> str | None:
+    """Return a reason if an expiry is neither a tenor date nor a whole number of periods away."""
+    period = curve._origin.conventions.period
+    distance = min(np.abs(curve._dates - expiry).min(), abs(math.remainder(expiry, period)))
+    if not curve._origin.yields or distance <= min(drift(period), expiry / 4):
+        return None
+    return "it expires between tenor dates; a shorter period or --every-expiry includes it"
+
+
 def _narrow(found: Selection, deal: Deal, curve: Curve) -> None:
     """Keep one swaption per exercise date: at the money, or nearest the strike, or interpolated."""
     contract = deal.product._contracts(deal.curve, "consistent")[0]
@@ -115,15 +130,15 @@ def _narrow(found: Selection, deal: Deal, curve: Curve) -> None:
         elif surface and expiry > SAME_DATE:
             assert deal.quotes
             try:
-                chosen.append(Target.of(_between(surface, expiry, end), deal.quotes, curve))
+                chosen.append(Target.of(_interpolated(surface, expiry, end), deal.quotes, curve))
             except Unusable as error:
-                found.leave(_between(surface, expiry, end), str(error))
+                found.leave(_interpolated(surface, expiry, end), str(error))
     kept = set(map(id, chosen))
     found.keep([None if id(x) in kept else "it is not co-terminal" for x in found.targets])
     found.targets = chosen
 
 
-def _between(surface: list[Target], expiry: float, end: float) -> Quote:
+def _interpolated(surface: list[Target], expiry: float, end: float) -> Quote:
     """Interpolate normal volatilities linearly: first along the tenor, and then the expiry."""
     tenor, rows = end - expiry, dict[float, dict[float, float]]()
     for target in surface:

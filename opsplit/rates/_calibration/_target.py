@@ -78,12 +78,18 @@ class Target:
         price = quoted_price(self.parts, bachelier, 0.0)
         return (price(1.01 * self.market) - price(self.market)) / (0.01 * self.market / BP)
 
-    def priced(self, deal: Deal, tolerance: float, ledger: Ledger, seed: int) -> tuple[float, float]:
+    def priced(
+        self, deal: Deal, tolerance: float | None, ledger: Ledger, seed: int
+    ) -> tuple[float, float]:
         """Return the normal volatility of its price under a model, and the error, both in bp."""
         parts = deal._parts()
-        goal = Goal(tolerance * self.vega / len(parts), _BUDGET / len(parts), firm=False)
-        found = [Adaptive(*part, ledger, seed).estimate(goal) for part in parts]
-        value, error = sum(x.value for x in found), sum(x.error or 0.0 for x in found)
+        methods, count = [Adaptive(*part, ledger, seed) for part in parts], len(parts)
+        if tolerance is None:
+            value, error = sum(method.glance() for method in methods), math.inf
+        else:
+            goal = Goal(tolerance * self.vega / count, _BUDGET / count, firm=False)
+            found = [method.estimate(goal) for method in methods]
+            value, error = sum(x.value for x in found), sum(x.error or 0.0 for x in found)
         volatility = implied(quoted_price(parts, bachelier, 0.0), value, 0.0)
         return (volatility or 0.0) / BP, error / self.vega
 

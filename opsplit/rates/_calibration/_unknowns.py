@@ -18,7 +18,7 @@ from ._target import Target
 _BETA, _DECAY = 0.5, 0.1
 _HEADROOM = 0.02  # A default shift lets the lowest forward or strike fall by at least this.
 _INSIDE = 0.98  # The share of its possible range that φ may take.
-_DIGITS = 7  # Of a fitted number. A fitted deal is priced as it is written.
+_DIGITS, _DECIMALS = 7, 10  # Of a fitted number. A fitted deal is priced as it is written.
 # In units of the misfit of one quote: what a change of 1 costs in the slope of log α, summed in
 # squares over years, and in log α itself over a year.
 _BENDING, _TILTING = 4.0, 0.5
@@ -33,13 +33,15 @@ class _Scalar(NamedTuple):
     scale: float
 
 
-# A hump is 1 at the fixing, and is fitted as its slope b, its decay c and its far level d.
+# A hump is 1 at the fixing. It is fitted as b over `_steepest`, its decay c and its far level d.
 _SCALARS = {
-    "hump": [_Scalar(0.0, 10.0, 0.1, 1.0), _Scalar(0.02, 3.0, 0.4, 0.5), _Scalar(0.05, 10, 1.0, 1)],
+    "hump": [_Scalar(-0.9, 5, 0, 1), _Scalar(0.02, 3, 0.5, 1), _Scalar(0.05, 10, 1, 1)],
     "correlation_decay": [_Scalar(0.0, 2.0, _DECAY, 0.1)],
     "vol_of_vol": [_Scalar(0.01, 2.0, 0.3, 0.5)],
     "rate_vol_correlation": [_Scalar(-_INSIDE, _INSIDE, 0.0, 1.0)],
 }
+# The misfit has local minima, so the search begins from a dip, a hump and a slow decay.
+_FIRST_HUMPS = (-0.4, 0.7, 1.0), (0.8, 0.7, 1.0), (0.0, 0.15, 0.6)
 
 
 def with_defaults(deal: Deal, targets: Sequence[Target]) -> Model:
@@ -62,7 +64,7 @@ class Unknowns:
 
     Attributes:
         free: The names of what is fitted.
-        start: The first guess.
+        starts: The first guesses.
         bounds: The least and the largest vector.
     """
 
@@ -84,25 +86,29 @@ class Unknowns:
         level = np.log(level / (model.hump(self._knots / 2) if model.hump else 1.0))[:count]
         low, high = np.full(count, math.log(1e-6)), np.full(count, math.log(LARGEST_ALPHA))
         self.bounds = np.append(self._scalars[0], low), np.append(self._scalars[1], high)
-        self.start = np.append(self._scalars[2], level).clip(*self.bounds)
+        start = np.append(self._scalars[2], level).clip(*self.bounds)
+        humps = _FIRST_HUMPS if "hump" in self._names else [()]
+        self.starts = [np.append(hump, start[len(hump) :]) for hump in humps]
         self._rough = _roughness(self._knots[:count])
 
     def parameters(self, x: Array, rounded: bool = False) -> tuple[Model, Alphas]:
         """Return what a vector stands for."""
 
         def written(value: float) -> float:
-            return float(f"{value:.{_DIGITS}g}") if rounded else value
+            return round(float(f"{value:.{_DIGITS}g}"), _DECIMALS) if rounded else value
 
         values, own = iter(x.tolist()), dict[str, Any]()
         for name in self._names:
             own[name] = written(next(values))
             if name == "hump":
-                b, c, d = own[name], written(next(values)), written(next(values))
-                own[name] = Hump(written(1 - d), b, c, d)
+                c, d = written(next(values)), written(next(values))
+                own[name] = Hump(written(1 - d), written(own[name] * _steepest(c, d)), c, d)
         if "rate_vol_correlation" in own:
             share, decay = own["rate_vol_correlation"], own.get("correlation_decay")
             own["rate_vol_correlation"] = written(share * self._largest_phi(decay))
-        alphas = self._given or Alphas(self._knots, np.array([written(math.exp(v)) for v in values]))
+        alphas = self._given or Alphas(
+            self._knots, np.array([written(math.exp(v)) for v in values])
+        )
         return replace(self._model, **own), alphas
 
     def penalties(self, x: Array) -> Array:
@@ -119,7 +125,10 @@ class Unknowns:
 
     def _decay_for_phi(self) -> _Scalar:
         """Return the decay's range, within what goes with a stated φ."""
-        usual, phi = _SCALARS["correlation_decay"][0], np.abs(self._model.rate_vol_correlation).max()
+        usual, phi = (
+            _SCALARS["correlation_decay"][0],
+            np.abs(self._model.rate_vol_correlation).max(),
+        )
         most = 2 * (max(phi, 1e-3) ** -2 - 1) / max(np.ptp(self._knots), 1.0)
         return usual._replace(high=min(usual.high, max(_INSIDE * most, 1e-12)))
 
@@ -128,6 +137,11 @@ def stated_alphas(deal: Deal) -> Alphas | None:
     """Return the deal's own α, if it has any."""
     curve = deal.curve
     return None if curve.alpha is None else curve._origin.alphas or Alphas(curve.start, curve.alpha)
+
+
+def _steepest(c: float, d: float) -> float:
+    """Return a size of b up to which a dip stays positive, since exp(x) ≥ 1 + x + x²/2."""
+    return c * (d + math.sqrt(2 * d))
 
 
 def _determined(model: Model, targets: Sequence[Target]) -> list[str]:

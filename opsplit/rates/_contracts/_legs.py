@@ -1,6 +1,6 @@
 """The two legs of a swap, and the swap at one strike that has the same value on every curve."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,6 +40,11 @@ class Legs:
     def later(self, start: int) -> "Legs":
         """Return the legs from a period on."""
         return Legs(*(getattr(self, one.name)[start:] for one in fields(self)))
+
+    def weighted(self, factors: Array) -> "Legs":
+        """Return the legs with all that is paid on each date multiplied by a factor."""
+        paid = np.arange(factors.size) + self.delays
+        return replace(self, floating=self.floating * factors, fixed=self.fixed * factors[paid])
 
     @cached_property
     def even(self) -> bool:
@@ -86,4 +91,5 @@ class Legs:
         return Level(weights, float(strike))
 
     def _paid(self, amounts: Array) -> Array:
-        return np.bincount(np.arange(amounts.size) + self.delays, amounts, amounts.size)
+        dates = np.arange(amounts.size) + self.delays
+        return np.asarray(np.bincount(dates, amounts, amounts.size), float)

@@ -115,7 +115,11 @@ class Product:
 
     def _strikes(self, curve: Curve) -> Any:
         """Return the strike or the strikes, with `atm` as a number."""
-        return self._swap(curve, 0.0).par(curve.forward[self._rates(curve)])[1] if self._atm else self.strike
+        return (
+            self._swap(curve, 0.0).par(curve.forward[self._rates(curve)])[1]
+            if self._atm
+            else self.strike
+        )
 
     @property
     def _atm(self) -> bool:
@@ -218,6 +222,5 @@ def _by_rate(name: str, given: float | tuple[float, ...], periods: NDArray[np.in
     if amounts.size == fixed:
         return amounts[periods]
     other = f", or one per period of the fixed leg ({fixed})" * (fixed != periods.size)
-    raise InputError(
-        f"{name} has {amounts.size} entries; give one per rate of the product ({periods.size}){other}"
-    )
+    usual = f"one per rate of the product ({periods.size})"
+    raise InputError(f"{name} has {amounts.size} entries; give {usual}{other}")

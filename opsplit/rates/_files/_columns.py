@@ -8,9 +8,7 @@ from .._checks import InputError, shown, suggestion
 from ._cells import Rows
 from ._text import keyword, parse_number, parse_years, tidy, unit_of
 
-_HEADER = re.compile(
-    r"(.*?)(?:_?[(\[]?(?:in_)?(%|(?<![a-z])(?:bps?|percent|pct|years?|y))[)\]]?)?"
-)
+_HEADER = re.compile(r"(.*?)(?:_?[(\[]?(?:in_)?(%|(?<![a-z])(?:bps?|percent|pct|years?|y))[)\]]?)?")
 _BLANK = re.compile(r"\s*(?:$|#(?!#|N/A|NV|[A-Z/0]+[!?]))")  # Empty, or a comment but no #REF!.
 
 

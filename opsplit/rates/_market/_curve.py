@@ -189,7 +189,7 @@ class Curve:
 
     def _with(self, origin: Origin) -> "Curve":
         """Return the curve on the same dates, with the columns that another origin determines."""
-        columns: dict[str, Any] = origin.columns(self._dates)
+        columns = origin.columns(self._dates)
         quotes = dict.fromkeys(VOLATILITIES if origin.alphas else ())
         curve = replace(self, **{**quotes, **columns})
         settle(curve, _origin=origin)

@@ -64,7 +64,7 @@ class Origin:
         both = {"curve": self.yields, "discount_curve": self.discounting}
         return {key: one for key, one in both.items() if one}
 
-    def columns(self, dates: Array) -> dict[str, Array]:
+    def columns(self, dates: Array) -> dict[str, Any]:
         """Return the columns that these determine, for the periods between some dates."""
         columns = {}
         if self.yields:

@@ -101,7 +101,9 @@ def _down(table: Table, conventions: Conventions) -> tuple[str, Cells]:
 
     def years(row: int) -> float:
         date = known.get(names[row])
-        return table.parsed(when, row, lambda x: conventions.years(date) if date else parse_tenor(x))
+        return table.parsed(
+            when, row, lambda x: conventions.years(date) if date else parse_tenor(x)
+        )
 
     labels, unit = [f"{label}, {column}" for label in table.labels], table.units[column]
     columns = map(years, rows), names, labels, table.texts[column]

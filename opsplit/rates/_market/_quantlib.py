@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, InputError
+from .._checks import InputError
 from .._files import DAYS
 
 
 def quantlib_columns(
     projection: Any, schedule: Any, day_count: Any, discounting: Any, fixed_day_count: Any
-) -> dict[str, Array]:
+) -> dict[str, Any]:
     """Return those for the periods of a schedule, and for the time until it begins."""
     try:
         today, dates = projection.referenceDate(), list(schedule)

@@ -193,7 +193,9 @@ def _quote(
         raise InputError("give a strike or an offset, but not both")
     for name, value in terms.items():
         number(f"the {name}", value, -1, 1)
-    word = choice("type", texts.get("type", "").strip() or ("swaption" if expiry else "cap"), _TYPES)
+    word = choice(
+        "type", texts.get("type", "").strip() or ("swaption" if expiry else "cap"), _TYPES
+    )
     return Quote(
         *(label, expiry, number("the tenor", tenor, 1e-3, LONGEST)),
         *(kind, _value(kind, texts[column], units[column])),

@@ -130,7 +130,9 @@ class Uniform:
         rate_axis = Axis.uniform(-self.model.shift, self.f_max)
         summed_from = start + self.contract.numeraire
         problem = Problem(
-            equation(self.model, self.contract.accrual, forwards, v, summed_from, self._shapes(end)),
+            equation(
+                self.model, self.contract.accrual, forwards, v, summed_from, self._shapes(end)
+            ),
             {**dict.fromkeys(forwards, rate_axis), v: Axis.uniform(0, self.solver.v_max)},
             initial,
             {**dict.fromkeys(forwards, (Dirichlet(), upper)), v: (Dirichlet(), Neumann())},

@@ -99,7 +99,9 @@ class Model:
             phi = np.array(phi)[entries("rate_vol_correlation", phi)]
         return replace(self, correlation=rho, rate_vol_correlation=phi)
 
-    def _dynamics(self, curve: Curve, rates: range, strip: range, dates: Array, horizon: float) -> Dynamics:
+    def _dynamics(
+        self, curve: Curve, rates: range, strip: range, dates: Array, horizon: float
+    ) -> Dynamics:
         """Return the model for a strip among the rates of a product, given its tenor dates."""
         forward = curve.forward[strip]
         alpha = np.zeros(len(strip)) if curve.alpha is None else curve.alpha[strip]

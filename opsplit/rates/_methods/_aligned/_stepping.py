@@ -49,7 +49,7 @@ class Period:
         u = np.linspace(0, 1, steps + 1)
         ends = np.append(0.0, left) if left.size > 1 else left * (u - _GRADING * u * (1 - u))
         paces = np.sqrt(np.diff(self.clock.left(ends)).clip(0) / np.diff(ends))
-        shares, kept = np.interp(ends, (0, ends[-1]), self.shares), []
+        shares, kept = np.interp(ends, (0, ends[-1]), self.shares), list[Array]()
         for i, pace in enumerate(paces.tolist()):
             step, done = ends[i + 1 : i + 2] - ends[i], (shares[i], shares[i + 1])
             y = self._run(self._operator(pace), y, step, 1, damping * (i == 0), done)[-1]
@@ -65,7 +65,13 @@ class Period:
         return generator(self.grid, self.local, self.sigma, pace, self.minor)
 
     def _run(
-        self, system: Any, y: Array, left: Array, steps: int, damping: int, shares: Any
+        self,
+        system: Any,
+        y: Array,
+        left: Array,
+        steps: int,
+        damping: int,
+        shares: tuple[float, float],
     ) -> Array:
         driver = watched(system, _progress(*shares, left[-1]))
         span = 0, left[-1]

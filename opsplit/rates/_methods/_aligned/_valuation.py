@@ -35,6 +35,7 @@ _PDE_SHARE, _BERMUDAN_PDE_SHARE = 0.15, 0.3
 _GAP_SHARE = 0.4  # Of the tolerance. A wider half of a bracket calls for the slope.
 _BERMUDAN_REACH = 5  # In standard deviations. The cut then costs far less than a usual gap.
 _NOISY = 1.5  # Tolerances. From this noise on the first paths, a leverage pays for its fit.
+_WEIGHT_BUMP = 1e-5
 _MIDDLE = np.array([0.5, 0.5])
 
 
@@ -117,6 +118,35 @@ class Adaptive:
         scheme = Scheme({(0, *frozen): -1 / 3, (1, *frozen): 4 / 3})
         return float(values_on(self.aligned(math.inf), scheme, self._ledger)[0])
 
+    def glance(self) -> float:
+        """Return a European's value from the first grids and paths. It is smooth in the model."""
+        if self.certain or self._model.size == 1:
+            return self.rough()
+        reduced = self._reduced(_BERMUDAN_REACH, sloped=False)
+        return _sketch(reduced, self._ledger) + float(self._sampling(reduced)[1].mean[0])
+
+    def weight_slopes(self) -> Array:
+        """Return the last estimate's derivatives by the logarithm of each payment date's weight.
+
+        They are small beside the deltas, so the first grids of the reduced PDE serve. The value is
+        homogeneous in the weights, and the slopes are made to add up to it.
+        """
+        contract, model = self._contract, self._model
+        value = self.estimate(Goal(math.inf, 0)).value
+
+        def sketch(own: Contract) -> float:
+            if self.certain or self._floored:
+                return float(own.intrinsic_bp(model.forward))
+            reduced = Reduced.of(model, own, model.forward[None], _BERMUDAN_REACH, sloped=False)
+            return _sketch(reduced, self._ledger)
+
+        if model.size == 1:
+            return np.array([value])
+        base, bumps = sketch(contract), 1 + _WEIGHT_BUMP * np.eye(model.size)
+        bumped = [sketch(replace(contract, legs=contract.legs.weighted(row))) for row in bumps]
+        slopes, weights = (np.array(bumped) - base) / _WEIGHT_BUMP, contract.legs.floating
+        return np.asarray(slopes + (value - slopes.sum()) * weights / weights.sum())
+
     def aligned(self, tolerance: float) -> Aligned:
         """Return the formulation with minor axes, on a domain that should serve a tolerance."""
         reach = deviations(self._scale, tolerance)
@@ -198,9 +228,9 @@ class Adaptive:
         sloped, share = False, _PDE_SHARE * goal.tolerance
         reach = self._reach(goal.tolerance)
         if self._contract.bermudan:  # No refinement of the PDE or of the paths closes the gap.
-            gap = self._glance(reach, sloped=False)
+            gap = self._first_gap(reach, sloped=False)
             if sloped := gap > _GAP_SHARE * goal.tolerance:
-                gap = self._glance(reach, sloped=True)
+                gap = self._first_gap(reach, sloped=True)
             share = _BERMUDAN_PDE_SHARE * max(goal.tolerance - gap, gap / 4)
             if gap > goal.tolerance and not goal.firm:
                 share = math.inf
@@ -236,7 +266,7 @@ class Adaptive:
         plain = Reduced.of(self._model, self._contract, self._curves, reach, sloped)
         return replace(plain, leverage=self._leverage)
 
-    def _glance(self, reach: int, sloped: bool) -> float:
+    def _first_gap(self, reach: int, sloped: bool) -> float:
         return _half_gap(self._sampling(self._reduced(reach, sloped))[1].mean)
 
     def _sampling(self, reduced: Reduced) -> tuple[Defect, Multilevel]:
@@ -245,6 +275,11 @@ class Adaptive:
             means = Multilevel(defect, self._ledger, RATE_STEP, telescoping=False)
             self._means[reduced.key] = defect, means
         return self._means[reduced.key]
+
+
+def _sketch(reduced: Reduced, ledger: Ledger) -> float:
+    """Return the value of a PDE without a slope, from its first two levels."""
+    return float(values_on(reduced, Scheme({(0,): -1 / 3, (1,): 4 / 3}), ledger)[0])
 
 
 def _half_gap(bounds: Array) -> float:
