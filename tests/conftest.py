@@ -24,3 +24,9 @@ def examples():
 @pytest.fixture(scope="session")
 def deals(examples):
     return examples / "deals"
+
+
+@pytest.fixture(scope="session")
+def market():
+    """The folder of the euro market that `opsplit init --market` writes."""
+    return Path(__file__).parent.parent / "opsplit" / "cli" / "samples" / "market"

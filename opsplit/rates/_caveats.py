@@ -4,12 +4,30 @@ import logging
 import math
 import warnings
 
+import numpy as np
+
 from ._checks import BP
+from ._deal import Deal
 from ._methods import Parts, bachelier, normal_cdf
 
 _log = logging.getLogger("opsplit")
 
 _WORTHLESS = 0.05  # Of what an option would be worth if rates could fall without a limit.
+
+
+def warn_of_extrapolation(deal: Deal) -> None:
+    """Warn if a product has rates beyond a table of α, as when a fit serves a longer deal."""
+    curve, alphas = deal.curve, deal.curve._origin.alphas
+    if alphas is None or alphas.fixings.size < 2 or deal.product.type == "swap":
+        return
+    fixings, reach = curve.start[deal._rates], curve._lengths[deal._rates].max() / 2
+    first, last = alphas.fixings[[0, -1]]
+    if np.any((fixings > 0) & ((fixings < first - reach) | (fixings > last + reach))):
+        _log.warning(
+            "alpha is known only for fixings from %.4g to %.4g years, and is held flat beyond; "
+            "calibrate to a deal that covers this one",
+            *(first, last),
+        )
 
 
 def warn_of_absorption(parts: Parts, tolerance: float) -> None:

@@ -79,7 +79,9 @@ def is_header(cells: list[str]) -> bool:
         return False
     tenors, corner = _tenors(cells), _corner(cells)
     others = sum(bool(tidy(text)) for text in cells) - len(tenors)
-    if corner is None or is_date(cells[corner]) or len(tenors) < max(others, 1):
+    if corner is None or len(tenors) < max(others, 1):
+        return False
+    if is_date(cells[corner]) or re.match(r"[-+.,]*\d", tidy(cells[corner])):
         return False
     if any(re.search("[a-z]", tidy(cells[index])) for index in tenors):
         return True
