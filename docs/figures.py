@@ -9,7 +9,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import opsplit as op
-from opsplit.plots import deal_report
+from opsplit.plots import calibration_report, deal_report
 
 IMAGES, EXAMPLES = Path(__file__).parent / "images", Path(__file__).parent.parent / "examples"
 
@@ -33,3 +33,7 @@ for name in "gray_scott", "brusselator", "layered_sphere", "fokker_planck":
 deal = op.Deal.read(EXAMPLES / "deals" / "paper_5_rates.toml")
 deal = replace(deal, product=replace(deal.product, type="bermudan"))
 deal_report(deal, op.price(deal), "Bermudan on five rates").savefig(IMAGES / "bermudan.png", dpi=90)
+
+market = Path(op.__file__).parent / "cli" / "samples" / "market"
+fit = op.calibrate(market / "deal.toml")
+calibration_report(fit, "The euro market of 2012").savefig(IMAGES / "fit.png", dpi=90)

@@ -35,6 +35,8 @@ BENCHMARKS = {
     "long_swaptions": "pricing",
     "long_bermudans": "pricing",
     "more_rates_and_greeks": "pricing",
+    "calibration": "markets",
+    "against_gaussian_model": "markets",
     "start_up": "pricing",
     "against_release": "against_release",
     "two_dask_workers": "cluster",

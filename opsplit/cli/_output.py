@@ -75,9 +75,13 @@ def describe_fit(result: "Calibration") -> str:
     alphas = [alpha for _, alpha in result.model["alpha"]]
     texts = {name: _numbers(value) for name, value in result.model.items()}
     texts["alpha"] = " to ".join(dict.fromkeys(f"{x:.4g}" for x in (min(alphas), max(alphas))))
+    legs = {x["fixed_period"] for x in result.quotes} - {None}
+    assumed = [f"fixed legs of {_tenor(period)}" for period in legs]
+    if result.quote_shift is not None:
+        assumed.append(f"Black volatilities at a shift of {result.quote_shift:g}")
     misses = f"{result.rms_bp:.3f} bp root mean square, {result.max_bp:.3f} bp at worst"
     rows = [
-        ("quotes", f"{len(result.quotes)}, with Black's read at a shift of {result.quote_shift:g}"),
+        ("quotes", ", ".join([str(len(result.quotes)), *assumed])),
         ("misses", f"{misses}, in normal volatility{'  (not converged)' * (not result.converged)}"),
         *((name, f"{text}  ({notes.get(name, 'stated')})") for name, text in texts.items()),
         ("time", f"{result.seconds:.1f} s"),
@@ -91,14 +95,18 @@ def describe_fit(result: "Calibration") -> str:
             * x["source"].endswith("polated")
         )
     reasons = defaultdict(list)
-    for entry in result.left_out:
-        name = "{expiry:.4g}x{tenor:.4g}".format(**entry) if "expiry" in entry else entry["source"]
-        reasons[entry["reason"]].append(name)
+    for x in result.left_out:
+        name = f"{_tenor(x['expiry'])}x{_tenor(x['tenor'])}" if "expiry" in x else x["source"]
+        reasons[x["reason"]].append(name)
     left_out = [
-        printable(f"left out {len(names)}, as {reason}: {_some(names)}")
+        f"left out {len(names)}, since {printable(reason)}:\n  {printable(_some(names))}"
         for reason, names in reasons.items()
     ]
     return "\n\n".join(filter(None, ["\n".join(lines), "\n".join(left_out), _table(rows)]))
+
+
+def _tenor(years: float) -> str:
+    return f"{years:.4g}Y" if years >= 2 or years == 1 else f"{12 * years:.3g}M"
 
 
 def _some(names: list[str]) -> str:

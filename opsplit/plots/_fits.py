@@ -82,8 +82,9 @@ def _misses(ax: Any, quotes: list[Row]) -> None:
 
 
 def _volatilities(ax: Any, result: Calibration) -> None:
-    curve, model = result.deal.curve, result.deal.model
-    rates = np.flatnonzero((curve.start > 0) & (curve.start < result.deal.product.end))
+    curve, model, product = result.deal.curve, result.deal.model, result.deal.product
+    middles = (curve.start + curve.end) / 2
+    rates = np.flatnonzero((curve.start > 0) & (middles > product.expiry) & (middles < product.end))
     shown = (
         rates[np.unique(np.linspace(0, rates.size - 1, 6).round().astype(int))]
         if rates.size

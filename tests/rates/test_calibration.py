@@ -64,6 +64,17 @@ def test_co_terminals_are_met_exactly(market):
     assert repriced(fit.deal, fit.quotes[2]) == pytest.approx(fit.quotes[2]["market_bp"], abs=0.05)
 
 
+def test_co_terminals_lean_on_quotes_beyond_the_curve(read, caplog):
+    quotes = read("bp,1Y,5Y\n1Y,60,80\n5Y,100,120\n")
+    curve = op.Curve([0, 0.5, 2, 3], [0.5, 2, 3, 4], 0.03)
+    deal = op.Deal(
+        curve, op.Model(0.5), op.Product("bermudan", 0.5, 4, 0.03, "payer"), quotes=quotes
+    )
+    fit = op.calibrate(deal, co_terminal=True)
+    assert [x["market_bp"] for x in fit.quotes] == pytest.approx([72.5, 75, 80])
+    assert fit.converged and "expire at 0.5; they take the nearest" in caplog.text
+
+
 def test_quotes_from_known_parameters_come_back():
     model = op.Model(0.5, 0.03, 0.4, -0.3, 0.15, hump=(-0.3, 0.6, 0.8, 1))
     curve = op.Curve.from_frame(NEGATIVE, alpha=0.03)
@@ -178,6 +189,8 @@ def test_each_quote_or_cell_that_is_left_out_has_its_reason(read):
         ("black,1Y,12M\n1Y,30%,30%", "row 1: the tenor '12M' repeats"),
         ("expiry,1Y\n1Y,30%", "does not say what its volatilities are"),
         ("black,1Y\n1Y,-", "no quote"),
+        (ROWS + "1Y,1Y,,30%\n1Y,1Y,ATM,31%", "row 3: this option has another value in .*row 2"),
+        (ROWS + "1Y,1Y,n/a,30%", "no quote"),
         (ROWS + "1Y,1Y,2.5,30%", "row 2: '2.5' may be a percentage"),
         (ROWS + "1Y,1Y,1%,-30%", "row 2: .* intrinsic value"),
         (ROWS + "1Y,1Y,1%,30%", r"row 2: a Black quote needs a positive forward, .* -0\.3992%"),

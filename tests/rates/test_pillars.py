@@ -166,7 +166,8 @@ def test_a_file_that_does_not_say_what_it_holds(read, caplog):
     ("text", "message"),
     [
         (HEAD + "2Y,1.2", "row 3, par_rate: '1.2' may be a percentage"),
-        (HEAD + "2Y,", "row 3, par_rate: '' is not a number"),
+        (HEAD + "2Y,", "row 3, par_rate: the cell is empty"),
+        (HEAD + "2Y,0.12", "row 3, par_rate: '0.12' may be a percentage"),
         (HEAD + "12M,1.1%", "row 3, par_rate: the pillar repeats"),
         (HEAD + "2Z,1.1%", "row 3, tenor: '2Z' is not a number"),
         (HEAD + "30Y,1%\n31Y,9%", "row 4, par_rate: no positive discount factor"),

@@ -155,7 +155,7 @@ def exotic(kind, **terms):
 
 
 def plain_paths(deal, steps=64, paths=2**15):
-    """Return the swaption of `exotic` by Euler's steps under the bond of its expiry, and the noise."""
+    """Return the swaption of `exotic` by Euler's steps, its noise, and its swap."""
     curve, dt, rng = deal.curve, 2 / steps, np.random.default_rng(1)
     fixings = curve.start[1:]
     rho = np.exp(-0.3 * np.abs(fixings - fixings[:, None]))

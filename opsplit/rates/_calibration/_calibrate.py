@@ -20,6 +20,8 @@ _EXACT = 0.05  # What an exact fit may miss by.
 _DOUBTFUL = 0.1  # A price with a larger error is reported as not converged.
 _POOR = 5.0  # A root mean square that deserves a warning.
 
+_MANY = 30  # Quotes, which take long enough to be announced.
+
 
 def calibrate(
     deal: Deal | str | os.PathLike[str],
@@ -44,6 +46,8 @@ def calibrate(
     """
     deal = deal if isinstance(deal, Deal) else Deal.read(deal)
     started, fit = clock(), Fit.of(deal, co_terminal, every_expiry)
+    if fit.market.size >= _MANY:
+        _log.info("fitting %d quotes, each of which is then priced in full", fit.market.size)
     x, values, errors, settled = fit.refined(fit.search(), runner or Runner())
     market = fit.market
     misfit = rms(values - market)

@@ -29,10 +29,10 @@ class Calibration:
         model: The model's parameters, with `alpha` as pairs of a fixing time and its α.
         fitted: The names of those that were fitted.
         defaults: The names of those that were neither stated nor fitted.
-        quote_shift: The shift that Black quotes were taken to have.
-        quotes: For each: `source`, `type`, `expiry`, `tenor`, `strike` and `forward`, and the
-            normal volatilities `market_bp` and `model_bp`. That is of the price that `price`
-            gives, within `error_bp`.
+        quote_shift: The shift that Black quotes were taken to have, or None without any.
+        quotes: For each: `source`, `forward`, `tenor`, its product's `type`, `expiry`, `strike`
+            and `fixed_period`, and the normal volatilities `market_bp` and `model_bp`. That is of
+            the price that `price` gives, within `error_bp`.
         left_out: For each other quote or cell: `source` and `reason`, and `expiry` and `tenor` if
             it is a quote.
         seconds: The time taken, without loading or compiling kernels.
@@ -45,7 +45,7 @@ class Calibration:
     model: dict[str, Any]
     fitted: list[str]
     defaults: list[str]
-    quote_shift: float
+    quote_shift: float | None
     quotes: list[dict[str, Any]]
     left_out: list[dict[str, Any]]
     seconds: float
@@ -85,6 +85,7 @@ def report(
             "type": "cap" if target.quote.cap else "swaption",
             "expiry": target.product.expiry,
             "tenor": round(target.product.end - target.product.expiry, 12),
+            "fixed_period": target.product.fixed_period,
             "strike": target.strike,
             "forward": target.forward,
             "market_bp": target.market / BP,
@@ -109,10 +110,14 @@ def report(
         model=model,
         fitted=list(free),
         defaults=[name for name in names if name not in free and not given.model._stated(name)],
-        quote_shift=given.quotes.quote_shift
-        if given.quotes
-        else assumed_shift(given.curve, given.model),
+        quote_shift=_quote_shift(given),
         quotes=quotes,
         left_out=selection.left_out,
         **outcome,
     )
+
+
+def _quote_shift(deal: Deal) -> float | None:
+    if deal.quotes and any(quote.kind == "black_vol" for quote in deal.quotes._entries):
+        return deal.quotes.quote_shift
+    return None if deal.curve.black_vol is None else assumed_shift(deal.curve, deal.model)

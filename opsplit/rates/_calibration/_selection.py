@@ -1,6 +1,5 @@
 """Which quotes a calibration fits, and why it leaves the others out."""
 
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -8,16 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import BP, SAME_DATE, InputError
+from .._checks import BP, InputError
 from .._deal import Deal
-from .._files import tenor_text
 from .._market import Alphas, Curve, Quote, Quotes, drift
 from ._caplets import assumed_shift
+from ._co_terminal import co_terminals
 from ._target import Target, Unusable
 
-_log = logging.getLogger("opsplit")
-
-AT_THE_MONEY = 1 * BP  # A strike this near the forward is taken as its rounding.
 _SAME = 0.01 * BP  # Two quotes of one option are a repetition within this.
 
 
@@ -58,19 +54,18 @@ def selected(deal: Deal, co_terminal: bool, every_expiry: bool) -> Selection:
     for quotes in _all_quotes(deal):
         found.left_out += [{"source": source, "reason": why} for source, why in quotes._skipped]
         for quote in quotes._entries:
-            late = quote.expiry + quote.tenor > end
             try:
-                if late and not co_terminal:
-                    raise Unusable(f"it ends after the deal, at {tenor_text(deal.product.end)}")
+                if quote.expiry + quote.tenor > end:
+                    raise Unusable(f"it ends after the deal's {deal.product.end:g} years")
                 found.targets.append(Target.of(quote, quotes, curve))
-            except (Unusable, InputError) as error:
-                if isinstance(error, InputError) and not late:
-                    raise
+            except Unusable as error:
                 found.leave(quote, str(error))
     found.keep(list(_repetitions(found.targets)))
     if co_terminal:
-        found.require_any()
-        _narrow(found, deal, curve)
+        chosen = co_terminals(deal, curve, found.targets)
+        kept = set(map(id, chosen))
+        found.keep([None if id(x) in kept else "it is not co-terminal" for x in found.targets])
+        found.targets = chosen
     elif not every_expiry:
         reasons = [_between_dates(deal.curve, x.product.expiry) for x in found.targets]
         found.keep(reasons if None in reasons else [None] * len(reasons))
@@ -109,52 +104,3 @@ def _between_dates(curve: Curve, expiry: float) -> str | None:
     if not curve._origin.yields or distance <= min(drift(period), expiry / 4):
         return None
     return "it expires between tenor dates; a shorter period or --every-expiry includes it"
-
-
-def _narrow(found: Selection, deal: Deal, curve: Curve) -> None:
-    """Keep one swaption per exercise date: at the money, or nearest the strike, or interpolated."""
-    contract = deal.product._contracts(deal.curve, "consistent")[0]
-    swaptions = [target for target in found.targets if not target.quote.cap]
-    surface = [x for x in swaptions if abs(x.strike - x.forward) <= AT_THE_MONEY]
-    end, slack = float(contract.dates[-1]), drift(contract.lengths.min()) + SAME_DATE
-    chosen = []
-    for k in contract.exercises:
-        expiry = float(contract.dates[k])
-        own = [
-            x
-            for x in swaptions
-            if abs(x.product.expiry - expiry) <= slack and abs(x.product.end - end) <= slack
-        ]
-        if own := [x for x in own if abs(x.strike - x.forward) <= AT_THE_MONEY] or own:
-            chosen.append(min(own, key=lambda x: abs(x.strike - contract.strike(k))))
-        elif surface and expiry > SAME_DATE:
-            assert deal.quotes
-            try:
-                chosen.append(Target.of(_interpolated(surface, expiry, end), deal.quotes, curve))
-            except Unusable as error:
-                found.leave(_interpolated(surface, expiry, end), str(error))
-    kept = set(map(id, chosen))
-    found.keep([None if id(x) in kept else "it is not co-terminal" for x in found.targets])
-    found.targets = chosen
-
-
-def _interpolated(surface: list[Target], expiry: float, end: float) -> Quote:
-    """Interpolate normal volatilities linearly: first along the tenor, and then the expiry."""
-    tenor, rows = end - expiry, dict[float, dict[float, float]]()
-    for target in surface:
-        rows.setdefault(target.quote.expiry, {})[target.quote.tenor] = target.market
-    around = {t: row for t, row in rows.items() if min(row) - 1e-6 <= tenor <= max(row) + 1e-6}
-    inside = bool(around) and min(around) - 1e-6 <= expiry <= max(around) + 1e-6
-    along = {t: _linear(row, tenor) for t, row in (around if inside else rows).items()}
-    if not inside:
-        _log.warning(
-            "the swaption from %.4g to %.4g lies outside the quotes, and gets their nearest "
-            "volatility",
-            *(expiry, end),
-        )
-    source = "interpolated" if inside else "extrapolated"
-    return Quote(source, round(expiry, 12), round(tenor, 12), "normal_vol", _linear(along, expiry))
-
-
-def _linear(points: dict[float, float], at: float) -> float:
-    return float(np.interp(at, *np.array(sorted(points.items())).T))

@@ -16,6 +16,7 @@ from .._model import Model
 _STILL = Model(beta=0, absorbing=False, correlation_decay=0)
 _FARTHEST = 4.0  # In standard deviations. Beyond, a price says next to nothing of a volatility.
 _BUDGET = 2e8
+AT_THE_MONEY = 1 * BP  # A strike this near the forward is taken as its rounding.
 
 
 class Unusable(Exception):
@@ -66,6 +67,11 @@ class Target:
     def strike(self) -> float:
         """Its fixed rate."""
         return float(self.product.strike)
+
+    @property
+    def at_the_money(self) -> bool:
+        """Whether that is the forward."""
+        return abs(self.strike - self.forward) <= AT_THE_MONEY
 
     @cached_property
     def parts(self) -> Parts:

@@ -12,8 +12,7 @@ from .._checks import SAME_DATE, Array
 from .._deal import Deal
 from .._market import LARGEST_ALPHA, Alphas
 from .._model import Hump, Model
-from ._selection import AT_THE_MONEY
-from ._target import Target
+from ._target import AT_THE_MONEY, Target
 
 _BETA, _DECAY = 0.5, 0.1
 _HEADROOM = 0.02  # A default shift lets the lowest forward or strike fall by at least this.

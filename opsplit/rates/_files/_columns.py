@@ -113,9 +113,7 @@ class Table:
     def parsed(self, name: str, row: int, parse: Callable[[str], float]) -> float:
         """Return one cell's number."""
         try:
-            if not tidy(text := self.texts[name][row]):
-                raise InputError("the cell is empty; fill it in, or delete the row")
-            return parse(text)
+            return parse(_written(self.texts[name][row]))
         except InputError as error:
             raise InputError(f"{self.labels[row]}, {name}: {error}") from None
 
@@ -132,12 +130,18 @@ class Table:
 
 def rate(text: str, unit: str, suspect: float | None, cure: str) -> float:
     """Return a number with its unit applied, unless it may be a percentage without its sign."""
-    value, marked = parse_number(text, unit)
+    value, marked = parse_number(_written(text), unit)
     if not marked and suspect is not None and abs(value) >= suspect:
         raise InputError(
             f"{shown(text)} may be a percentage; write {value:g}% or {value / 100:g}, or {cure}"
         )
     return value
+
+
+def _written(text: str) -> str:
+    if not tidy(text):
+        raise InputError("the cell is empty; fill it in, or delete the row")
+    return text
 
 
 def cell(cells: list[str], index: int) -> str:

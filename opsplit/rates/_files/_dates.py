@@ -15,6 +15,8 @@ _NUMERIC = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})|((?:19|20)\d\d)()(\
 _NAMED = re.compile(
     r"(?:(\d{1,2})[-. ]*([a-z]{3,9})|([a-z]{3,9})[-. ]+(\d{1,2}))[-., ]+(\d\d(?:\d\d)?)"
 )
+_SERIAL = re.compile(r"[2-8]\d{4}")  # A spreadsheet's count of days, from 1954 to 2146.
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
 _UNIT = r"d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|ths?|onths?)?|y(?:rs?|ears?)?"
 _COUNT = re.compile(rf"(\d+(?:[.,]\d+)?)[- ]*({_UNIT})")
 _YEARS = {"d": 1 / DAYS, "w": 7 / DAYS, "m": 1 / 12, "y": 1.0}
@@ -24,7 +26,7 @@ _PIVOT = 90  # A year of two digits lies in this century below this. Pillars rea
 def is_date(text: str) -> bool:
     """Return whether text has the form of a calendar date."""
     word = _TIME_OF_DAY.sub("", tidy(text[:100]))
-    return bool(_NUMERIC.fullmatch(word) or _NAMED.fullmatch(word))
+    return any(form.fullmatch(word) for form in (_NUMERIC, _NAMED, _SERIAL))
 
 
 def parse_dates(texts: Sequence[str], labels: Sequence[str]) -> list[datetime.date]:
@@ -82,6 +84,8 @@ def tenor_text(years: float) -> str:
 def _readings(text: str) -> tuple[datetime.date | None, datetime.date | None]:
     """Return the date if the day comes first, and if the month does."""
     word = _TIME_OF_DAY.sub("", tidy(text[:100]))
+    if _SERIAL.fullmatch(word):
+        return (_SERIAL_ZERO + datetime.timedelta(int(word)),) * 2
     if named := _NAMED.fullmatch(word):
         month = _MONTHS.find((named[2] or named[3])[:3]) / 4 + 1
         date = _date(named[5], f"{month:.0f}", named[1] or named[4]) if month % 1 == 0 else None

@@ -27,7 +27,10 @@ def frame_table(
     if hasattr(frame, "reset_index") and (frame.index.name or frame.index.dtype.kind not in "iu"):
         frame = frame.reset_index(allow_duplicates=True)
     names = list(frame.columns if hasattr(frame, "columns") else frame)
-    columns = [["" if x is None else str(x) for x in frame[name]] for name in names]
+    columns = [
+        ["" if x is None or str(x) in ("nan", "<NA>") else str(x) for x in frame[name]]
+        for name in names
+    ]
     if len(set(names)) != len(names) or len({len(column) for column in columns}) != 1:
         raise InputError("the frame's columns must have distinct names and one length")
     rows = list(enumerate([list(map(str, names)), *map(list, zip(*columns, strict=True))]))

@@ -1,6 +1,6 @@
 """Curves, and quotes of options."""
 
-from ._conventions import Conventions, calendar_date, period
+from ._conventions import LONGEST, Conventions, calendar_date, period
 from ._curve import Curve
 from ._origin import LARGEST_ALPHA, Alphas
 from ._quotes import Quote, Quotes
@@ -10,6 +10,7 @@ from ._yields import Yields
 
 __all__ = [
     "LARGEST_ALPHA",
+    "LONGEST",
     "MAX_PERIODS",
     "Alphas",
     "Conventions",

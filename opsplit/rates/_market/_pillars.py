@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._files import (
     is_filler,
     keyword,
     parse_dates,
+    parse_number,
     parse_tenor,
     rate,
     tenor_text,
@@ -27,6 +29,7 @@ _log = logging.getLogger("opsplit")
 
 _TIMES = ("tenor", "time", "maturity", "date")  # In the order of preference.
 _UNTOLD = "rate"
+_OUT_OF_LINE = 4  # Times the largest rate that has a unit.
 _WORDS = {
     "par_rate": "par|swaps?",
     "zero_rate": "zeros?|spot",
@@ -61,7 +64,7 @@ def pillars(
     kind, cells = (
         _down(found, conventions) if isinstance(found, Table) else _across(found, conventions)
     )
-    suspect, rows = None if kind == "discount" else SUSPECT_RATE, []
+    suspect, rows = None if kind == "discount" else _suspect([cell[3] for cell in cells]), []
     for time, name, label, text, unit in cells:
         unit = unit or (conventions.curve_unit or "") * (kind != "discount")
         try:
@@ -74,6 +77,16 @@ def pillars(
         raise InputError(f"{found.source}: there is no pillar after today")
     times, values, names, labels = zip(*sorted(rows, key=lambda row: row[0]), strict=True)
     return Yields(kind, np.array(times), np.array(values), names, labels, conventions, discounting)
+
+
+def _suspect(texts: Sequence[str]) -> float:
+    """Return the size from which a bare rate may be a percentage. Others with a sign lower it."""
+    sizes = []
+    for text in texts:
+        with suppress(InputError):
+            value, marked = parse_number(text)
+            sizes += [abs(value)] * marked
+    return min(SUSPECT_RATE, _OUT_OF_LINE * max(sizes, default=1.0) or SUSPECT_RATE)
 
 
 def _down(table: Table, conventions: Conventions) -> tuple[str, Cells]:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._checks import BP, SUSPECT_RATE, InputError, choice, number, settle, shown
@@ -138,9 +138,22 @@ def _gathered(
         own = list(_rows(table, told) if isinstance(table, Table) else _cells(table, told))
         if not any(isinstance(entry, Quote) for entry in own):
             raise InputError(f"{table.source}: there is no quote under the header")
+        _require_distinct([entry for entry in own if isinstance(entry, Quote)])
         entries += own
     quotes = tuple(entry for entry in entries if isinstance(entry, Quote))
     return quotes, tuple(entry for entry in entries if not isinstance(entry, Quote))
+
+
+def _require_distinct(quotes: Iterable[Quote]) -> None:
+    """Refuse two values for one option in one file. One of them has lost its strike, or worse."""
+    seen: dict[Quote, Quote] = {}
+    for quote in quotes:
+        first = seen.setdefault(replace(quote, source="", value=0.0), quote)
+        if first.value != quote.value:
+            raise InputError(
+                f"{quote.source}: this option has another value in {first.source}; check the "
+                "expiry, tenor and strike of both"
+            )
 
 
 def _cells(matrix: Matrix, told: str | None) -> Iterator[Entry]:
@@ -167,8 +180,11 @@ def _rows(table: Table, told: str | None) -> Iterator[Entry]:
     for row, label in enumerate(table.labels):
         texts = {name: column[row] for name, column in table.texts.items()}
         given = [name for name in _VALUES if not is_filler(texts.get(name, ""))]
+        terms = [texts[name] for name in ("strike", "offset") if tidy(texts.get(name, ""))]
         if not given:
             yield label, "it has no value"
+        elif terms and all(map(is_filler, terms)):
+            yield label, f"its strike is {shown(terms[0])}; leave the cell empty, or write ATM"
         elif len(given) > 1:
             raise InputError(f"{label}: keep only one of {' and '.join(given)}")
         else:

@@ -30,7 +30,8 @@ def through(dates: Iterable[float], period: float) -> Array:
     """Return tenor dates from today on that include some given ones."""
     marks = [0.0]
     for date in sorted(dates):
-        marks += [date] * (date > marks[-1] + 2 * SAME_DATE)
+        if date > marks[-1] + 2 * SAME_DATE:
+            marks.append(date)
     return np.concatenate([[0.0], *(rolled(*pair, period)[1:] for pair in pairwise(marks))])
 
 

@@ -1,0 +1,138 @@
+"""Calibrating to the euro market of 2012, and its Bermudan beside QuantLib's Gaussian model."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import QuantLib as ql
+from timing import ONE_THREAD, Figure, seconds
+
+import opsplit as op
+
+MARKET = Path(op.__file__).parent / "cli" / "samples" / "market"
+DEAL = op.Deal.read(MARKET / "deal.toml")
+
+
+def swaption(deal, quote):
+    end = quote["expiry"] + quote["tenor"]
+    return replace(
+        deal, product=op.Product("swaption", quote["expiry"], end, quote["strike"], "payer")
+    )
+
+
+def calibration():
+    op.calibrate(replace(DEAL, product=replace(DEAL.product, end=3)))  # Loads the kernels.
+    files = [MARKET / f"eur_2012_{name}.csv" for name in ("atm", "smile")]
+    smiling = replace(DEAL, quotes=op.Quotes.read(*files, quote_type="black"))
+    cases = [("at the money", DEAL, False), ("co-terminal", DEAL, True), ("smiles", smiling, False)]
+    for name, deal, co_terminal in cases:
+        fit = op.calibrate(deal, co_terminal=co_terminal, runner=ONE_THREAD)
+        prices = [op.price(swaption(fit.deal, x), runner=ONE_THREAD) for x in fit.quotes]
+        model, market = (
+            np.array([x[key] for x in fit.quotes]) for key in ("model_bp", "market_bp")
+        )
+        apart = np.abs([1e4 * price.normal_vol for price in prices] - model).max()
+        note = f"{len(fit.quotes)} quotes in {fit.seconds:.0f} s; `price` agrees to {apart:.3f} bp"
+        offsets = np.abs([x["strike"] - x["forward"] for x in fit.quotes])
+        wings = (offsets > 1e-4) & (offsets < 0.0101)
+        cost = fit.seconds / sum(price.seconds for price in prices)
+        yield Figure(f"calibration, {name}", "pricing each quote", [cost], at_most=3, note=note)
+        if wings.any():
+            misses = (model - market)[wings]
+            note = (
+                f"{wings.sum()} quotes, {np.abs(misses).max():.1f} at worst; all {fit.rms_bp:.2f}"
+            )
+            rms = np.sqrt(np.mean(misses**2))
+            yield Figure("its misses within 100 bp, rms", "1 bp", [rms], at_most=3, note=note)
+            continue
+        if not co_terminal:
+            yield Figure("its misses, rms", "1 bp", [fit.rms_bp], at_most=1)
+        yield Figure("its worst miss", "1 bp", [fit.max_bp], at_most=0.05 if co_terminal else 3)
+
+
+class Gaussian:
+    """QuantLib's one-factor model with a stepped volatility, on the deal's own annual dates."""
+
+    def __init__(self, fit, reversion):
+        today, days, none = ql.Date(14, 11, 2012), ql.SimpleDayCounter(), ql.NullCalendar()
+        ql.Settings.instance().evaluationDate = today
+        self.dates = [today + ql.Period(n, ql.Years) for n in range(round(DEAL.product.end) + 1)]
+        bonds = [fit.deal.curve.discount(n) for n in range(len(self.dates))]
+        self.curve = ql.YieldTermStructureHandle(ql.DiscountCurve(self.dates, bonds, days))
+        rules = none, ql.Unadjusted, False, days, self.curve
+        self.index, self.days = (
+            ql.IborIndex("1Y", ql.Period("1Y"), 0, ql.EURCurrency(), *rules),
+            days,
+        )
+        vols = [ql.QuoteHandle(ql.SimpleQuote(0.008)) for _ in fit.quotes]
+        steps = [self.dates[round(x["expiry"])] for x in fit.quotes[:-1]]
+        reversions = [ql.QuoteHandle(ql.SimpleQuote(reversion))]
+        self.model = ql.Gsr(self.curve, steps, vols, reversions, DEAL.product.end)
+        self.helpers = [self.helper(x) for x in fit.quotes]
+
+    def helper(self, quote):
+        start, vol = self.dates[round(quote["expiry"])], ql.SimpleQuote(quote["market_bp"] / 1e4)
+        legs = self.index, ql.Period("1Y"), self.days, self.days, self.curve
+        error = ql.BlackCalibrationHelper.RelativePriceError
+        helper = ql.SwaptionHelper(
+            start,
+            self.dates[-1],
+            ql.QuoteHandle(vol),
+            *legs,
+            error,
+            quote["strike"],
+            1.0,
+            ql.Normal,
+        )
+        helper.setPricingEngine(ql.Gaussian1dSwaptionEngine(self.model, 64, 7.0))
+        return helper
+
+    def calibrate(self):
+        criteria = ql.EndCriteria(1000, 10, 1e-8, 1e-8, 1e-8)
+        self.model.calibrateVolatilitiesIterative(self.helpers, ql.LevenbergMarquardt(), criteria)
+        assert max(abs(helper.calibrationError()) for helper in self.helpers) < 1e-4
+
+    def bermudan_bp(self, strike):
+        dates = ql.Schedule(self.dates[1:], ql.NullCalendar(), ql.Unadjusted)
+        legs = dates, strike, self.days, dates, self.index, 0, self.days
+        option = ql.Swaption(
+            ql.VanillaSwap(ql.Swap.Payer, 1e4, *legs), ql.BermudanExercise(self.dates[1:-1])
+        )
+        option.setPricingEngine(ql.Gaussian1dSwaptionEngine(self.model, 64, 7.0))
+        return option.NPV()
+
+
+def against_gaussian_model():
+    """Each row fits the same co-terminals. Ours go from the deal's model to the Gaussian one."""
+    normal = {"beta": 0, "shift": 0, "absorbing": False}
+    models = {
+        "the deal's model": {},
+        "with perfect correlation": {"correlation_decay": 0},
+        "and normal rates": {"correlation_decay": 0, **normal},
+    }
+    ours = []
+    for name, changes in models.items():
+        deal = replace(DEAL, model=replace(DEAL.model, **changes))
+        fit = op.calibrate(deal, co_terminal=True, runner=ONE_THREAD)
+        price = op.price(fit.deal, runner=ONE_THREAD)
+        ours.append(fit.seconds + price.seconds)
+        times = f"{fit.seconds:.1f} s and {price.seconds:.1f} s"
+        print(f"| {name} | {price.price_bp:.1f} ± {price.error_bp:.1f} bp | {times} |")
+    for reversion in (0.03, 0.01, 0.0):
+        peer, found = Gaussian(fit, reversion), []
+        times = (
+            seconds(peer.calibrate),
+            seconds(lambda: found.append(peer.bermudan_bp(price.strike))),
+        )  # noqa: B023
+        print(
+            f"| Gaussian, reversion {reversion:g} | {found[0]:.1f} bp | {times[0]:.1f} s and {times[1]:.2f} s |"
+        )
+    gap = abs(price.price_bp / found[0] - 1)
+    note = f"QuantLib's fit and price take {sum(times) / ours[0]:.2f} of our time"
+    yield Figure(
+        "Bermudan in the Gaussian limit, % apart",
+        "QuantLib's Gsr",
+        [100 * gap],
+        at_most=1,
+        note=note,
+    )
