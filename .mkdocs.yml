@@ -10,6 +10,7 @@ nav:
   - Your own PDE: pde.md
   - Systems, fluxes and obstacles: systems.md
   - Pricing: pricing.md
+  - From market files: markets.md
   - How prices are computed: aligned.md
   - The methods: methods.md
   - Lessons: lessons.md

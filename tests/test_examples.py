@@ -182,4 +182,7 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
         exec(compile(code, str(page), "exec"), names)
     for command in commands:
         assert main(shlex.split(command, comments=True)) == 0
+        if command.startswith("init --market"):  # The whole deal has a test of its own.
+            deal = Path("euro/deal.toml")
+            deal.write_text(deal.read_text().replace('"20Y"', '"3Y"'))
     plt.close("all")

@@ -1,6 +1,7 @@
 """Calibrating to the euro market of 2012, and its Bermudan beside QuantLib's Gaussian model."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import opsplit as op
 
 MARKET = Path(op.__file__).parent / "cli" / "samples" / "market"
 DEAL = op.Deal.read(MARKET / "deal.toml")
+SIGMA = 0.008  # Of the short rate, before any calibration.
 
 
 def swaption(deal, quote):
@@ -64,7 +66,7 @@ class Gaussian:
             ql.IborIndex("1Y", ql.Period("1Y"), 0, ql.EURCurrency(), *rules),
             days,
         )
-        vols = [ql.QuoteHandle(ql.SimpleQuote(0.008)) for _ in fit.quotes]
+        vols = [ql.QuoteHandle(ql.SimpleQuote(SIGMA)) for _ in fit.quotes]
         steps = [self.dates[round(x["expiry"])] for x in fit.quotes[:-1]]
         reversions = [ql.QuoteHandle(ql.SimpleQuote(reversion))]
         self.model = ql.Gsr(self.curve, steps, vols, reversions, DEAL.product.end)
@@ -92,47 +94,46 @@ class Gaussian:
         self.model.calibrateVolatilitiesIterative(self.helpers, ql.LevenbergMarquardt(), criteria)
         assert max(abs(helper.calibrationError()) for helper in self.helpers) < 1e-4
 
-    def bermudan_bp(self, strike):
+    def bermudan_bp(self, strike, points=64):
         dates = ql.Schedule(self.dates[1:], ql.NullCalendar(), ql.Unadjusted)
         legs = dates, strike, self.days, dates, self.index, 0, self.days
         option = ql.Swaption(
             ql.VanillaSwap(ql.Swap.Payer, 1e4, *legs), ql.BermudanExercise(self.dates[1:-1])
         )
-        option.setPricingEngine(ql.Gaussian1dSwaptionEngine(self.model, 64, 7.0))
+        option.setPricingEngine(ql.Gaussian1dSwaptionEngine(self.model, points, 7.0))
         return option.NPV()
 
 
 def against_gaussian_model():
-    """Each row fits the same co-terminals. Ours go from the deal's model to the Gaussian one."""
-    normal = {"beta": 0, "shift": 0, "absorbing": False}
+    """Each row is fitted to the same co-terminals. The last two are one model, priced by both."""
+    shape = op.calibrate(DEAL).deal.model
     models = {
-        "the deal's model": {},
-        "with perfect correlation": {"correlation_decay": 0},
-        "and normal rates": {"correlation_decay": 0, **normal},
+        "opsplit, default correlation": DEAL.model,
+        "with the matrix's hump and correlation": shape,
+        "no hump, perfect correlation": replace(DEAL.model, correlation_decay=0),
+        "and normal rates": op.Model(beta=0, absorbing=False, correlation_decay=0),
     }
-    ours = []
-    for name, changes in models.items():
-        deal = replace(DEAL, model=replace(DEAL.model, **changes))
-        fit = op.calibrate(deal, co_terminal=True, runner=ONE_THREAD)
+    for name, model in models.items():
+        fit = op.calibrate(replace(DEAL, model=model), co_terminal=True, runner=ONE_THREAD)
         price = op.price(fit.deal, runner=ONE_THREAD)
-        ours.append(fit.seconds + price.seconds)
-        times = f"{fit.seconds:.1f} s and {price.seconds:.1f} s"
-        print(f"| {name} | {price.price_bp:.1f} ± {price.error_bp:.1f} bp | {times} |")
-    for reversion in (0.03, 0.01, 0.0):
-        peer, found = Gaussian(fit, reversion), []
-        times = (
-            seconds(peer.calibrate),
-            seconds(lambda: found.append(peer.bermudan_bp(price.strike))),
-        )  # noqa: B023
-        print(
-            f"| Gaussian, reversion {reversion:g} | {found[0]:.1f} bp | {times[0]:.1f} s and {times[1]:.2f} s |"
-        )
-    gap = abs(price.price_bp / found[0] - 1)
-    note = f"QuantLib's fit and price take {sum(times) / ours[0]:.2f} of our time"
-    yield Figure(
-        "Bermudan in the Gaussian limit, % apart",
-        "QuantLib's Gsr",
-        [100 * gap],
-        at_most=1,
-        note=note,
+        times = f"{fit.seconds:.1f} s | {price.seconds:.1f} s"
+        print(f"| {name} | {price.price_bp:.1f} ± {price.error_bp:.1f} | {times} |")
+    for reversion in (0.0, 0.03):
+        peer = Gaussian(fit, reversion)
+        times = seconds(peer.calibrate), seconds(partial(peer.bermudan_bp, price.strike))
+        cells = f"{peer.bermudan_bp(price.strike):.1f} | {times[0]:.1f} s | {times[1]:.2f} s"
+        print(f"| QuantLib, reversion {reversion:g} | {cells} |")
+
+    # With a steady σ, 1 + F is lognormal with the volatility σ·(1 − exp(−κ))/κ·exp(−κ·s).
+    alpha = SIGMA * -np.expm1(-reversion) / reversion
+    model = op.Model(1, 0.99, correlation_decay=0, hump=(1, 0, reversion, 0))
+    same = op.Deal(
+        replace(DEAL.curve, alpha=alpha * (1 + DEAL.curve.forward) / (0.99 + DEAL.curve.forward)),
+        model,
+        DEAL.product,
     )
+    ours = op.price(same, runner=ONE_THREAD)
+    theirs = Gaussian(fit, reversion).bermudan_bp(price.strike, points=256)
+    note = f"{ours.price_bp:.2f} ± {ours.error_bp:.2f} and {theirs:.2f} bp"
+    apart = [100 * abs(ours.price_bp / theirs - 1)]
+    yield Figure("Bermudan as Hull and White's, % apart", "QuantLib", apart, at_most=0.1, note=note)

@@ -68,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"opsplit {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    init = commands.add_parser("init", help="write a sample deal.toml and curve.csv")
+    init = commands.add_parser("init", help="write a sample deal.toml and its files")
     init.add_argument("folder", nargs="?", default=".", help="where to (default: here)")
     init.add_argument(
         "--market", action="store_true", help="write a real market's files, to calibrate to"

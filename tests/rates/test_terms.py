@@ -201,6 +201,24 @@ def test_such_a_bermudan_has_one_price_by_both_methods():
     assert first.price_bp == pytest.approx(grids.european_bp, abs=0.3)
 
 
+def test_a_bermudan_with_a_decaying_volatility_is_hull_and_whites(dated):
+    _, curve, _, _ = dated
+    days, none = ql.Actual365Fixed(), ql.NullCalendar()
+    dates = ql.Schedule([TODAY + 365 * n for n in range(1, 6)], none, ql.Unadjusted)
+    rules = ql.EURCurrency(), none, ql.Unadjusted, False, days, curve
+    index = ql.IborIndex("1Y", ql.Period("365D"), 0, *rules)
+    swap = ql.VanillaSwap(ql.Swap.Payer, 1e4, dates, 0.027, days, dates, index, 0, days)
+    option = ql.Swaption(swap, ql.BermudanExercise(list(dates)[:-1]))
+    option.setPricingEngine(ql.FdHullWhiteSwaptionEngine(ql.HullWhite(curve, 0.2, 0.01), 800, 800))
+    # There 1 + F is lognormal, with a volatility that decays in the time to fixing.
+    ours = op.Curve.from_quantlib(curve, dates, days)
+    alpha = 0.01 * -np.expm1(-0.2) / 0.2 * (1 + ours.forward) / (0.99 + ours.forward)
+    model = op.Model(1, 0.99, correlation_decay=0, hump=(1, 0, 0.2, 0))
+    deal = op.Deal(replace(ours, alpha=alpha), model, op.Product("bermudan", 1, 5, 0.027, "payer"))
+    result = op.price(deal, tolerance=0.03)
+    assert result.price_bp == pytest.approx(option.NPV(), abs=result.error_bp + 0.005)
+
+
 def test_theta_and_vega_follow_the_hump():
     def caplet(expiry=3.0, alpha=0.008, **settings):
         curve = op.Curve([0, expiry], [expiry, expiry + 1], [0, 0.01], alpha)

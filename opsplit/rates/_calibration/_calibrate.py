@@ -61,6 +61,13 @@ def calibrate(
         )
     elif not converged:
         _log.warning("the fit has not settled, or its prices err by up to %.2g bp", errors.max())
+    if deal.product.type == "bermudan" and not (
+        "correlation_decay" in fit.unknowns.free or deal.model._correlated
+    ):
+        _log.warning(
+            "these quotes say nothing of the correlation, which moves a Bermudan by several per "
+            "cent; correlation_decay has its default, unless you state one from a fuller fit"
+        )
     fitted, free = fit.fitted(x), fit.unknowns.free
     outcome = {"converged": converged, "seconds": clock() - started}
     return report(deal, fitted, free, fit.selection, (values, errors), **outcome)

@@ -78,6 +78,11 @@ class Model:
         return not isinstance(getattr(self, name), Default | None)
 
     @property
+    def _correlated(self) -> bool:
+        """Whether the rates' correlation was given."""
+        return self.factors == 1 or any(map(self._stated, ("correlation", "correlation_decay")))
+
+    @property
     def _listed(self) -> bool:
         """Whether the correlations are given rate by rate."""
         return self.correlation is not None or isinstance(self.rate_vol_correlation, tuple)
