@@ -89,10 +89,11 @@ def _init(folder: Path, market: bool) -> int:
 
 def _calibrate(arguments: argparse.Namespace) -> int:
     from .. import rates
+    from ..rates._internal import require_room
 
     deal = rates.Deal.read(arguments.deal, arguments.curve)
     if arguments.out is not None:
-        rates.Calibration.check_folder(arguments.out, overwrite=arguments.force)
+        require_room(arguments.out, arguments.force)
     choices = {"co_terminal": arguments.co_terminal, "every_expiry": arguments.every_expiry}
     with open_runner(arguments) as runner:
         result = rates.calibrate(deal, runner=runner, **choices)

@@ -1,7 +1,7 @@
 """What other packages of opsplit may use beside the public names."""
 
 from ._driver import Driven, Driver, watched
-from ._loop import output_times
+from ._loop import MAX_STEPS, output_times
 from ._method import Workspace
 from ._replaying import advance, factors_by_lines, takes_any_factors
 from ._schedule import Schedule, checked_breakpoints, checked_max_step
@@ -10,6 +10,7 @@ from ._system import CHORD, Constrained
 
 __all__ = [
     "CHORD",
+    "MAX_STEPS",
     "Constrained",
     "Driven",
     "Driver",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..grids import lagrange_weights
-from ..grids._axis import checked_nodes
+from ..grids._internal import checked_nodes
 from . import _fourth_order as fourth
 from ._band import Array, Band
 

@@ -1,6 +1,6 @@
 """The split operator A = A₀ + A₁ + … + A_N."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property
 from itertools import count
 from typing import Any
@@ -137,6 +137,14 @@ class SplitOperator(KroneckerSum):
             own = {next(numbers): term.matrices.get(axis) for term in terms}
             lines.append(Lines(self._stored, axis, own, self._threads))
         return lines
+
+
+def with_terms(
+    operator: SplitOperator, grid: Grid, change: Callable[[Iterable[Term]], Iterable[Term]]
+) -> SplitOperator:
+    """Return the operator on another grid, with the terms of each part changed to suit it."""
+    implicit = {axis: change(terms) for axis, terms in operator._implicit.items()}
+    return SplitOperator(grid, change(operator._explicit), implicit, workers=operator._threads)
 
 
 def implicit_terms(operator: SplitOperator) -> Mapping[int, tuple[Term, ...]]:

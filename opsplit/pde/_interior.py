@@ -13,7 +13,8 @@ import numpy as np
 
 from ..grids import Grid
 from ..integrators import SplitODE
-from ..operators import Band, SplitOperator, Term
+from ..operators import Band, Term
+from ..operators._internal import with_terms
 from ._discretise import Discretisation
 from ._evaluate import Array
 
@@ -31,10 +32,7 @@ class Interior:
             [x[s] for x, s in zip(system.grid.nodes, window, strict=True)]
         )
         self._cut: dict[int, Array] = {}
-        implicit = {axis: self._terms(terms) for axis, terms in whole._implicit.items()}
-        inner = SplitOperator(
-            self._grid, self._terms(whole._explicit), implicit, workers=whole._threads
-        )
+        inner = with_terms(whole, self._grid, self._terms)
         self._start, rate = system.initial(), np.empty(system.grid.size)
         system.rate(system._span[0], self._start, rate, 1.0)
         self.ode = SplitODE(inner, self._grid.flatten(system.grid.unflatten(rate)[window]))

@@ -116,3 +116,9 @@ def _axis(name: str, axis: Any) -> Axis:
     ):
         warnings.warn(f"axis {name} has only the three nodes {axis}{cure}", stacklevel=3)
     return through
+
+
+def vouched_for(problem: Problem) -> Problem:
+    """Mark a problem as known to be parabolic, and as one that is factored anew at each step."""
+    problem._known_parabolic, problem._holds_factors = True, False
+    return problem

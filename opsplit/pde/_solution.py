@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import real
+from .._canvas import require_matplotlib
 from ..combination._internal import require
 from ..grids import Grid, interpolate
 from . import _storage
@@ -166,15 +167,17 @@ class Solution:
 
     def plot(self, *, t: float | None = None, ax: Any = None, **fixed: float) -> Any:
         """Draw the slice on which the named variables are fixed and one or two are free."""
-        from ..plots import solution_slice
+        require_matplotlib()
+        from ._pictures import draw
 
-        return solution_slice(self, t=t, ax=ax, **fixed)
+        return draw(self, t, ax, fixed)
 
     def animate(self, *, seconds: float = 5.0, ax: Any = None, **fixed: float) -> Any:
         """Play that slice through the kept times, as a Matplotlib animation to show or save."""
-        from ..plots import solution_animation
+        require_matplotlib()
+        from ._pictures import play
 
-        return solution_animation(self, seconds=seconds, ax=ax, **fixed)
+        return play(self, seconds, ax, fixed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the solution to exactly this path, as a versioned NumPy archive."""

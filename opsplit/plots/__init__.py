@@ -1,9 +1,8 @@
 """Pictures. They need Matplotlib, the extra `opsplit[plot]`."""
 
-from importlib.util import find_spec
+from .._canvas import require_matplotlib
 
-if find_spec("matplotlib") is None:
-    raise ImportError("plots need matplotlib: install opsplit[plot], or pip install matplotlib")
+require_matplotlib()
 
 from ._deals import deal_report
 from ._fits import calibration_report

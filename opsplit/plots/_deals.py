@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from .._text import plot_label
 from ..rates import Deal, Price
-from ..rates._profile import Profile, profile
+from ..rates._internal import Profile, history, profile
 
 
 def deal_report(deal: Deal, result: Price, title: str = "") -> Figure:
@@ -38,12 +38,12 @@ def deal_report(deal: Deal, result: Price, title: str = "") -> Figure:
 
 def _convergence(ax: Any, result: Price) -> None:
     ax.set(title="convergence")
-    if not result._history:
+    if not history(result):
         reason = "the value is exact" if result.error_bp == 0 else "a fixed grid has no estimate"
         ax.text(0.5, 0.5, reason, ha="center", transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
         return
-    work, values, errors = np.array(result._history).T
+    work, values, errors = np.array(history(result)).T
     ax.loglog(work, np.maximum(errors, 1e-16), "o-", label="error estimate")
     if work.size > 1:
         distances = np.abs(values - values[-1])[:-1]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._canvas import axes_for
 from .._text import plot_label
 from ..combination import Scheme
 from ..integrators import Method
-from ._canvas import axes_for
 
 
 def stability_region(

@@ -69,3 +69,8 @@ class Price:
         """Return the JSON output, which leaves out what does not apply."""
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
         return {key: x for key, x in values.items() if x is not None or key in _ALWAYS}
+
+
+def history(price: Price) -> tuple[tuple[float, float, float], ...]:
+    """Return the work, the value and the error after each round of a price."""
+    return price._history

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._jit import untimed
 from ...combination import Runner
 from .._checks import BP, Array, InputError
 from .._deal import Deal
@@ -72,7 +73,8 @@ class Fit:
 
         So noisy quotes give a smooth model, and quotes that the model can meet are met.
         """
-        from scipy.optimize import least_squares
+        with untimed():
+            from scipy.optimize import least_squares
 
         def residuals(x: Array, noise: float) -> Array:
             misses = self.cheap(x) + corrections - self.market

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import BP, Array
 from .._deal import Deal
-from .._deal_folder import deal_files, require_room, write_files
+from .._deal_folder import deal_files, write_files
 from .._model import Model
 from ._caplets import assumed_shift
 from ._selection import Selection
@@ -53,11 +53,6 @@ class Calibration:
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON output."""
         return {one.name: getattr(self, one.name) for one in fields(self) if one.name != "deal"}
-
-    @staticmethod
-    def check_folder(folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Raise the error that `save` would, before the time to calibrate is spent."""
-        require_room(folder, overwrite)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write `deal.toml` and the files that it names. Unless told, no file is replaced."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ...combination._internal import MAX_LEVEL
-from ...integrators._loop import MAX_STEPS
+from ...integrators._internal import MAX_STEPS
 from .._checks import InputError, choice, number, settle, shown, suggestion, whole
 
 AIM = 0.01  # In bp: the tolerance that is tried first if none is given.

@@ -12,8 +12,7 @@ from ...combination import Components, Scheme, combine
 from ...combination._internal import Level, portion, require
 from ...grids import Axis
 from ...pde import Dirichlet, Expression, Neumann, Problem, explicit, solve, t, u, variables
-from ...pde._discretise import bytes_for
-from ...pde._problem import MAX_AXES
+from ...pde._internal import MAX_AXES, bytes_for, vouched_for
 from .._checks import Array, InputError
 from .._contracts import Contract
 from .._model import Dynamics
@@ -137,9 +136,8 @@ class Uniform:
             initial,
             {**dict.fromkeys(forwards, (Dirichlet(), upper)), v: (Dirichlet(), Neumann())},
         )
-        problem._known_parabolic = True  # The model has checked its correlations.
-        problem._holds_factors = False  # Stored grids have the factors of each step.
-        return problem
+        # The model has checked its correlations, and stored grids have the factors of each step.
+        return vouched_for(problem)
 
     def __call__(self, level: Level) -> float:
         contract, forward = self.contract, self.model.forward
