@@ -1,6 +1,5 @@
 """NumPy archives without pickle, written whole or not at all."""
 
-import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,19 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ._writing import replacing
+
 
 def write_archive(path: str | os.PathLike[str], arrays: Mapping[str, Any]) -> None:
-    """Write to a draft beside the path, and rename it once it is on disk."""
-    draft = Path(path).with_name(f".{os.urandom(16).hex()}.part")
-    try:
-        with draft.open("wb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    """Write arrays under exactly this path."""
+    with replacing(path) as file:
+        np.savez(file, **arrays)
 
 
 def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Taking a caller's numbers without losing any of their meaning."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -27,3 +28,12 @@ def real(values: Any, name: object) -> NDArray[np.float64]:
             "problem once for each part"
         )
     return np.asarray(array, float)
+
+
+def require_indices(shape: tuple[int, ...], cure: str) -> None:
+    """Refuse a sparse array with more places than its 64-bit indices can count."""
+    if (places := math.prod(shape)) >= 2**63:
+        raise ValueError(
+            f"a sparse array of shape {shape} has about 2^{places.bit_length() - 1} places, and "
+            f"its indices end at 2^63; {cure}"
+        )

@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from ._kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger("opsplit")
@@ -22,11 +24,13 @@ _OPTIONS = {
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk where a folder allows it."""
-    jit: Any = numba.njit
+    jit: Any = numba.njit(**_OPTIONS)
+    compiled = jit(function)
     try:
-        return cast(Function, jit(cache=True, **_OPTIONS)(function))
+        compiled._cache = KernelCache(function, _announcer.complain)
     except RuntimeError:  # Neither the install folder nor the user's cache is writable.
-        return cast(Function, jit(**_OPTIONS)(function))
+        _announcer.outlook = "no cache folder is writable, so set NUMBA_CACHE_DIR to keep them"
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
@@ -56,22 +60,28 @@ class _Stopwatch(event.Listener):
 
 
 class _Announcer(event.Listener):
-    """Says once that one of our kernels was not in the cache."""
+    """Says once that one of our kernels was not in the cache, and once what is wrong with it."""
 
-    said = False
+    said = complained = False
+    outlook = "later runs load them from a cache"
+
+    def complain(self, message: str) -> None:
+        if not self.complained:
+            self.said = self.complained = True
+            _log.warning(message)
 
     def on_start(self, event: Any) -> None:
         if not self.said and str(event.data["dispatcher"].__module__).startswith("opsplit"):
             self.said = True
-            _log.info("compiling kernels for this machine; later runs load them from a cache")
+            _log.info("compiling kernels for this machine; %s", self.outlook)
 
     def on_end(self, event: Any) -> None:
         pass
 
 
-_stopwatch = _Stopwatch()
+_stopwatch, _announcer = _Stopwatch(), _Announcer()
 event.register("numba:compiler_lock", _stopwatch)
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _announcer)
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def calibration():
             note = (
                 f"{wings.sum()} quotes, {np.abs(misses).max():.1f} at worst; all {fit.rms_bp:.2f}"
             )
-            rms = np.sqrt(np.mean(misses**2))
+            rms = float(np.sqrt(np.mean(misses**2)))
             yield Figure("its misses within 100 bp, rms", "1 bp", [rms], at_most=3, note=note)
             continue
         if not co_terminal:

@@ -13,7 +13,7 @@ from dataclasses import asdict
 from importlib.util import find_spec
 from pathlib import Path
 
-from .._text import printable
+from .._text import explained, printable
 from ._arguments import SETTINGS, build_parser
 from ._output import describe_fit, describe_plan, describe_price
 from ._running import open_runner
@@ -59,10 +59,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             os._exit(INTERRUPTED)
         return INTERRUPTED
     except (ValueError, MemoryError, OSError) as error:
-        _say(f"error: {error or 'out of memory; lower the level'}")
+        _say(f"error: {explained(error)}")
         return BAD_INPUT
     except RuntimeError as error:
-        _say(f"error: {error}")
+        _say(f"error: {explained(error)}")
         return FAILED
     finally:
         log.removeHandler(notes)

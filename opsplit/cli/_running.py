@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from .._text import explained
+
 if TYPE_CHECKING:
     from ..combination import Runner
 
@@ -30,12 +32,24 @@ def open_runner(arguments: argparse.Namespace) -> Iterator["Runner"]:
         yield runner
 
 
-async def _greet(address: str) -> None:
+async def _greet(address: str, security: Any) -> None:
     """Dask's own timeout does not cover a port that accepts and then says nothing."""
     from distributed import rpc
 
-    async with rpc(address) as scheduler:
+    async with rpc(address, connection_args=security.get_connection_args("client")) as scheduler:
         await scheduler.identity()
+
+
+def _unreachable(address: str, error: Exception) -> str:
+    if address.lower().startswith(("tls:", "wss:")):
+        return (
+            f"no Dask scheduler answers at {address} ({explained(error)}); check the address, and "
+            "distributed.comm.tls.ca-file, .client.cert and .client.key in Dask's configuration"
+        )
+    return (
+        f"no Dask scheduler answers at {address}; start one with `dask scheduler`, check the "
+        "address (tcp://HOST:8786, or tls:// if it is secured), or use --scheduler local"
+    )
 
 
 @contextmanager
@@ -43,7 +57,7 @@ def _client(address: str, workers: int) -> Iterator[Any]:
     import asyncio
 
     try:
-        from distributed import Client
+        from distributed import Client, Security
     except ImportError:
         raise ValueError(
             "--scheduler needs Dask: install opsplit[dask], or pip install 'dask[distributed]'"
@@ -62,15 +76,11 @@ def _client(address: str, workers: int) -> Iterator[Any]:
         )
     else:
         try:
-            asyncio.run(asyncio.wait_for(_greet(address), _CONNECT_SECONDS))
-            client = connect(address, timeout=_CONNECT_SECONDS)
-        except (OSError, ValueError, TypeError) as error:
-            raise ConnectionError(
-                f"no Dask scheduler answers at {address}; start one with `dask scheduler`, check "
-                "the address (tcp://HOST:8786), or use --scheduler local"
-            ) from error
-        if not client.nthreads():
-            logging.getLogger("opsplit").info("waiting for a `dask worker %s` to join", address)
+            security = Security()  # As Dask's own configuration has it.
+            asyncio.run(asyncio.wait_for(_greet(address, security), _CONNECT_SECONDS))
+            client = connect(address, timeout=_CONNECT_SECONDS, security=security)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise ConnectionError(_unreachable(address, error)) from error
     interrupted = False
     try:
         yield client

@@ -46,6 +46,8 @@ class Checkpoint:
         try:
             write_archive(self._path(level), {**self._label(level, result), "result": result})
         except OSError as error:
+            if isinstance(error, PermissionError) and self.load(level) is not None:
+                return  # Another run has stored the same, and has the file open.
             raise self._failure(error) from error
 
     def _label(self, level: Level, result: Array) -> dict[str, object]:

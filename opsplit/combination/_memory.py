@@ -1,40 +1,21 @@
-"""How much memory there is, and refusing work that needs more."""
+"""Refusing work that needs more memory than there is."""
 
-import contextlib
-import sys
 from collections.abc import Callable
-from pathlib import Path
 
+from ._limits import free_memory
 from ._scheme import Level
 
-SURELY_FREE = 2**26
-
-
-def available() -> float:
-    """Return the bytes that this process can still take, within its container and its limits."""
-    import psutil
-
-    limits = [psutil.virtual_memory().available]
-    used = psutil.Process().memory_info()
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
-    if sys.platform != "win32":
-        import resource
-
-        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if cap != resource.RLIM_INFINITY:
-            limits.append(cap - used.vms)
-    return float(max(min(limits), 0))
+SURELY_FREE = 2**26  # In bytes. Asking the system costs more than a grid of this size.
 
 
 def fits(memory: Callable[[Level], float] | None, level: Level) -> bool:
     """Return whether a component has room on this machine."""
-    return memory is None or (need := memory(level)) <= SURELY_FREE or need <= available()
+    return memory is None or (need := memory(level)) <= SURELY_FREE or need <= free_memory()
 
 
 def require(need: float, what: str, limit: float | None = None) -> None:
     """Raise MemoryError, with the size, before anything is allocated."""
-    if need > SURELY_FREE and need > (free := available() if limit is None else limit):
+    if need > SURELY_FREE and need > (free := free_memory() if limit is None else limit):
         raise MemoryError(
             f"{what} needs about {gigabytes(need)} of memory, but {gigabytes(free)} are free; "
             "lower the level, or use a sparse or adaptive method"

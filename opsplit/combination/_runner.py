@@ -9,18 +9,20 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+from .._text import explained
 from ._checkpoint import Checkpoint
 from ._components import Array, ComponentError, Components
+from ._limits import cores
 from ._memory import require
+from ._pools import Pool, open_pool, solve_batch
 from ._pulse import Abandoned, listener
 from ._scheme import Level
-from ._venues import Venue, cores, open_venue, solve_batch
 
 MAX_WORKERS = 4096
 
 _SMALL_GRID = 2**21  # In bytes. Smaller grids spend their time in Python, where threads collide.
-_BATCH_COST = 3e6
-_BATCH_LENGTH = 32
+# Grids travel together until they take about a tenth of a second, which hides the trip.
+_BATCH_COST, _BATCH_LENGTH = 3e6, 32
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,9 @@ class Runner:
                 require(job.memory(largest), what)
                 job.run_here()
             else:
-                with open_venue(self.executor, self.threads) as venue:
-                    require(job.memory(largest), what, venue.largest)
-                    job.run_at(venue)
+                with open_pool(self.executor, self.threads) as pool:
+                    require(job.memory(largest), what, pool.largest)
+                    job.run_at(pool)
         return {level: job.results[level] for level in wanted}, reused
 
 
@@ -96,18 +98,18 @@ class _Job:
             self._finish([level], self._listening([level], report=True))
             self._report()
 
-    def run_at(self, venue: Venue) -> None:
+    def run_at(self, pool: Pool) -> None:
         running: dict[Future[list[Array]], tuple[list[Level], float]] = {}
         try:
             while self.queue or running:
-                while self.queue and len(running) < venue.slots:
+                while self.queue and len(running) < pool.slots:
                     taken = sum(need for _, need in running.values())
-                    if running and taken + self.memory(self.queue[0]) > venue.total:
+                    if running and taken + self.memory(self.queue[0]) > pool.total:
                         break
-                    batch = self._next_batch(venue)
+                    batch = self._next_batch(pool)
                     need = max(map(self.memory, batch))
-                    task = (solve_batch, self._solve) if venue.remote else (self._listening,)
-                    running[venue.submit(need, *task, batch)] = batch, need
+                    task = (solve_batch, self._solve) if pool.remote else (self._listening,)
+                    running[pool.submit(need, *task, batch)] = batch, need
                 self._report()
                 finished = wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
@@ -119,11 +121,11 @@ class _Job:
             for future in running:
                 future.cancel()
 
-    def _next_batch(self, venue: Venue) -> list[Level]:
+    def _next_batch(self, pool: Pool) -> list[Level]:
         """Take the largest component left, with more if it is too small for a trip of its own."""
         batch = [self.queue.popleft()]
-        room = min(_BATCH_COST, self._total / venue.slots) - self._costs[batch[0]]
-        while venue.remote and self.queue and len(batch) < _BATCH_LENGTH:
+        room = min(_BATCH_COST, self._total / pool.slots) - self._costs[batch[0]]
+        while pool.remote and self.queue and len(batch) < _BATCH_LENGTH:
             room -= self._costs[self.queue[0]]
             if room < 0:
                 break
@@ -163,4 +165,4 @@ def _outcome(future: "Future[list[Array]]", batch: list[Level]) -> list[Array]:
     except ComponentError:
         raise
     except Exception as error:  # The executor lost the task, for instance with its workers.
-        raise ComponentError(batch[0], f"{type(error).__name__}: {error}") from error
+        raise ComponentError(batch[0], f"{type(error).__name__}: {explained(error)}") from error

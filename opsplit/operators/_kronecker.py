@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
+from .._arrays import require_indices
 from .._threads import useful_threads
 from ..grids import Grid
 from ._band import Array
@@ -51,6 +52,7 @@ class KroneckerSum(LinearOperator):
 
     def tosparse(self) -> scipy.sparse.csr_array:
         """Return the operator assembled by `kron`."""
+        require_indices(self.grid.shape, "use a coarser grid")
         total = scipy.sparse.csr_array(self.shape)
         for term in self._masked_terms():
             total = total + assemble(term, self.grid)
@@ -60,6 +62,7 @@ class KroneckerSum(LinearOperator):
         """Return the operator as a pydata-sparse array of shape `grid.shape + grid.shape`."""
         import sparse
 
+        require_indices(2 * self.grid.shape, "use a coarser grid")
         layout = self.grid.layout
         stored = [self.grid.shape[axis] for axis in layout]
         back = [layout.index(axis) for axis in range(len(layout))]

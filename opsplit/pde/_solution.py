@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import real
+from .._arrays import real, require_indices
 from .._canvas import require_matplotlib
 from ..combination._internal import require
 from ..grids import Grid, interpolate
@@ -156,8 +156,10 @@ class Solution:
         import sparse
 
         if self.fields:
+            require_indices((len(self.fields), *self.grid.shape), "take one field at a time")
             return sparse.stack([self[name].tosparse(t) for name in self.fields])
         finest, blocks = self.grid, []
+        require_indices(finest.shape, "call the solution at the points that you need")
         for _, grid, _ in self._parts:
             places = [_places(x, fine) for x, fine in zip(grid.nodes, finest.nodes, strict=True)]
             blocks.append(np.stack(np.meshgrid(*places), axis=-1).reshape(-1, finest.ndim))

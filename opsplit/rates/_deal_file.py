@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, fields
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ._checks import SUSPECT_RATE, InputError, shown, suggestion
@@ -78,6 +78,8 @@ def _blamed(path: object) -> Iterator[None]:
 def _file(folder: Path, key: str, name: Any) -> Path:
     if not isinstance(name, str):
         raise InputError(f'{key} needs the name of a file, as in {key} = "{key}.csv"')
+    if os.name != "nt" and PureWindowsPath(name).drive and not (folder / name).exists():
+        raise InputError(f"{key} names {name} on a Windows drive; name it relative to the deal")
     return in_any_case(folder / name.replace("\\", "/"))
 
 

@@ -4,12 +4,14 @@ import datetime
 import json
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._writing import replacing
 from ._deal import Deal
 from ._deal_file import VERSION
 from ._files import scaled, tenor_text
@@ -65,15 +67,9 @@ def write_files(folder: str | os.PathLike[str], files: Mapping[str, str], overwr
     """Write all files under other names first, so that a failure leaves the old ones whole."""
     require_room(folder, overwrite)
     Path(folder).mkdir(parents=True, exist_ok=True)
-    parts = {name: Path(folder) / f".{name}.{os.getpid()}.part" for name in files}
-    try:
-        for name, part in parts.items():
-            part.write_text(files[name], encoding="utf-8")
-        for name, part in parts.items():
-            part.replace(Path(folder) / name)
-    finally:
-        for part in parts.values():
-            part.unlink(missing_ok=True)
+    with ExitStack() as drafts:
+        for name, text in files.items():
+            drafts.enter_context(replacing(Path(folder) / name)).write(text.encode())
 
 
 def _stated(part: Any, always: Iterable[str] = ()) -> dict[str, Any]:

@@ -38,7 +38,7 @@ def test_the_largest_run_first_and_progress_follows_cost():
 
 
 def test_no_more_run_at_once_than_memory_holds(monkeypatch):
-    monkeypatch.setattr("opsplit.combination._venues.available", lambda: 2.5e9)
+    monkeypatch.setattr("opsplit.combination._pools.free_memory", lambda: 2.5e9)
     running, most = set(), []
 
     def solve(level):

@@ -120,3 +120,11 @@ def test_a_problem_shows_its_formula_and_its_split():
         "source:": "sin(t)",
     }
     assert "implicit at each point, for a:" in SYSTEM._repr_html_()
+
+
+def test_a_sparse_array_needs_indices_that_can_count_it():
+    long, short = np.linspace(0, 1, 257), np.array([0.0, 1.0])
+    grids = [op.grids.Grid([long if j == i else short for j in range(8)]) for i in range(8)]
+    parts = [(1 / 8, grid, np.ones((1, *grid.shape))) for grid in grids]
+    with pytest.raises(ValueError, match=r"2\^64 places.*call the solution at the points"):
+        op.Solution(list("abcdefgh"), np.array([1.0]), parts).tosparse()

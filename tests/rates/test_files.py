@@ -113,6 +113,37 @@ def test_workbooks_frames_and_discounts(tmp_path):
     assert_allclose(Curve.from_discounts([0.5, 1, 2], bonds, 0.2).forward, CLEAN["forward"])
 
 
+def test_notes_and_formulas_in_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in list(CLEAN), *zip(*CLEAN.values(), strict=True):
+        book.active.append(row)
+    book.active["F3"], book.active["G4"], book.active["F9"] = "check this", 17, "=1+1"
+    book.save(tmp_path / "curve.xlsx")
+    assert_clean(Curve.read(tmp_path / "curve.xlsx"))
+    for column in "ABCD":
+        book.active[f"{column}5"] = f"={column}4"
+    book.save(tmp_path / "curve.xlsx")
+    with pytest.raises(InputError, match="row 5, start: the formula '=A4' has no stored value"):
+        Curve.read(tmp_path / "curve.xlsx")
+    (tmp_path / "curve.csv").write_text(HEAD + "0.5,1,0.01,0.2,,as of 3 May\n,,,,a note\n")
+    assert Curve.read(tmp_path / "curve.csv").alpha.tolist() == [0, 0.2]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [r'"data\new é.csv"', r'".\data\new é.csv"', r'"data\\new \u00e9.csv"', r"'data\new é.csv'"],
+)
+def test_windows_paths(tmp_path, deals, name):
+    text = (deals / "paper_2_rates.toml").read_text()
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "new é.csv").write_bytes((deals / "paper.csv").read_bytes())
+    (tmp_path / "deal.toml").write_text(text.replace('"paper.csv"', name), encoding="utf-8")
+    assert Deal.read(tmp_path / "deal.toml").curve.forward[0] == 0.0112
+    (tmp_path / "deal.toml").write_text(text.replace("paper.csv", r"Q:\Users\me\curve.csv"))
+    with pytest.raises(InputError, match=r"Q:.Users.me.curve\.csv"):
+        Deal.read(tmp_path / "deal.toml")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

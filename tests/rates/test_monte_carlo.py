@@ -37,3 +37,11 @@ def test_a_bermudan_whose_rates_are_absorbed(deal):
     bracket = op.price(bermudan, tolerance=0.3)
     assert paths.converged and paths.lower_bp == paths.price_bp <= paths.upper_bp
     assert abs(paths.price_bp - bracket.price_bp) < paths.error_bp + bracket.error_bp < 2
+
+
+def test_more_scramblings_take_over_where_the_points_end(deal, monkeypatch):
+    caplet = deal("paper_1_rate")
+    monkeypatch.setattr("opsplit.rates._methods._simulation._multilevel._MOST_BLOCKS", 1)
+    result = op.price(caplet, method="monte-carlo", tolerance=0.01)
+    assert result.converged and result.point_steps > 3 * 16 * 512 * 28
+    assert result.price_bp == pytest.approx(op.price(caplet, tolerance=1e-4).price_bp, abs=0.01)

@@ -16,7 +16,7 @@ from ._text import MAX_BYTES, decode, scaled
 Rows = list[tuple[int, list[str]]]
 
 MAX_ROWS = 20_000
-_MAX_COLUMNS = 256
+_MAX_COLUMNS, _SHEET_ROWS = 256, 2**20
 # A number format holds quoted text, a bracket, an escaped or padding character, or a code.
 _FORMAT_TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|.', re.DOTALL)
 
@@ -48,29 +48,38 @@ def _sheets(data: bytes, path: object) -> list[tuple[str, Rows]]:
             if sum(member.file_size for member in archive.infolist()) > 4 * MAX_BYTES:
                 raise InputError(f"{path}: it unpacks to over {4 * MAX_BYTES // 10**6} MB")
         with warnings.catch_warnings(action="ignore"):  # About styles that we do not read.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return [(f"{path}, sheet {s.title}", _rows(s, path)) for s in book.worksheets]
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only).worksheets
+                for only in (True, False)
+            )
+            pairs = zip(values, formulas, strict=True)
+            return [(f"{path}, sheet {pair[0].title}", _rows(pair, path)) for pair in pairs]
     except InputError:
         raise
     except Exception as error:  # A damaged workbook can fail in many ways.
         raise InputError(f"{path}: this is not a readable .xlsx workbook") from error
 
 
-def _rows(sheet: Any, path: object) -> Rows:
-    sheet.reset_dimensions()
-    rows = []
-    for number, cells in enumerate(islice(sheet.iter_rows(), 2**20), 1):
-        texts = [_text(cell) for cell in cells[:_MAX_COLUMNS]]
+def _rows(views: tuple[Any, Any], path: object) -> Rows:
+    """Return the rows of a sheet, from its stored values and its formulas, at one width."""
+    for view in views:
+        view.reset_dimensions()
+    rows, both = [], zip(*(view.iter_rows() for view in views), strict=True)
+    for number, pair in enumerate(islice(both, _SHEET_ROWS), 1):
+        texts = [_text(*cells) for cells in islice(zip(*pair, strict=True), _MAX_COLUMNS)]
         if any(texts):
             rows.append((number, texts))
         if len(rows) > MAX_ROWS:
             raise InputError(f"{path}: a sheet has more than the limit of {MAX_ROWS:,} rows")
-    return rows
+    width = max((len(texts) for _, texts in rows), default=0)
+    return [(number, texts + [""] * (width - len(texts))) for number, texts in rows]
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, formula: Any) -> str:
     """Return a cell as text. One that shows a unit says so, whatever its header says."""
     value = cell.value
+    if value is None and formula.data_type == "f" and cell.data_type == "n":  # Never computed.
+        return formula.value if isinstance(formula.value, str) else "=…"
     if type(value) not in (int, float) or not math.isfinite(value):
         return "" if value is None else str(value)
     codes, printed = _format_of(value, cell.number_format)

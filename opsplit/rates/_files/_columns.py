@@ -10,6 +10,7 @@ from ._text import keyword, parse_number, parse_years, tidy, unit_of
 
 _HEADER = re.compile(r"(.*?)(?:_?[(\[]?(?:in_)?(%|(?<![a-z])(?:bps?|percent|pct|years?|y))[)\]]?)?")
 _BLANK = re.compile(r"\s*(?:$|#(?!#|N/A|NV|[A-Z/0]+[!?]))")  # Empty, or a comment but no #REF!.
+_NUMBER_PART = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)? *(?:%|bps?)?")
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class Table:
                 raise InputError(f"{where}: the column {name} appears twice")
             if name in layout.known:
                 places[name], units[name] = index, unit
+        body = with_any(body, list(places.values()))
         if body and (below := units_row(body[0][1], list(places.values()))):
             where = f"{source}, row {body.pop(0)[0]}"
             for name, unit in zip(places, below, strict=True):
@@ -154,6 +156,11 @@ def filled(rows: Rows) -> Rows:
     return [(number, cells) for number, cells in rows if not _BLANK.match("".join(cells))]
 
 
+def with_any(rows: Rows, places: Sequence[int]) -> Rows:
+    """Return the rows that have something in some places, and not only a note elsewhere."""
+    return [row for row in rows if any(tidy(cell(row[1], index)) for index in places)]
+
+
 def units_row(cells: list[str], places: Sequence[int]) -> list[str] | None:
     """Return the units in some places of a row, if it holds nothing else there."""
     texts = [cell(cells, index) for index in places]
@@ -164,8 +171,8 @@ def units_row(cells: list[str], places: Sequence[int]) -> list[str] | None:
 
 
 def require_fit(label: str, cells: list[str], header: list[str]) -> None:
-    """Refuse a row that is longer than its header."""
-    if "".join(cells[len(header) :]).strip():
+    """Refuse a row with more numbers than headers. A note beside it does no harm."""
+    if any(_NUMBER_PART.fullmatch(tidy(text)) for text in cells[len(header) :]):
         raise InputError(
             f"{label}: there are more cells than headers; if the numbers have decimal "
             "commas, separate the cells with semicolons"

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from .._checks import InputError, shown
 from ._cells import Rows
-from ._columns import cell, filled, require_fit, units_row
+from ._columns import cell, filled, require_fit, units_row, with_any
 from ._dates import is_date, tenor_in
 from ._text import tidy, unit_in
 
@@ -49,6 +49,7 @@ class Matrix:
         (top, header), body = rows[0], filled(rows[1:])
         tenors, corner = _tenors(header), _corner(header)
         assert corner is not None
+        body = with_any(body, [corner, *tenors])
         first = {years: index for index, years in reversed(tenors.items())}
         for index, years in tenors.items():
             if first[years] != index:

@@ -77,6 +77,11 @@ def keyword(text: str) -> str:
 def parse_number(text: str, unit: str = "") -> tuple[float, bool]:
     """Return a number such as `0,0118`, `1.18%` or `118 bp`, and whether a unit was given."""
     match = _NUMBER.fullmatch(tidy(text)) if len(text) < 100 else None
+    if not match and text.startswith("="):
+        raise InputError(
+            f"the formula {shown(text)} has no stored value; open the file in a spreadsheet "
+            "program, and save it again"
+        )
     if not match:
         raise InputError(f"{shown(text)} is not a number")
     unit = match[2] or unit

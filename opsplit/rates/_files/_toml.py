@@ -42,6 +42,7 @@ def _parse(text: str) -> dict[str, Any]:
     ):
         raise InputError(f"keys nest deeper than the limit of {MAX_NESTING}")
     text = re.sub(r"(?i)(= *)(true|false)\b", lambda match: match[0].lower(), text)
+    text = re.sub(r'"[^"\n]*\\[^"\n]*"', _windows_path, text)
     try:
         return tomllib.loads(re.sub("[\xa0\u202f]", " ", text).replace("\u2212", "-"))
     except (ValueError, RecursionError) as error:
@@ -49,6 +50,15 @@ def _parse(text: str) -> dict[str, Any]:
             f"this is not valid TOML: {str(error)[:200]}. Numbers need a decimal point, and "
             'words, tenors and percentages need plain quotes: "payer", "6M", "1.1%"'
         ) from None
+
+
+def _windows_path(string: re.Match[str]) -> str:
+    """Return a string whose backslashes are not all doubled, or of Unicode, with slashes instead.
+
+    No value of a deal has a use for a tab or a line end, so `data\\new.csv` is a path too.
+    """
+    bare = re.sub(r"\\(?:\\|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})", "", string[0])
+    return string[0].replace("\\", "/") if "\\" in bare else string[0]
 
 
 def _names(line: str) -> bool:

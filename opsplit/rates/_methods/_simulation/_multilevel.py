@@ -25,7 +25,7 @@ RATE_STEP = 1 / 6  # What moving one rate by one step costs, in point-steps of a
 _SCRAMBLINGS = 16
 _LEVELS = 3  # The fewest that show whether the bias falls as it should.
 _DEVIATIONS = 3  # Standard errors in the noise.
-_MOST_BLOCKS = 22  # Within the 2³² points of a scrambling.
+_MOST_BLOCKS = 18  # With 2²⁶ points. SciPy is slow to reach later ones, so scramblings are added.
 _TOP_UP, _RESERVE = 1.6, 1.1  # The most growth that scramblings serve for, and a margin on it.
 # Shorter steps would still change a mean by all of the last change at order 1, and by a third of it
 # at order 2. The estimate adds this share, and allows for half of the change either way.
@@ -49,6 +49,8 @@ class _Size:
 
     def grown(self, wanted: float) -> "_Size":
         """Double the points, which suits Sobol' best, unless a few more scramblings will do."""
+        if self.blocks >= _MOST_BLOCKS:
+            return self.topped_up(min(wanted, 2.0))
         if wanted > _TOP_UP or self.scramblings >= 2 * _SCRAMBLINGS:
             return _Size(self.scramblings, self.blocks + 1)
         return self.topped_up(wanted)
@@ -149,7 +151,7 @@ class Multilevel:
             if level in self._sizes and self._price(level, size) > left:
                 size = self._sizes[level]
                 size = size.topped_up(1 + left / self._cost(level, size.chunks))
-            if size.blocks > _MOST_BLOCKS or self._price(level, size) > left:
+            if self._price(level, size) > left:
                 return math.inf if barred else needed
             self._sample(level, size)
 
