@@ -127,6 +127,7 @@ def write_csv(path, columns, records):
 def parse_flags(description):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--max-seconds", type=float, default=60, help="time for all rows (60)")
+    parser.add_argument("--row-seconds", type=float, help="or run each row that takes less")
     parser.add_argument("--all", action="store_true", help="run every published row")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the rows here too")
     add_runner_flags(parser)
@@ -142,6 +143,9 @@ def reproduce(table, description):
         with open_runner(flags) as runner:
             sizes = {row: row.call(plan, runner) for row in published(table)}
             chosen = {row: sizes[row] for row in affordable(sizes, seconds)}
+            if flags.row_seconds is not None:
+                seconds = flags.row_seconds
+                chosen = {row: x for row, x in sizes.items() if x.estimated_seconds < seconds}
             if not chosen:
                 print(f"No published row fits in {seconds:g} s, so these are lower levels.")
                 cheapest = min(sizes, key=lambda row: sizes[row].estimated_seconds)

@@ -21,6 +21,8 @@ from ._steady import KRYLOV_VECTORS, steady_grid
 # A step's fixed cost is that of some thousand points. Unless long runs are charged for it, a budget
 # that stands for a minute buys hours of steps on tiny grids.
 _MANY_STEPS, _OVERHEAD = 1024, 4000
+# Of the numerics: for plain problems in equal steps, and for the others. See `_revision`.
+REVISIONS = 1, 2
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class OnGrid:
             or self.options.get("steps") is None
             or (self.points is not None and self.options.get("t_eval") is not None)
         )
-        return 2 if changed else 1
+        return REVISIONS[changed]
 
 
 def _adds_conditions(node: Expression) -> bool:

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numerics
 import pytest
 import recording
 
@@ -97,3 +98,13 @@ def test_a_checkpoint_of_a_corrected_result_is_left_whole(folder):
     before = {path: path.read_bytes() for path in (folder / "corrected").iterdir()}
     assert recording.switched(folder / "corrected").value == pytest.approx(0.4)
     assert before and before == {path: path.read_bytes() for path in before}
+
+
+@pytest.mark.parametrize("name", numerics.CASES)
+def test_no_stored_value_moves_under_its_revision(name):
+    constant, revision, run = numerics.CASES[name]
+    recorded = json.loads(numerics.RECORD.read_text()).get(f"{name}, revision {revision}")
+    assert recorded, "this revision is new: run tests/compatibility/numerics.py to record it"
+    assert numerics.values(run) == pytest.approx(recorded, rel=1e-8, abs=1e-9), (
+        f"old checkpoints would be mixed with new values: raise {constant}"
+    )

@@ -42,6 +42,6 @@ def test_a_bermudan_whose_rates_are_absorbed(deal):
 def test_more_scramblings_take_over_where_the_points_end(deal, monkeypatch):
     caplet = deal("paper_1_rate")
     monkeypatch.setattr("opsplit.rates._methods._simulation._multilevel._MOST_BLOCKS", 1)
-    result = op.price(caplet, method="monte-carlo", tolerance=0.01)
-    assert result.converged and result.point_steps > 3 * 16 * 512 * 28
-    assert result.price_bp == pytest.approx(op.price(caplet, tolerance=1e-4).price_bp, abs=0.01)
+    result = op.price(caplet, method="monte-carlo", tolerance=0.002)
+    assert result.converged and result.point_steps > 2 * 16 * 512 * 40
+    assert result.price_bp == pytest.approx(op.price(caplet, tolerance=1e-4).price_bp, abs=0.002)
