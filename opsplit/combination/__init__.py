@@ -5,7 +5,7 @@ from ._checkpoint import CheckpointError
 from ._components import Combined, ComponentError, Components
 from ._counting import count_grids, count_points
 from ._fixed import combine
-from ._pulse import pulse
+from ._reporting import pulse, report_progress
 from ._runner import Runner
 from ._scheme import Scheme
 
@@ -21,4 +21,5 @@ __all__ = [
     "count_grids",
     "count_points",
     "pulse",
+    "report_progress",
 ]

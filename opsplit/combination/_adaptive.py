@@ -11,9 +11,9 @@ from ._components import Array, Combined, Components, as_components, weighted_su
 from ._counting import MAX_GRIDS, MAX_LEVEL
 from ._frontier import Frontier
 from ._memory import fits
+from ._rough_frontier import RoughFrontier
 from ._runner import Runner
 from ._scheme import Level, Orders, Scheme, surplus_weights
-from ._wary import WaryFrontier
 
 _EARLY = 1 / 16  # Until this share of the budget is spent, enough is left to start afresh.
 
@@ -47,7 +47,7 @@ def adapt(
     orders = [()] * dimensions if orders is None else orders
     if len(orders) != dimensions or dimensions < 1:
         raise ValueError(f"orders must have one entry for each of {dimensions} dimensions")
-    return grow(as_components(function), WaryFrontier(orders), tolerance, budget, watched, runner)
+    return grow(as_components(function), RoughFrontier(orders), tolerance, budget, watched, runner)
 
 
 def grow(

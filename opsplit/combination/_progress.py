@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ._pulse import listener
+from ._reporting import listener
 
 _QUIET_SECONDS = 1.0
 
@@ -35,7 +35,7 @@ def progress_bar() -> Iterator[Callable[[float, float], None]]:
 
 
 @contextmanager
-def showing_pulses() -> Iterator[None]:
+def showing_progress() -> Iterator[None]:
     """Show how far the one component that runs inside has come."""
     with progress_bar() as report:
         token = listener.set(lambda fraction: report(fraction, 1.0))

@@ -15,7 +15,7 @@ from ._components import Array, ComponentError, Components
 from ._limits import cores
 from ._memory import require
 from ._pools import Pool, open_pool, solve_batch
-from ._pulse import Abandoned, listener
+from ._reporting import Abandoned, listener
 from ._scheme import Level
 
 MAX_WORKERS = 4096

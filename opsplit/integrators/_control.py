@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._coasting import Coast
 from ._driver import Driver
 from ._method import Method, Workspace
+from ._plain_steps import PlainSteps
 from ._split import Array
 from ._tolerance import Tolerance, mean_size, norm
 
@@ -43,8 +43,8 @@ class Controller:
 
     Where F depends on t, the halves must also agree with Simpson's rule. That looks at the end of
     the step, which no stage may do, and assumes nothing of the method's order. The step size
-    changes by powers of two, so that most steps reuse a factorisation. If it `coasts`, plain
-    steps may follow a trial; nobody must then need the state after each of them.
+    changes by powers of two, so that most steps reuse a factorisation. With `plain_steps`, some
+    may follow a trial unchecked; nobody must then need the state after each of them.
 
     Attributes:
         middle: The state halfway through the last step.
@@ -58,7 +58,7 @@ class Controller:
         tolerance: Tolerance,
         max_step: float,
         first_step: float | None = None,
-        coasts: bool = False,
+        plain_steps: bool = False,
     ) -> None:
         self._driver, self._system, self._tolerance = driver, driver.system, tolerance
         self._max_step, self._first_step = max_step, first_step
@@ -68,8 +68,10 @@ class Controller:
         self._span, self._dt, self._least = math.inf, 0.0, 0.0
         self._harmless = np.zeros(driver.fields)
         self._timed = False
-        coasts = coasts and y.dtype == float
-        self._coast = Coast(driver, self._whole, self.middle, self._halves) if coasts else None
+        plain_steps = plain_steps and y.dtype == float
+        self._plain = (
+            PlainSteps(driver, self._whole, self.middle, self._halves) if plain_steps else None
+        )
         self.rejected = 0
 
     def begin(self, t: float, y: Array, stops: Sequence[float]) -> None:
@@ -80,7 +82,7 @@ class Controller:
         with np.errstate(all="ignore"):
             self._timed = self._system.time_derivative(t, y, _BLIND_FIRST * span) is not None
             if self._timed and not self._driver.foresees():
-                self._coast = None
+                self._plain = None
             if self._timed and not y.any():
                 evenly = t + span * (np.arange(_FORECASTS) + 0.618) / _FORECASTS
                 known = stops[: -1 : 1 + len(stops) // _FORECASTS]  # They crowd around pulses.
@@ -112,8 +114,8 @@ class Controller:
                 if not last and wanted >= 2:
                     growth = _MOST_GROWTH if wanted >= _MOST_GROWTH else 2
                     self._dt = min(growth * self._dt, self._max_step)
-                if self._coast and not last:
-                    self._coast.plan(y, error, self._order, self._harmless, self._dt == before)
+                if self._plain and not last:
+                    self._plain.plan(y, error, self._order, self._harmless, self._dt == before)
                 y[:] = self._halves
                 return end
             self.rejected += 1
@@ -121,13 +123,13 @@ class Controller:
                 self._dt /= 2
         raise BlowUpError(t, "the step size is less than the spacing of the times")
 
-    def coast(self, t: float, y: Array, stop: float) -> tuple[int, float]:
+    def step_plainly(self, t: float, y: Array, stop: float) -> tuple[int, float]:
         """Go on from the last trial, short of `stop`. Return how many steps of which length."""
-        if not self._coast or not self._method:
+        if not self._plain or not self._method:
             return 0, 0.0
-        pairs = self._coast.pairs = min(self._coast.pairs, int((stop - t) / self._dt - 0.1))
+        pairs = self._plain.pairs = min(self._plain.pairs, int((stop - t) / self._dt - 0.1))
         with np.errstate(all="ignore"):
-            went = pairs > 0 and self._coast.run(self._method, t, y, self._dt / 2, self._work)
+            went = pairs > 0 and self._plain.run(self._method, t, y, self._dt / 2, self._work)
         return pairs * went, self._dt
 
     def filtered(self, t: float, y: Array, dt: float, defect: Array) -> Array:
@@ -166,7 +168,7 @@ class Controller:
             if self._timed and self._tolerance.size < _FROM_NOTHING * mean_size(halves):
                 self._tolerance.foresee(self._system, t, y, [end], self._span)
             scales = self._tolerance.scales(y, halves)
-            if self._coast:
+            if self._plain:
                 self._harmless = scales.reshape(driver.fields, -1).mean(axis=1)
             whole -= halves
             error = norm(whole, scales) / (2**self._order - 1)

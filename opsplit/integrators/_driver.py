@@ -45,7 +45,7 @@ class Driver:
         return False
 
     def outpaces(self, dt: float) -> float | None:
-        """Return a time in that span at which the data swing within such a step, if any."""
+        """Return a time in that span at which the data oscillate within such a step, if any."""
         return None
 
     def impose(self, t: float, y: Array) -> None:

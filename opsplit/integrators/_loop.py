@@ -92,7 +92,7 @@ def integrate(
     control = None
     if steps is None:
         control = Controller(
-            driver, y, _tolerance(rtol, atol, y, driver.fields), longest, coasts=not hook
+            driver, y, _tolerance(rtol, atol, y, driver.fields), longest, plain_steps=not hook
         )
     elif rtol is not None or atol is not None:
         raise ValueError("give either steps, or rtol and atol, but not both")

@@ -82,7 +82,7 @@ class March:
                 damped -= 1
                 yield Step(start, t - start, self._arrive(leg) if t == leg.stop else t)
                 if damped < 0 and t != leg.stop:
-                    count, dt = control.coast(t, y, leg.stop)
+                    count, dt = control.step_plainly(t, y, leg.stop)
                     if count:
                         t += count * dt
                         yield Step(t - dt, dt, t, count)

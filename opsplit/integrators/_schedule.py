@@ -24,7 +24,7 @@ class Schedule:
     Attributes:
         jumps: Steps end at these times, and start again with damping.
         kinks: Steps end at these times too.
-        knots: A step across one of these might miss a pulse or a swing of the data.
+        knots: A step across one of these might miss a pulse or an oscillation of the data.
     """
 
     jumps: Sequence[float] = ()

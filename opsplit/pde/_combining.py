@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import real
 from ..combination import Combined, Runner, Scheme, combine
-from ..combination._internal import Level, WaryFrontier, fits, grow, moved, require
+from ..combination._internal import Level, RoughFrontier, fits, grow, moved, require
 from ..grids import Grid
 from ..integrators import AMFR_W2, Method
 from ..integrators._internal import checked_breakpoints, checked_max_step, output_times
@@ -136,7 +136,7 @@ def solve_adaptive(
     orders = [*((problem.order,) if axis.bounded else () for axis in problem.axes), *[()] * timed]
     flaws = [max(one, HOOK) if stepping.get("hook") else one for one in seen.flaws]
     floor = _affordable(on_grid, (*seen.base, *[0] * timed), budget)
-    frontier = WaryFrontier(orders, flaws[: len(orders)], floor, timed)
+    frontier = RoughFrontier(orders, flaws[: len(orders)], floor, timed)
     run = grow(on_grid.components(key), frontier, tolerance, budget, runner=runner)
     pairs = zip(problem.names, floor, seen.base, strict=False)
     if blind := [name for name, have, need in pairs if have < need]:

@@ -89,7 +89,7 @@ class DataDriver(Driver):
         return not (hidden or self._survey.blurred)
 
     def outpaces(self, dt: float) -> float | None:
-        """Return a time in that span at which the data swing within such a step, if any."""
+        """Return a time in that span at which the data oscillate within such a step, if any."""
         return None if self._inner.steady else self._survey.outpaces(dt)
 
     def impose(self, t: float, y: Array) -> None:

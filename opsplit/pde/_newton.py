@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 
-from ..combination import pulse
+from ..combination import report_progress
 from ._evaluate import Array
 from ._inner import Inner
 from ._krylov import Correction, maxima
@@ -22,7 +22,7 @@ _GROWTH, _CUT = 4, 10  # Of τ, after a whole step and after none.
 _SETTLED = 1e-3  # A step in time that changes so little is followed by Newton's own.
 # A field that tends to zero is measured against this share of its former size: at first, and after
 # so many iterations, which only a multiple root takes.
-_VANISHED, _FADED, _PATIENCE = 1e-20, 1e-4, 30
+_VANISHED, _DECAYED, _PATIENCE = 1e-20, 1e-4, 30
 _IMBALANCE, _MOST_IMBALANCE = 5.0, 0.02  # Of the sources: times h², and on any grid.
 _RUNAWAY = 100  # A state that grows so much, and whose rate does not fall so much, is not settling.
 _ROUNDING = 100 * np.finfo(float).eps
@@ -58,14 +58,14 @@ class Newton:
         # The edge of an obstacle may move by only a node each time.
         limit = _ITERATIONS + self._inner.bounded * sum(self._inner.meshes.grid.shape)
         for iteration in range(limit):
-            pulse(iteration / limit)
+            report_progress(iteration / limit)
             y, rate, free = self._settled(y)
             if not rate.any():
                 return y, correction
             if iteration and not correction.linear:
                 correction = Correction(self._inner, y)
             self._largest = np.maximum(self._largest, self._maxima(y))
-            self._vanished = _VANISHED if iteration < _PATIENCE else _FADED
+            self._vanished = _VANISHED if iteration < _PATIENCE else _DECAYED
             forcing = self._rtol / 10 if direct and not iteration else _FORCING
             step = correction.solve(rate, tau, free, self._sizes(y), forcing, self._rtol / 10)
             change = math.inf if step is None else self._relative(step, y + step)

@@ -55,8 +55,8 @@ def settle(
             busy = False
             for i in range(1, n + 1):
                 here = change[i]
-                bend = before[i] * (change[i - 1] - here) + after[i] * (change[i + 1] - here)
-                if held[i] and 2 * here + given[i] < bend:
+                diffused = before[i] * (change[i - 1] - here) + after[i] * (change[i + 1] - here)
+                if held[i] and 2 * here + given[i] < diffused:
                     held[i], busy = 0.0, True
                 elif not turn and here < least[i]:  # After the first turn, values only rise.
                     held[i], busy = 1.0, True
@@ -66,5 +66,5 @@ def settle(
             if last:
                 y[at] = floor[at] if held[i] else max(y[at] + here, floor[at])
             else:
-                bend = before[i] * (change[i - 1] - here) + after[i] * (change[i + 1] - here)
-                push[at] -= bend / dt
+                diffused = before[i] * (change[i - 1] - here) + after[i] * (change[i + 1] - here)
+                push[at] -= diffused / dt

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import real
-from ..combination import Runner, pulse
-from ..combination._internal import require, showing_pulses
+from ..combination import Runner, report_progress
+from ..combination._internal import require, showing_progress
 from ..integrators import AMFR_W2, Method, StabilityWarning, integrate
 from ..integrators._internal import checked_max_step, output_times, watched
 from ._discretise import Discretisation, bytes_for, levels_of, shape_of
@@ -80,7 +80,7 @@ def solve(
     if len(t_span) == 2 and t_span[1] == np.inf:
         raise ValueError("t_span must end at a finite time; for a steady state, use solve_steady")
     stepping = Stepping(steps, rtol, atol, t_eval, damping, hook, max_step, breakpoints)
-    with showing_pulses() if progress else nullcontext():
+    with showing_progress() if progress else nullcontext():
         threads = Runner(workers).threads
         return solve_grid(problem, t_span, method, level, stepping, threads=threads, alone=True)
 
@@ -131,7 +131,7 @@ def solve_grid(
         check_growth(t, y)
         if t - checked >= (end - start) / _CHECKS or t == end:
             inner.check_flow(checked := t, y)
-        pulse((t - start) / (end - start))
+        report_progress((t - start) / (end - start))
 
     steps, interior = stepping.steps, None
     if len(meshes) > 1 and halvings is None and isinstance(steps, Integral) and steps > 0:

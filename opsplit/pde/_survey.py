@@ -1,4 +1,4 @@
-"""Reading from a problem's formulas when its data switch, pulse or swing."""
+"""Reading from a problem's formulas when its data switch, pulse or oscillate."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,9 +13,9 @@ from ._course import Course, UnreadableError
 from ._evaluate import Array, Scope
 from ._expressions import Call, Expression, Ramp, Time, Unknown, has_opaque, in_space, switches
 from ._mesh import Mesh
+from ._oscillations import Oscillations, oscillations
 from ._pieces import Piece
 from ._pointwise import COMPARISONS, Function, branches, jumps, opaque
-from ._swings import Swings, swings
 from ._switches import MOST_CHANGES, changes, jumps_in_values, near_misses
 
 Span = tuple[float, float]
@@ -64,13 +64,13 @@ class Survey:
         factors = {factor for piece in pieces for factor in piece.factors}
         sources = {piece.factors[0] for piece in pieces if _is_source(piece)}
         found, knots = _Landmarks(), [np.array(span, float)]
-        self._fastest: list[tuple[Expression, _Reader, Swings]] = []
+        self._fastest: list[tuple[Expression, _Reader, Oscillations]] = []
         with np.errstate(all="ignore"):
             for root, reader in roots if span[0] < span[1] else ():
                 found |= reader.landmarks(root)
                 if root in sources or root not in factors:
                     reader.refuse_poles(root)
-                if parts := [reader.swings(signal) for signal in reader.signals(root)]:
+                if parts := [reader.oscillations(signal) for signal in reader.signals(root)]:
                     knots += [part.knots for part in parts]
                     self._fastest.append((root, reader, min(parts, key=lambda one: one.within)))
         self.blurred = found.blurred
@@ -85,12 +85,12 @@ class Survey:
         return [self._span[0], *sorted(inner), self._span[1]]
 
     def outpaces(self, dt: float) -> float | None:
-        """Return a time at which a whole formula, and not just a part, swings within a step."""
+        """Return a time at which a whole formula, and not just a part, oscillates within a step."""
         dt *= 2  # The stretches were found by halving, so they may be this much too long.
         for root, reader, part in self._fastest:
             if part.within <= dt:
                 with np.errstate(all="ignore"):
-                    whole = part if reader.landmarks(root).blurred else reader.swings(root)
+                    whole = part if reader.landmarks(root).blurred else reader.oscillations(root)
                 if whole.within <= dt:
                     return whole.when
         return None
@@ -103,7 +103,7 @@ class _Reader:
         self._scope, self._span, self._stand_in = scope, span, stand_in
         self._floor = 1e-8 * min(span[1] - span[0], 1.0)
         self._landmarks: dict[Expression, _Landmarks] = {}
-        self._swings: dict[Expression, Swings] = {}
+        self._oscillations: dict[Expression, Oscillations] = {}
         self._courses: dict[Expression, Course] = {}
         self.shared = False
 
@@ -141,7 +141,7 @@ class _Reader:
                 )
 
     def signals(self, node: Expression) -> Iterator[Expression]:
-        """Yield the parts of a formula that may swing. Each is judged against its own range."""
+        """Yield the parts of a formula that may oscillate. Each is judged against its own range."""
         if not node._has(Time) or isinstance(node, Time):
             return
         function = node.function if isinstance(node, Call) else None
@@ -158,17 +158,17 @@ class _Reader:
             for one in node._arguments:
                 yield from self.signals(one)
 
-    def swings(self, node: Expression) -> Swings:
+    def oscillations(self, node: Expression) -> Oscillations:
         """Return those of a formula between its switches."""
         if not self.shared and _in_time_alone(node):
-            return _shared_reader(node, self._span).swings(node)
-        if node not in self._swings:
-            found, self._swings[node] = self.landmarks(node), Swings(_none())
+            return _shared_reader(node, self._span).oscillations(node)
+        if node not in self._oscillations:
+            found, self._oscillations[node] = self.landmarks(node), Oscillations(_none())
             with suppress(UnreadableError):
                 course, cuts = self._course(node), np.union1d(found.jumps, found.kinks)
                 below = self._below(node) if course.opaque else found
-                self._swings[node] = swings(course, self._times(course, below), cuts)
-        return self._swings[node]
+                self._oscillations[node] = oscillations(course, self._times(course, below), cuts)
+        return self._oscillations[node]
 
     def _below(self, node: Expression) -> _Landmarks:
         """Return what the arguments hold. A user's function has been called at those times."""

@@ -60,7 +60,7 @@ def warn_of_lost_mass(parts: Parts, tolerance: float) -> None:
     for model, contract in parts:
         push = model.phi[0] * model.vol_of_vol * model.alpha[0] * contract.horizon
         if contract.settlement and contract.sign > 0 and model.beta == 1 and push > 0:
-            spread = model.swing(contract.horizon / 3)
+            spread = model.log_vol_spread(contract.horizon / 3)
             chance = normal_cdf(math.log(push) / spread - spread / 2)
             shortfall += chance * model.shifted[0] * contract.legs.floating[0] / BP
     if shortfall > tolerance:

@@ -99,6 +99,6 @@ class Deal:
             if not own.absorbing and (lag := contract.legs.lags.max()):
                 model = replace(model, shift=min(model.shift, float(-_LOWEST_INTEREST / lag)))
             if contract.observation:
-                model = replace(model, fading=(contract.expiry, contract.horizon))
+                model = replace(model, ramp=(contract.expiry, contract.horizon))
             parts.append((model, contract))
         return parts

@@ -15,7 +15,7 @@ from opsplit.combination import (
     Runner,
     Scheme,
     combine,
-    pulse,
+    report_progress,
 )
 
 SCHEME = Scheme.standard(3, 4)
@@ -71,7 +71,7 @@ def test_a_failure_ends_the_components_under_way():
         started.set()
         try:
             for _ in range(3000):
-                pulse(0.5)
+                report_progress(0.5)
                 time.sleep(0.01)
         except BaseException:
             ended.set()

@@ -17,7 +17,7 @@ _log = logging.getLogger("opsplit")
 
 # All in bp of normal volatility.
 _EXACT = 0.05  # What an exact fit may miss by.
-_DOUBTFUL = 0.1  # A price with a larger error is reported as not converged.
+_LARGEST_ERROR = 0.1  # A price with a larger error is reported as not converged.
 _POOR = 5.0  # A root mean square that deserves a warning.
 
 _MANY = 30  # Quotes, which take long enough to be announced.
@@ -52,7 +52,7 @@ def calibrate(
     market = fit.market
     misfit = rms(values - market)
     exact = not co_terminal or not x.size or np.abs(values - market).max() <= _EXACT
-    converged = bool(settled and exact and errors.max() <= _DOUBTFUL)
+    converged = bool(settled and exact and errors.max() <= _LARGEST_ERROR)
     if misfit > _POOR or not exact:
         _log.warning(
             "the fit misses the quotes by %.3g bp of normal volatility, as a root mean square; "

@@ -20,7 +20,7 @@ _INSIDE = 0.98  # The share of its possible range that φ may take.
 _DIGITS, _DECIMALS = 7, 10  # Of a fitted number. A fitted deal is priced as it is written.
 # In units of the misfit of one quote: what a change of 1 costs in the slope of log α, summed in
 # squares over years, and in log α itself over a year.
-_BENDING, _TILTING = 4.0, 0.5
+_CURVATURE_WEIGHT, _SLOPE_WEIGHT = 4.0, 0.5
 
 
 class _Scalar(NamedTuple):
@@ -174,5 +174,5 @@ def _roughness(knots: Array) -> Array:
     """Return the matrix that takes log α to its weighted slopes and curvatures."""
     gaps = np.diff(knots)[:, None]
     slopes = np.diff(np.eye(knots.size), axis=0) / gaps
-    bends = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
-    return np.vstack([_TILTING * slopes * np.sqrt(gaps), _BENDING * bends])
+    curvatures = np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)
+    return np.vstack([_SLOPE_WEIGHT * slopes * np.sqrt(gaps), _CURVATURE_WEIGHT * curvatures])

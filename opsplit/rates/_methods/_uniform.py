@@ -110,13 +110,13 @@ class Uniform:
     def _shapes(self, end: float) -> list[Any] | None:
         """Return each rate's g as a formula in the time that is left until a date."""
         model, shapes = self.model, self.model.shapes
-        fade = np.minimum(t / self.contract.lengths[0], 1) if model.fading else 1
+        ramp = np.minimum(t / self.contract.lengths[0], 1) if model.ramp else 1
         if shapes is None:
-            return [fade] if model.fading else None
+            return [ramp] if model.ramp else None
         leads = [fixing - end + t for fixing in shapes.fixings.tolist()]
-        leads = [np.maximum(lead, 0) for lead in leads] if model.fading else leads
+        leads = [np.maximum(lead, 0) for lead in leads] if model.ramp else leads
         pairs = zip(leads, shapes.scales.tolist(), strict=True)
-        return [fade * shapes.hump(lead) / scale for lead, scale in pairs]
+        return [ramp * shapes.hump(lead) / scale for lead, scale in pairs]
 
     def _variables(self, start: int) -> tuple[list[Expression], Expression]:
         names = [f"F{self.contract.first + i}" for i in range(start, self.model.size)]

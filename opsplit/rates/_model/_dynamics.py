@@ -19,7 +19,7 @@ class Dynamics:
         alpha: Where g varies, the root mean square of α·g while the rate matters.
         shift: A rate is absorbed at −shift.
         absorbing: False if the shift was chosen to put that out of reach.
-        fading: The times between which the shape g falls linearly to 0, if it does.
+        ramp: The times between which the shape g falls linearly to 0, if it does.
         shapes: The shapes g_i apart from that, if they are not 1.
     """
 
@@ -31,7 +31,7 @@ class Dynamics:
     shift: float
     vol_of_vol: float
     absorbing: bool = True
-    fading: tuple[float, float] | None = None
+    ramp: tuple[float, float] | None = None
     shapes: Shapes | None = None
 
     @property
@@ -66,15 +66,15 @@ class Dynamics:
         pull = self.rho * np.tri(self.size) @ (accrual * relative * self.shifted)
         return np.asarray(relative * (pull - relative / 2))
 
-    def fade(self, times: Array | float) -> Array:
-        """Return the share of the volatility that the fading has left."""
-        return np.asarray(np.interp(times, self.fading or (0, 1), (1, 0 if self.fading else 1)))
+    def ramp_factor(self, times: Array | float) -> Array:
+        """Return the share of the volatility that the ramp has left."""
+        return np.asarray(np.interp(times, self.ramp or (0, 1), (1, 0 if self.ramp else 1)))
 
     def variance_time(self, horizon: float) -> float:
-        """Return the integral of its square up to a horizon that does not lie within the fading."""
-        return horizon - (2 / 3 * (self.fading[1] - self.fading[0]) if self.fading else 0.0)
+        """Return the integral of its square up to a horizon that does not lie within the ramp."""
+        return horizon - (2 / 3 * (self.ramp[1] - self.ramp[0]) if self.ramp else 0.0)
 
-    def swing(self, horizon: float) -> float:
+    def log_vol_spread(self, horizon: float) -> float:
         """Return the standard deviation of log V at a time."""
         return self.vol_of_vol * math.sqrt(horizon)
 
@@ -103,7 +103,7 @@ class Dynamics:
             return math.inf
         fall = (1 - share**power) / power if power > 1e-9 or not share else -math.log(share)
         flat = fall * self.shifted**power / np.maximum(self.alpha * math.sqrt(horizon), 1e-100)
-        swing, phi = max(self.swing(horizon), 1e-6), self.phi.clip(-0.99, 0.99)
-        z = swing * flat
-        curved = np.log((np.sqrt(1 - 2 * phi * z + z * z) + z - phi) / (1 - phi)) / swing
+        y_spread, phi = max(self.log_vol_spread(horizon), 1e-6), self.phi.clip(-0.99, 0.99)
+        z = y_spread * flat
+        curved = np.log((np.sqrt(1 - 2 * phi * z + z * z) + z - phi) / (1 - phi)) / y_spread
         return float(curved.min())

@@ -113,7 +113,7 @@ def advance(
     for p in range(states):
         across[p] = math.sqrt(variance[p] / dt)
 
-    bend, half = beta * (1 - beta), halves[1]
+    concavity, half = beta * (1 - beta), halves[1]
     depth = 1e300 if beta == 1 else -math.log1p(-beta) / beta if beta > 1e-6 else 1.0
     over_beta, moves = 1 / max(beta, 1e-6), np.empty(states)
     for i in range(phi.size):
@@ -126,8 +126,8 @@ def advance(
             debt[p] = -pull[p] * variance[p] / 2
         for p in range(states):
             a = own_vol[p] / max(f[p], 1e-100)
-            if bend:  # The curvature of f^β takes a little variance away.
-                a /= math.sqrt(math.sqrt(1 + bend * a * a * expected[p]))
+            if concavity:  # The curvature of f^β takes a little variance away.
+                a /= math.sqrt(math.sqrt(1 + concavity * a * a * expected[p]))
             spread = a * a * variance[p]
             z = a * moves[p] - beta * spread / 2
             growth = _exp(beta * z) - 1 if beta > 1e-6 else 1e-6 * z

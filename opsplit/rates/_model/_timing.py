@@ -61,12 +61,12 @@ class Schedule:
 
     @classmethod
     def of(cls, model: Dynamics, times: Array, clock: Clock | None = None) -> "Schedule":
-        """Return the schedule whose h is a clock's, or else the fading."""
+        """Return the schedule whose h is a clock's, or else the ramp."""
         if clock:
             left = times[-1] - times
             paces, squares = clock.pace(left), -np.diff(clock.left(left)) / np.diff(times)
         else:
-            paces = h = model.fade(times)
+            paces = h = model.ramp_factor(times)
             squares = (h[1:] ** 2 + h[1:] * h[:-1] + h[:-1] ** 2) / 3
         if model.shapes is None:
             return cls(paces, squares)

@@ -140,7 +140,7 @@ class Aligned:
             pde = Period(grid, local, model.vol_of_vol, clock, _METHOD, shares)
             y, steps = grid.flatten(values), domain.steps(spans[k], level[0])
             if k and contract.observation:
-                return grid.unflatten(pde.fading(y, spans[k], steps))
+                return grid.unflatten(pde.ramping_down(y, spans[k], steps))
             return grid.unflatten(pde.back(y, np.array([spans[k]]), steps, damping)[-1])
 
         if contract.bermudan:

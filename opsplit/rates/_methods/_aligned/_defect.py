@@ -117,7 +117,7 @@ class Defect:
         spread = model.relative.mean() ** 2 * contract.horizon
         most = _MOST_PUSH + (_ABSORBED_PUSH - _MOST_PUSH) * (1 - model.beta) * min(spread, 1.0)
         own = _BERMUDAN_PUSH if contract.bermudan else _PUSH
-        return float(min(own * model.swing(contract.horizon), most))
+        return float(min(own * model.log_vol_spread(contract.horizon), most))
 
     def stages(self, level: int, grid: int) -> dict[int, Stage]:
         """Return the tables for the times of a level, on a level of the PDE."""

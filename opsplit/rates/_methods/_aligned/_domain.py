@@ -23,12 +23,12 @@ _SATURATION = 15
 _LEAST_STEPS, _USUAL_STEPS, _MOST_STEPS = 4, 6, 32  # At level 0: per period, and in all.
 
 
-def _straighten(shifted: float, power: float) -> float:
+def _lamperti(shifted: float, power: float) -> float:
     """Return ∫ dF / F^power: a scale in which that elasticity gives constant volatility."""
     return math.log(shifted) if power == 1 else shifted ** (1 - power) / (1 - power)
 
 
-def _bend(x: Array, power: float) -> Array:
+def _inverse_lamperti(x: Array, power: float) -> Array:
     return np.exp(x) if power == 1 else (np.maximum(x, 0) * (1 - power)) ** (1 / (1 - power))
 
 
@@ -73,54 +73,56 @@ class Domain:
 
     def __init__(self, model: Dynamics, contract: Contract, line: Line, deviations: float) -> None:
         self._power = 1.0 if model.beta > _LOGARITHMIC else model.beta
-        swing = model.swing(contract.horizon)
+        y_spread = model.log_vol_spread(contract.horizon)
         self._rates, self._absorbing = self._rate_axis(model, contract, line, deviations)
         self._log_vols = None
-        if swing > 1e-7:
+        if y_spread > 1e-7:
             saturated = _SATURATION * model.vol_of_vol * line.rate / line.volatility
             highest = math.log(max(saturated, 8) * 2 ** max(deviations - 5, 0))
-            top = min(deviations * swing - min(swing**2 / 2, swing), highest)
-            bottom = max(-deviations * swing - swing**2 / 2, -1.5 - deviations)
-            self._log_vols = Stretched.between(bottom, top, 0.0, 2 * min(swing, 1), _VOL_SPACING)
+            top = min(deviations * y_spread - min(y_spread**2 / 2, y_spread), highest)
+            bottom = max(-deviations * y_spread - y_spread**2 / 2, -1.5 - deviations)
+            self._log_vols = Stretched.between(bottom, top, 0.0, 2 * min(y_spread, 1), _VOL_SPACING)
         relative = line.volatility / line.rate * math.sqrt(contract.horizon)
-        self._dt = contract.horizon / min(_USUAL_STEPS * max(1.0, swing**2, relative), _MOST_STEPS)
+        self._dt = contract.horizon / min(
+            _USUAL_STEPS * max(1.0, y_spread**2, relative), _MOST_STEPS
+        )
 
     def _rate_axis(
         self, model: Dynamics, contract: Contract, line: Line, deviations: float
     ) -> tuple[Stretched, bool]:
-        """Return the axis in the straightened scale, and whether it ends where rates die."""
-        power, shifted, swing = self._power, line.rate, model.swing(contract.horizon)
-        today, vol = _straighten(shifted, power), line.volatility
+        """Return the axis in the Lamperti scale, and whether it ends where rates die."""
+        power, shifted, y_spread = self._power, line.rate, model.log_vol_spread(contract.horizon)
+        today, vol = _lamperti(shifted, power), line.volatility
         if contract.bermudan:
             vol = max(vol, float(np.mean(model.volatility(model.shifted))))
         spread = vol / shifted**power * math.sqrt(model.variance_time(contract.horizon))
 
         # In the plane of S and V, the points at one distance form a hyperbolic circle.
-        turn = min(max(swing * deviations, 1e-9), 20)
+        turn = min(max(y_spread * deviations, 1e-9), 20)
         reach = spread * deviations * math.sinh(turn) / turn
         lean = spread * deviations * line.correlation * (math.cosh(turn) - 1) / turn
         # A positive martingale grows by a ratio at most once in so many times. In units of a
         # bond, a Bermudan is worth about 0 or 1 once a period's interest equals the notional.
         ratio = math.exp(min(0.4 * deviations**2, 18))
         ceiling = 1 / contract.accrual.max() if contract.bermudan else _HIGHEST_RATE
-        farthest = _straighten(min(shifted * ratio, max(ceiling, 8 * shifted)), power)
+        farthest = _lamperti(min(shifted * ratio, max(ceiling, 8 * shifted)), power)
         upper = min(today + max(reach + lean, deviations * spread / 2), farthest)
         lower = today - max(reach - lean, deviations * spread / 2) - power * spread**2 / 2
-        nearest = _straighten(shifted / ratio, power) if power == 1 else 0.0
+        nearest = _lamperti(shifted / ratio, power) if power == 1 else 0.0
         lower = max(lower, nearest)
 
-        strike = _straighten(max(contract.strike() + model.shift, 1e-300), power)
+        strike = _lamperti(max(contract.strike() + model.shift, 1e-300), power)
         near = _STRIKE_REACH * spread
         gap = min(max(strike, lower, today - near), upper, today + near) - today
         early = math.sqrt(max(contract.expiry / contract.horizon, 0.5)) if contract.bermudan else 1
-        width = math.hypot(early * spread / (1 + swing / 2), gap / 2)
+        width = math.hypot(early * spread / (1 + y_spread / 2), gap / 2)
         spacing = _BERMUDAN_SPACING if contract.bermudan else _RATE_SPACING
         axis = Stretched.between(lower, upper, today + gap / 2, width, spacing)
         return axis, power < 1 and lower == nearest
 
     def rates(self, level: int, extended: bool) -> Array:
         """Return the nodes of S plus the shift. Without it, those next to zero would coincide."""
-        shifted = _bend(self._rates.nodes(level, extended), self._power)
+        shifted = _inverse_lamperti(self._rates.nodes(level, extended), self._power)
         if self._absorbing:
             shifted = shifted[extended * 2**level :]
             shifted[0] = 0.0

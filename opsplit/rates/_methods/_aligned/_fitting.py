@@ -27,8 +27,8 @@ def fitted(reduced: Reduced, seed: int, ledger: Ledger) -> Leverage:
     """Return the leverage for a European's reduced PDE."""
     line, horizon = reduced.charts[0].line, reduced.contract.horizon
     spread = line.volatility / line.rate * math.sqrt(horizon)
-    swing = max(reduced.model.swing(horizon), 1e-6)
-    leverage = Leverage(np.zeros((2, TERMS)), line.rate, _SCALES[0] * spread, _SCALES[1] * swing)
+    y_spread = max(reduced.model.log_vol_spread(horizon), 1e-6)
+    leverage = Leverage(np.zeros((2, TERMS)), line.rate, _SCALES[0] * spread, _SCALES[1] * y_spread)
     for _ in range(_ROUNDS):
         defect = Defect.of(replace(reduced, leverage=leverage), seed)
         products = _Products(defect, leverage)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ....combination import Components, pulse
+from ....combination import Components, report_progress
 from ....combination._internal import Level
 from ..._checks import Array
 from ..._model import Dynamics
@@ -118,7 +118,7 @@ class _Bumps:
         def value(own: Defect, move: Array | float, first: float = 1.0) -> float:
             walk = own.walk(model.forward + move, _LEVEL, own.grid(_LEVEL))
             for draws in paths:
-                pulse(0.0)
+                report_progress(0.0)
                 walk.cross(draws if draws.period else draws.stretched(first))
             return float(walk.bounds().mean())
 
@@ -156,7 +156,7 @@ def _aged(problem: Problem, share: float) -> Problem:
     """Return the problem on the same grids, once a share of the time to expiry has passed."""
     model, contract = problem.model, problem.contract
     later = replace(contract, expiry=contract.expiry * (1 - share))
-    fading = model.fading and (later.expiry, later.horizon)
+    ramp = model.ramp and (later.expiry, later.horizon)
     passed = contract.expiry - later.expiry
     shapes = model.shapes and replace(model.shapes, fixings=model.shapes.fixings - passed)
-    return replace(problem, model=replace(model, fading=fading, shapes=shapes), contract=later)
+    return replace(problem, model=replace(model, ramp=ramp, shapes=shapes), contract=later)

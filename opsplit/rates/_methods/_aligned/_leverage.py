@@ -27,17 +27,17 @@ class Leverage:
         weights: Of the polynomials' terms, with a row per factor.
         rate: Today's shifted swap rate.
         spread: The change of its logarithm over which the factors can vary.
-        swing: Likewise that of y.
+        y_spread: Likewise that of y.
     """
 
     weights: Array
     rate: float
     spread: float
-    swing: float
+    y_spread: float
 
     def terms(self, log_vols: Array, rates: Array) -> Array:
         """Return the terms along a new first axis."""
-        y = np.tanh(log_vols / self.swing)
+        y = np.tanh(log_vols / self.y_spread)
         u = np.tanh(np.log(np.maximum(rates / self.rate, 1e-100)) / self.spread)
         ys, us = ([np.ones(x.shape), x, x * x, x * x * x] for x in (y, u))
         return np.array([a * b for i, a in enumerate(ys) for b in us[: _DEGREE + 1 - i]])

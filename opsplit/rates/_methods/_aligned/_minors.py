@@ -25,7 +25,7 @@ class Minors:
     """
 
     def __init__(self, model: Dynamics, contract: Contract, line: Line) -> None:
-        self._origin, self._swing = np.log(model.shifted), model.swing(contract.horizon)
+        self._origin, self._y_spread = np.log(model.shifted), model.log_vol_spread(contract.horizon)
         vol, horizon = model.relative, contract.horizon
         scale = np.linalg.cholesky(_importance(model, contract)).T
         back = np.linalg.inv(scale)
@@ -46,10 +46,10 @@ class Minors:
 
     def nodes(self, axis: int, level: int) -> Array:
         """Return the 2^(level + 1) − 1 nodes of an axis, which both widens and refines."""
-        spread = self._spreads[axis] * math.exp(min(self._swing, 1.0) ** 2 / 4)
+        spread = self._spreads[axis] * math.exp(min(self._y_spread, 1.0) ** 2 / 4)
         if level == 1:
             return spread * np.array([-3.0, 0.0, 3.0])
-        end = math.asinh((2 + level) * (1 + min(self._swing, 1.5) * (level - 1) / 4) / 2)
+        end = math.asinh((2 + level) * (1 + min(self._y_spread, 1.5) * (level - 1) / 4) / 2)
         return 2 * spread * np.sinh(np.linspace(-end, end, 2 ** (level + 1) - 1))
 
     def offsets(self, nodes: dict[int, Array]) -> Array:

@@ -53,7 +53,7 @@ class Slope:
         self._response = response / variance
         drift = gradient @ model.log_drift(contract.accrual) * contract.horizon
         spread = math.sqrt(variance * contract.horizon + drift**2)
-        turn = min(max(model.swing(contract.horizon) * deviations / 2, 1e-9), _WIDEST_TURN)
+        turn = min(max(model.log_vol_spread(contract.horizon) * deviations / 2, 1e-9), _WIDEST_TURN)
         reach = spread * deviations * math.sinh(turn) / turn
         self.axis = Stretched.between(-reach, reach, 0.0, _WIDTH * spread, _SPACING)
 

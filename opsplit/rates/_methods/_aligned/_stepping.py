@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....combination import pulse
+from ....combination import report_progress
 from ....grids import Grid
 from ....integrators import SplitODE, WMethod, integrate
 from ....integrators._internal import watched
@@ -56,7 +56,7 @@ class Period:
             kept = [*kept[: left.size - 1], y]
         return np.array(kept)
 
-    def fading(self, y: Array, span: float, steps: int) -> Array:
+    def ramping_down(self, y: Array, span: float, steps: int) -> Array:
         """Return the solution at the start, if the volatility falls linearly to 0 at the end."""
         system = SplitODE(lambda left: self._operator(min(left / span, 1.0)))
         return self._run(system, y, np.array([span]), steps, 1, self.shares)[-1]
@@ -79,4 +79,4 @@ class Period:
 
 
 def _progress(before: float, after: float, span: float) -> Callable[[float, Array], None]:
-    return lambda t, y: pulse(before + (after - before) * t / span)
+    return lambda t, y: report_progress(before + (after - before) * t / span)

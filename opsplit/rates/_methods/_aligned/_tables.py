@@ -139,7 +139,7 @@ def _defect(
             continue
         value, slope, _ = _weights(log_vols, of_y, runs[0, p], y)
         store(y0, 0, value), store(y1, 0, slope)
-        value, slope, bend = _weights(rates, of_s, runs[2, p], rate)
+        value, slope, curvature = _weights(rates, of_s, runs[2, p], rate)
         store(s0, 0, value)
         node, v = runs[1, p] * along + runs[2, p], math.exp(min(y, log_vols[-1]))
         w = w_y = w_x = w_xy = w_xx = splat(0.0, 4)
@@ -166,7 +166,7 @@ def _defect(
                 w, w_x, w_xx = w + x0[j] * line, w_x + x1[j] * line, w_xx + x2[j] * line
                 w_y, w_xy = w_y + x0[j] * line_y, w_xy + x1[j] * line_y
         store(usual, 0, coefficients)
-        second = (own[0, p] - usual[0]) / 2 * w * bend
+        second = (own[0, p] - usual[0]) / 2 * w * curvature
         lean = w_y * ((own[1, p] - usual[1]) * slope + (own[2, p] - usual[2]) * value)
         if across > 1:
             inside = 1.0 * (slopes[0] <= x <= slopes[-1])

@@ -26,7 +26,7 @@ _log = logging.getLogger("opsplit")
 
 # The forecast of surpluses holds where the minor axes act one by one. They cease to once V or the
 # rates have a large variance in their logarithms, or once exercise couples many of them.
-_MILD_SWING, _MILD_SPREAD, _FEW_RATES = 0.5, 0.5, 6
+_MILD_Y_SPREAD, _MILD_SPREAD, _FEW_RATES = 0.5, 0.5, 6
 _BERMUDAN_SAFETY = 2.0  # Its kinks cross the minor axes, which makes their surpluses irregular.
 _MINOR_SHARE = 0.01  # About what the minor axes are worth, as a share of a price.
 _QUICK = 5e6  # The work after which the defect would have served as well.
@@ -167,7 +167,7 @@ class Adaptive:
             return False
         horizon = contract.horizon
         spread = model.relative.max() * math.sqrt(horizon)
-        if model.swing(horizon) > _MILD_SWING or spread > _MILD_SPREAD:
+        if model.log_vol_spread(horizon) > _MILD_Y_SPREAD or spread > _MILD_SPREAD:
             return False
         if contract.bermudan and model.size > _FEW_RATES:
             return False

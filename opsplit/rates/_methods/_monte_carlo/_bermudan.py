@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....combination import Components, pulse
+from ....combination import Components, report_progress
 from ....combination._internal import Level
 from ..._checks import Array
 from ..._contracts import Contract
@@ -63,7 +63,7 @@ class _Foresight:
         outer = Holder(paths, Walker(paths.model.shifted, 0.0, CHUNK))
         gap, forgone = np.zeros(CHUNK), np.zeros(CHUNK)
         for period in outer.dates((2,), 0):
-            pulse(period / paths.contract.exercises[-1])
+            report_progress(period / paths.contract.exercises[-1])
             if period == paths.contract.exercises[-1]:
                 break
             swap, take = self.policy.exercise(period, outer.walker)

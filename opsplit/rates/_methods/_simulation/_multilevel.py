@@ -192,16 +192,16 @@ class Multilevel:
 
     def _clear_bias(self, watched: Array) -> float:
         """Return the part of the bias that is not the noise of its own estimate."""
-        sizes, doubts = self._allowances()
-        return float(watched @ (sizes - 2 * doubts).max(axis=0).clip(0))
+        sizes, standard_errors = self._allowances()
+        return float(watched @ (sizes - 2 * standard_errors).max(axis=0).clip(0))
 
     def _best_buy(self, watched: Array, allowed: float) -> tuple[int, _Size]:
         """Return a new level if the bias calls for one, or else more of the cheapest noise."""
         last, most = len(self._sizes) - 1, _BIAS_SHARE * allowed
         if self._clear_bias(watched) > most and not self._finest:
             return last + 1, _Size()
-        guard, doubt = (watched @ rows[0] for rows in self._allowances())
-        if min(guard, 3 * doubt) > max(most, _BIAS_SHARE * watched @ self.noise):
+        guard, standard_error = (watched @ rows[0] for rows in self._allowances())
+        if min(guard, 3 * standard_error) > max(most, _BIAS_SHARE * watched @ self.noise):
             return last - 1, self._sizes[last - 1].grown(math.inf)
         variances = {k: float(watched @ _variance(term)) for k, term in self._terms().items()}
         level = max(variances, key=lambda k: variances[k] / self._cost(k, self._sizes[k].chunks))

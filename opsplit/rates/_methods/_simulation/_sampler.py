@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from ....combination import pulse
+from ....combination import report_progress
 from ....combination._internal import Level, portion
 from ..._checks import Array
 
@@ -63,7 +63,7 @@ class Blocks:
         level, scrambling, block = index
         chunks, total = self.chunks(block), np.zeros(())
         for done, chunk in enumerate(chunks):
-            pulse(done / len(chunks))
+            report_progress(done / len(chunks))
             with portion(done / len(chunks), done / len(chunks)):
                 total = total + self.sampler(level, scrambling, chunk)
         return total

@@ -1,9 +1,9 @@
 """Plain steps between two of the controller's trials.
 
 A trial costs half as much again as its two half steps, and on a smooth problem the next one will
-say much the same. So a run of half steps follows unchecked but for their bend, the largest second
-difference of the state in time. It stands for Δt²·y″, and is what an embedded Euler step would
-measure. While it stays near that of the trial, so does the local error. Else the run is undone.
+say much the same. So a run of half steps follows unchecked but for the largest second difference
+of the state in time. That stands for Δt²·y″, and is what an embedded Euler step would measure.
+While it stays near that of the trial, so does the local error. Else the run is undone.
 """
 
 import math
@@ -18,11 +18,11 @@ from ._method import Method, Workspace
 from ._split import Array
 
 _LONGEST = 16  # Pairs of half steps in a run.
-_MOST_GROWTH = 3.0  # Of the bend, however small the trial's error was.
+_MOST_GROWTH = 3.0  # Of the second difference, however small the trial's error was.
 _BLOCK, _LANES = 4096, 4
 
 
-class Coast:
+class PlainSteps:
     """It borrows three vectors from the controller, in which a trial has left its results.
 
     Args:
@@ -34,7 +34,7 @@ class Coast:
 
     def __init__(self, driver: Driver, spare: Array, middle: Array, end: Array) -> None:
         self._driver, self._change, self._previous, self._start = driver, spare, middle, end
-        self._bends = np.zeros((driver.fields, -(-end.size // driver.fields // _BLOCK) * _LANES))
+        self._maxima = np.zeros((driver.fields, -(-end.size // driver.fields // _BLOCK) * _LANES))
         self._allowed, self.pairs, self._next = np.zeros(driver.fields), 0, 1
 
     def plan(self, before: Array, error: float, order: int, harmless: Array, kept: bool) -> None:
@@ -43,20 +43,20 @@ class Coast:
             self.pairs, self._next = 0, 2
             return
         np.subtract(self._previous, before, out=self._change)
-        self._bends[:] = 0
+        self._maxima[:] = 0
         self._look(self._start)
         growth = min(max(error, 1e-9) ** (-2 / (order + 1)) * 1.2, _MOST_GROWTH)
-        self._allowed = np.maximum(growth * self._bends.max(axis=1), harmless)
+        self._allowed = np.maximum(growth * self._maxima.max(axis=1), harmless)
         self.pairs, self._next = self._next, min(2 * self._next or 1, _LONGEST)
 
     def run(self, method: Method, t: float, y: Array, dt: float, work: Workspace) -> bool:
         """Take the planned pairs of steps of length dt, or leave y as it was and return False."""
         done, count, self.pairs = 0, 2 * self.pairs, 0
-        self._bends[:], work.after = 0, self._look
+        self._maxima[:], work.after = 0, self._look
         try:
             while done < count:
                 done += self._driver.step(method, t + done * dt, y, dt, work, count - done)
-            if np.all(self._bends.max(axis=1) <= self._allowed) and math.isfinite(y.sum()):
+            if np.all(self._maxima.max(axis=1) <= self._allowed) and math.isfinite(y.sum()):
                 return True
         except FloatingPointError:
             pass
@@ -66,25 +66,27 @@ class Coast:
         return False
 
     def _look(self, y: Array) -> None:
-        fields = (one.reshape(len(self._bends), -1) for one in (y, self._previous, self._change))
-        for *vectors, bends in zip(*fields, self._bends, strict=True):
-            share(_bend, bends.size // _LANES, 1, *vectors, bends)
+        fields = (one.reshape(len(self._maxima), -1) for one in (y, self._previous, self._change))
+        for *vectors, maxima in zip(*fields, self._maxima, strict=True):
+            share(_second_differences, maxima.size // _LANES, 1, *vectors, maxima)
 
 
 @kernel
-def _bend(start: int, stop: int, y: Array, previous: Array, change: Array, bends: Array) -> None:
+def _second_differences(
+    start: int, stop: int, y: Array, previous: Array, change: Array, maxima: Array
+) -> None:
     for block in range(start, stop):
         first, last = block * _BLOCK, min((block + 1) * _BLOCK, y.size)
         whole, most = last - (last - first) % _LANES, splat(0.0, _LANES)
         for i in range(first, whole, _LANES):
             state = load(y, i, _LANES)
             step = state - load(previous, i, _LANES)
-            bend = step - load(change, i, _LANES)
-            most = larger(larger(bend, most), -1.0 * bend)
+            second = step - load(change, i, _LANES)
+            most = larger(larger(second, most), -1.0 * second)
             store(previous, i, state)
             store(change, i, step)
-        store(bends, block * _LANES, larger(most, load(bends, block * _LANES, _LANES)))
+        store(maxima, block * _LANES, larger(most, load(maxima, block * _LANES, _LANES)))
         for i in range(whole, last):
             rest = y[i] - previous[i]
-            bends[block * _LANES] = max(bends[block * _LANES], abs(rest - change[i]))
+            maxima[block * _LANES] = max(maxima[block * _LANES], abs(rest - change[i]))
             previous[i], change[i] = y[i], rest

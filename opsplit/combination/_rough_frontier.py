@@ -40,7 +40,7 @@ class Roughness(NamedTuple):
     slowest: float = _SLOWEST
 
 
-class WaryFrontier(Frontier):
+class RoughFrontier(Frontier):
     """A frontier that checks the order of each axis.
 
     Args:
@@ -60,7 +60,7 @@ class WaryFrontier(Frontier):
         super().__init__(orders, floor)
         self._known, self._timed = list(known or [Roughness()] * len(orders)), timed
 
-    def raised(self, tolerance: float) -> "WaryFrontier | None":
+    def raised(self, tolerance: float) -> "RoughFrontier | None":
         """Drop an axis's coarsest level if it spoils the surpluses along the others.
 
         Its noise cancels in the sum, but the forecasts cannot know that. Each such move doubles
@@ -77,7 +77,7 @@ class WaryFrontier(Frontier):
         if not (spoilt and self._timed):
             return None
         floor = moved(self.floor, max(spoilt)[1], 1)
-        return WaryFrontier(self.orders, self._known, floor, timed=True)
+        return RoughFrontier(self.orders, self._known, floor, timed=True)
 
     def forecasts(self) -> dict[Level, float]:
         """Return the expected sum of the surpluses from each neighbour on."""

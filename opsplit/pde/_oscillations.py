@@ -1,4 +1,4 @@
-"""Cutting a span into stretches on which a smooth formula hides no pulse and no swing."""
+"""Cutting a span into stretches on which a smooth formula hides no pulse and no oscillation."""
 
 import math
 from typing import NamedTuple
@@ -18,7 +18,7 @@ _POWERS = np.vander(_NODES, 4)
 _FIT = np.linalg.pinv(_POWERS)
 
 
-class Swings(NamedTuple):
+class Oscillations(NamedTuple):
     """Where the stretches meet, and the middle and the length of the shortest gross misfit."""
 
     knots: Array
@@ -26,14 +26,14 @@ class Swings(NamedTuple):
     within: float = math.inf
 
 
-def swings(course: Course, times: Array, switches: Array) -> Swings:
+def oscillations(course: Course, times: Array, switches: Array) -> Oscillations:
     """Halve the stretches between switches until a cubic fits the formula at all given times."""
     edges, values = np.union1d(times[[0, -1]], switches), course.values(times)
     known = np.ma.masked_invalid(values)
     size = float(np.ma.filled(known.ptp(axis=0).max(), 0.0))
     knots, when, within = [times[:0]], 0.0, math.inf
     if not size > 1e-12 * np.ma.filled(abs(known).max(), 0.0):
-        return Swings(times[:0])
+        return Oscillations(times[:0])
     hair = 256 * np.spacing(np.abs(edges).max())
     clear = switches.searchsorted(times - hair) == switches.searchsorted(times + hair, "right")
     times, values = times[clear], values[clear]
@@ -50,7 +50,7 @@ def swings(course: Course, times: Array, switches: Array) -> Swings:
         low, width = low[hidden], width[hidden] / 2
         knots.append(low + width)
         low, width = np.stack([low, low + width], axis=1).ravel(), width.repeat(2)
-    return Swings(np.concatenate(knots), float(when), float(within))
+    return Oscillations(np.concatenate(knots), float(when), float(within))
 
 
 def _misfit(course: Course, low: Array, width: Array, times: Array, values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A line from a running component to its runner."""
+"""How a running component reports its progress to its runner."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ class Abandoned(BaseException):
     """Ends a component whose run has failed or was interrupted."""
 
 
-def pulse(fraction: float) -> None:
+def report_progress(fraction: float) -> None:
     """Call this now and then inside a long component, with the share of it that is done.
 
     It moves the progress report, and ends the component if its run is over.
@@ -20,9 +20,12 @@ def pulse(fraction: float) -> None:
         report(fraction)
 
 
+pulse = report_progress  # Its released name.
+
+
 @contextmanager
 def portion(start: float, stop: float) -> Iterator[None]:
-    """Make the pulses inside count for this part of the component."""
+    """Make the reports inside count for this part of the component."""
     outer = listener.get()
     token = listener.set(outer and (lambda fraction: outer(start + fraction * (stop - start))))
     try:
