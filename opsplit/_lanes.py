@@ -2,8 +2,7 @@
 
 LLVM maps them to the processor's vector instructions. Stating the lanes ourselves lets a kernel
 keep sums in registers across a loop of unknown length, which automatic vectorisation does not do.
-Loads and stores check no bounds. Numba's cache does not notice edits to this file: delete
-`__pycache__` after one.
+Loads and stores check no bounds.
 """
 
 import operator
@@ -16,6 +15,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from ._native import intrinsic as llvm_function
 from ._native import repeated
+
+LANES = 4  # The doubles in a register of AVX. A narrower processor takes them in two.
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 

@@ -13,7 +13,7 @@ from .._text import explained
 if TYPE_CHECKING:
     from ..combination import Runner
 
-_CONNECT_SECONDS = 8
+_CONNECT_SECONDS = 8  # A scheduler that is up answers at once.
 
 
 @contextmanager

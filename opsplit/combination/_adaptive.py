@@ -16,6 +16,12 @@ from ._runner import Runner
 from ._scheme import Level, Orders, Scheme, surplus_weights
 
 _EARLY = 1 / 16  # Until this share of the budget is spent, enough is left to start afresh.
+# A batch should remove this share of the error beyond the aim. A larger one runs better in
+# parallel, but rests on older forecasts.
+_BATCH = 0.4
+_AIM = 0.8  # Of the tolerance, so that the last batches do not creep up on it.
+_HELPFUL = 0.2  # Of the error. A run that cannot converge goes on only to remove so much.
+_ROUNDING = 1e-14  # Of the value, for the cancellation in the sum.
 
 
 def adapt(
@@ -101,7 +107,7 @@ def grow(
     coefficients = Scheme.of(frontier.sizes, orders).coefficients
     scheme = Scheme({grid(index): weight for index, weight in coefficients.items()})
     value = weighted_sum(components, scheme.coefficients.items(), results)
-    error += 1e-14 * float(np.abs(value.ravel()[:watched]).max())
+    error += _ROUNDING * float(np.abs(value.ravel()[:watched]).max())
     return Combined(value, error, error <= tolerance, scheme, results, reused, spent, (*history,))
 
 
@@ -112,11 +118,11 @@ def _choose(
     error = sum(forecasts.values())
     affordable = [level for level, size in forecasts.items() if size and cost(level) <= budget]
     within_reach = sum(forecasts[level] for level in affordable)
-    if error - within_reach > tolerance and within_reach < 0.2 * error:
+    if error - within_reach > tolerance and within_reach < _HELPFUL * error:
         return []  # What the budget still allows would hardly help.
     affordable.sort(key=lambda level: -forecasts[level] / max(cost(level), 1e-300))
     batch: list[Level] = []
-    wanted = 0.4 * (error - 0.8 * tolerance)
+    wanted = _BATCH * (error - _AIM * tolerance)
     for level in affordable:
         if cost(level) <= budget:
             batch.append(level)

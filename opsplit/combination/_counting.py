@@ -3,8 +3,8 @@
 import math
 from numbers import Integral
 
-MAX_LEVEL = 30
-MAX_GRIDS = 1_000_000
+MAX_LEVEL = 30  # A billion intervals on one axis.
+MAX_GRIDS = 1_000_000  # Six times the paper's longest run. The driver lists them all.
 
 
 def check_levels(dimensions: int, level: int, psi: int) -> None:

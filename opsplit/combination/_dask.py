@@ -16,7 +16,7 @@ _log = logging.getLogger("opsplit")
 
 _USABLE = 0.75  # Dask pauses a worker at 80% of its memory limit.
 _LEAST_SLOTS, _SLOTS_PER_THREAD = 64, 4  # Enough that no worker waits for the driver.
-_RECOUNT_SECONDS = 1.0
+_RECOUNT_SECONDS = 1.0  # Asking the scheduler for its workers is a round trip.
 
 _room = threading.Condition()
 _admitted: list[float] = []

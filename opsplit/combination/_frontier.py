@@ -13,9 +13,10 @@ from itertools import combinations
 
 from ._scheme import Level, Orders, moved
 
-_SAFETY = 2.0
+_SAFETY = 2.0  # The error of a combination may be the sum of a tail, not just its first term.
 _UNTRIED = 0.5  # The share of its ceiling that is expected of a pattern never computed.
 _LUCK = 1 / 64  # A surplus below this share of its forecast is taken for a lucky cancellation.
+SECOND_ORDER = 0.25  # The ratio of successive surpluses at order 2. No faster fall is relied on.
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ class Frontier:
             extrapolated = any(map(math.isfinite, self.orders[axis][:1]))
             return _Candidate(pattern, last, last, math.inf if extrapolated else None)
         decay = last / max(self.sizes[moved(level, axis, -2)], 1e-300)
-        return _Candidate(pattern, last, last, last * min(max(_SAFETY * decay, 0.25), _SAFETY))
+        share = min(max(_SAFETY * decay, SECOND_ORDER), _SAFETY)
+        return _Candidate(pattern, last, last, last * share)
 
     def _forecast(self, candidate: _Candidate) -> float:
         if candidate.certain is not None:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from ._reporting import listener
 
-_QUIET_SECONDS = 1.0
+_QUIET_SECONDS = 1.0  # Quicker work needs no bar.
 
 
 @contextmanager

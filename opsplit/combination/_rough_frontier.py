@@ -11,15 +11,14 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ._frontier import Frontier
+from ._frontier import SECOND_ORDER, Frontier
 from ._scheme import Level, Orders, backward, moved
 
 _TRIED = 2  # Three levels are the fewest that show an order.
 _SMOOTH = 0.2  # Extrapolated surpluses that fall more slowly do not bear out their order.
-_SECOND_ORDER = 0.25
 _SLOWEST = 0.85  # Surpluses that do not fall at all have no finite tail.
-_SAFETY = 2.0
-_MEMORY = 3
+_SAFETY = 2.0  # On a tail, whose start and ratio are both only observed.
+_MEMORY = 3  # So many surpluses running are hardly ever all small by luck.
 _TINY = 1e-300
 _SPOILT = 0.5  # One level more on another axis changes a sound surplus by far less than this share.
 _FELT = 0.1  # Of the tolerance.
@@ -105,7 +104,7 @@ class RoughFrontier(Frontier):
         lines = {one: self._line(moved(one, axis, -one[axis]), axis) for one in rim if one[axis]}
         seen, (decay, memory, slowest) = _ratio([pure]), self._known[axis]
         decay = max(decay, seen if seen > _SMOOTH else 0.0)
-        if decay > _SECOND_ORDER:  # Fine grids may show a slower decay than the coarsest.
+        if decay > SECOND_ORDER:  # Fine grids may show a slower decay than the coarsest.
             decay = min(max(decay, _ratio(list(lines.values()))), slowest)
         is_time = self._timed and axis == len(self.orders) - 1
         for level in rim:
@@ -153,9 +152,9 @@ def _ratio(lines: list[list[float]]) -> float:
 
 def _tail(last: list[float], decay: float) -> float:
     """Sum the surpluses beyond the end of a line, given those before it in reverse."""
-    if decay > _SECOND_ORDER:
+    if decay > SECOND_ORDER:
         envelope = _SAFETY * max(size * decay**k for k, size in enumerate(last))
     else:  # The error of coarse steps may pass through zero, so one surplus is not enough.
-        decay = _SECOND_ORDER
+        decay = SECOND_ORDER
         envelope = max([_SAFETY * last[0], *(size * decay for size in last[1:2])])
     return envelope * decay / (1 - decay)

@@ -18,11 +18,12 @@ from ._pools import Pool, open_pool, solve_batch
 from ._reporting import Abandoned, listener
 from ._scheme import Level
 
-MAX_WORKERS = 4096
+MAX_WORKERS = 4096  # More threads or local processes are a slip.
 
 _SMALL_GRID = 2**21  # In bytes. Smaller grids spend their time in Python, where threads collide.
 # Grids travel together until they take about a tenth of a second, which hides the trip.
 _BATCH_COST, _BATCH_LENGTH = 3e6, 32
+_REPORT_SECONDS = 0.2  # So often the progress moves while no component finishes.
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class _Job:
                     task = (solve_batch, self._solve) if pool.remote else (self._listening,)
                     running[pool.submit(need, *task, batch)] = batch, need
                 self._report()
-                finished = wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done
+                finished = wait(running, timeout=_REPORT_SECONDS, return_when=FIRST_COMPLETED).done
                 for future in sorted(finished, key=lambda f: f.cancelled() or bool(f.exception())):
                     batch, _ = running.pop(future)
                     self._finish(batch, _outcome(future, batch))

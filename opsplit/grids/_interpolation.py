@@ -12,6 +12,8 @@ from .._jit import kernel
 from ._axis import Array
 from ._grid import Grid
 
+_BATCH = 2**20  # Values gathered at once, so that many points in many dimensions fit in memory.
+
 
 def lagrange_weights(nodes: ArrayLike, at: ArrayLike, derivative: int = 0) -> Array:
     """Return the weights that give a derivative of the polynomial through values at the nodes.
@@ -68,7 +70,7 @@ def interpolate(
     result = np.zeros(len(flat))
     if not any(orders[axis] for axis in range(grid.ndim) if axis not in moving):
         data = data.squeeze()
-        batch = max(1, 2**20 // math.prod(min(degrees[i] + 1, grid.shape[i]) for i in moving))
+        batch = max(1, _BATCH // math.prod(min(degrees[i] + 1, grid.shape[i]) for i in moving))
         for start in range(0, len(flat), batch):
             part = flat[start : start + batch]
             stencils = [

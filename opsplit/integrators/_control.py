@@ -20,7 +20,10 @@ _SMALLEST = 1e-13  # Of the first step. Near t = 0, rounding alone would set no 
 _LONGEST_FIRST, _BLIND_FIRST = 0.0061803, 6.1803e-7
 _PROBE = 0.01  # Of the time in which the state would change by its own size.
 _FROM_NOTHING = 1e-6  # A state that is this share of the next one has no size to go by.
-_FORECASTS = 12
+# A state of zero takes its scale from the data at so many times, which are no simple fractions.
+_FORECASTS, _OFFSET = 12, 0.618
+_SHORT = 0.1  # Of a step. Plain ones end at least so far before a stop, so that a trial reaches it.
+_BITS = 12  # In the first step's mantissa, so that t + Δt is exact.
 
 
 class BlowUpError(FloatingPointError):
@@ -68,10 +71,9 @@ class Controller:
         self._span, self._dt, self._least = math.inf, 0.0, 0.0
         self._harmless = np.zeros(driver.fields)
         self._timed = False
-        plain_steps = plain_steps and y.dtype == float
-        self._plain = (
-            PlainSteps(driver, self._whole, self.middle, self._halves) if plain_steps else None
-        )
+        self._plain: PlainSteps | None = None
+        if plain_steps and y.dtype == float:
+            self._plain = PlainSteps(driver, self._whole, self.middle, self._halves)
         self.rejected = 0
 
     def begin(self, t: float, y: Array, stops: Sequence[float]) -> None:
@@ -84,7 +86,7 @@ class Controller:
             if self._timed and not self._driver.foresees():
                 self._plain = None
             if self._timed and not y.any():
-                evenly = t + span * (np.arange(_FORECASTS) + 0.618) / _FORECASTS
+                evenly = t + span * (np.arange(_FORECASTS) + _OFFSET) / _FORECASTS
                 known = stops[: -1 : 1 + len(stops) // _FORECASTS]  # They crowd around pulses.
                 self._tolerance.foresee(self._system, t, y, [*known, *evenly.tolist()], span)
 
@@ -127,7 +129,7 @@ class Controller:
         """Go on from the last trial, short of `stop`. Return how many steps of which length."""
         if not self._plain or not self._method:
             return 0, 0.0
-        pairs = self._plain.pairs = min(self._plain.pairs, int((stop - t) / self._dt - 0.1))
+        pairs = self._plain.pairs = min(self._plain.pairs, int((stop - t) / self._dt - _SHORT))
         with np.errstate(all="ignore"):
             went = pairs > 0 and self._plain.run(self._method, t, y, self._dt / 2, self._work)
         return pairs * went, self._dt
@@ -155,7 +157,7 @@ class Controller:
             if 0 < pace < math.inf:
                 dt = min(dt, size ** (-1 / (method.order() + 1)) / pace)
         mantissa, exponent = math.frexp(max(dt, 64 * math.ulp(t)))
-        return math.ldexp(round(mantissa * 2**12), exponent - 12)  # So that t + Δt is exact.
+        return math.ldexp(round(mantissa * 2**_BITS), exponent - _BITS)
 
     def _try(self, method: Method, t: float, y: Array, end: float) -> float:
         driver, whole, halves, dt = self._driver, self._whole, self._halves, end - t

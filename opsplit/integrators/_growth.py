@@ -11,7 +11,7 @@ from ._method import Workspace
 from ._split import Array
 from ._stability import StabilityWarning
 
-_STEPS_PER_CHECK = 8
+_STEPS_PER_CHECK = 8  # A look at the state's size costs a pass over it.
 _SUSPECT, _ABSURD = 1e3, 1e30  # Growth that is looked into at the end of a run, and at once.
 
 

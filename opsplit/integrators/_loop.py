@@ -22,9 +22,9 @@ from ._split import Array
 from ._tolerance import Tolerance
 from ._w_method import AMFR_W2
 
-MAX_STEPS = 10_000_000
+MAX_STEPS = 10_000_000  # More are a slip, and would look like a hang.
 
-_RTOL = 1e-5
+_RTOL = 1e-5  # The default: below the error of a usual grid.
 _ATOL_PER_RTOL = 1e-3  # For a state of size 1.
 _LOOKS, _SHORTEST_RUN = 32, 16  # In a solve; and steps. They place a blow-up, and cost little.
 _LONGEST_RUN = 2**22  # Points times steps: about 50 ms, for progress and Ctrl-C.

@@ -13,7 +13,7 @@ from ._schedule import Leg
 from ._split import Array
 
 _DAMPED = DampedStep()
-_DAMPED_AFTER_JUMP = 2
+_DAMPED_AFTER_JUMP = 2  # Steps, as Rannacher takes for a jump in the initial data.
 
 
 class Step(NamedTuple):

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .._jit import kernel
-from .._lanes import larger, load, splat, store
+from .._lanes import LANES, larger, load, splat, store
 from .._tape import share
 from ._driver import Driver
 from ._method import Method, Workspace
@@ -19,7 +19,8 @@ from ._split import Array
 
 _LONGEST = 16  # Pairs of half steps in a run.
 _MOST_GROWTH = 3.0  # Of the second difference, however small the trial's error was.
-_BLOCK, _LANES = 4096, 4
+_MARGIN = 1.2  # A run goes on to a little beyond the tolerance, as undoing it is dear.
+_BLOCK = 4096  # Points that one thread looks at together.
 
 
 class PlainSteps:
@@ -34,7 +35,7 @@ class PlainSteps:
 
     def __init__(self, driver: Driver, spare: Array, middle: Array, end: Array) -> None:
         self._driver, self._change, self._previous, self._start = driver, spare, middle, end
-        self._maxima = np.zeros((driver.fields, -(-end.size // driver.fields // _BLOCK) * _LANES))
+        self._maxima = np.zeros((driver.fields, -(-end.size // driver.fields // _BLOCK) * LANES))
         self._allowed, self.pairs, self._next = np.zeros(driver.fields), 0, 1
 
     def plan(self, before: Array, error: float, order: int, harmless: Array, kept: bool) -> None:
@@ -45,7 +46,7 @@ class PlainSteps:
         np.subtract(self._previous, before, out=self._change)
         self._maxima[:] = 0
         self._look(self._start)
-        growth = min(max(error, 1e-9) ** (-2 / (order + 1)) * 1.2, _MOST_GROWTH)
+        growth = min(max(error, 1e-9) ** (-2 / (order + 1)) * _MARGIN, _MOST_GROWTH)
         self._allowed = np.maximum(growth * self._maxima.max(axis=1), harmless)
         self.pairs, self._next = self._next, min(2 * self._next or 1, _LONGEST)
 
@@ -68,7 +69,7 @@ class PlainSteps:
     def _look(self, y: Array) -> None:
         fields = (one.reshape(len(self._maxima), -1) for one in (y, self._previous, self._change))
         for *vectors, maxima in zip(*fields, self._maxima, strict=True):
-            share(_second_differences, maxima.size // _LANES, 1, *vectors, maxima)
+            share(_second_differences, maxima.size // LANES, 1, *vectors, maxima)
 
 
 @kernel
@@ -77,16 +78,16 @@ def _second_differences(
 ) -> None:
     for block in range(start, stop):
         first, last = block * _BLOCK, min((block + 1) * _BLOCK, y.size)
-        whole, most = last - (last - first) % _LANES, splat(0.0, _LANES)
-        for i in range(first, whole, _LANES):
-            state = load(y, i, _LANES)
-            step = state - load(previous, i, _LANES)
-            second = step - load(change, i, _LANES)
+        whole, most = last - (last - first) % LANES, splat(0.0, LANES)
+        for i in range(first, whole, LANES):
+            state = load(y, i, LANES)
+            step = state - load(previous, i, LANES)
+            second = step - load(change, i, LANES)
             most = larger(larger(second, most), -1.0 * second)
             store(previous, i, state)
             store(change, i, step)
-        store(maxima, block * _LANES, larger(most, load(maxima, block * _LANES, _LANES)))
+        store(maxima, block * LANES, larger(most, load(maxima, block * LANES, LANES)))
         for i in range(whole, last):
             rest = y[i] - previous[i]
-            maxima[block * _LANES] = max(maxima[block * _LANES], abs(rest - change[i]))
+            maxima[block * LANES] = max(maxima[block * LANES], abs(rest - change[i]))
             previous[i], change[i] = y[i], rest

@@ -12,6 +12,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, gmres, splu
 Array = NDArray[Any]
 Weighted = Sequence[tuple[float, Array]]
 Solve = Callable[[Array, Array], None]
+# For GMRES on a part without a matrix. It stands for an exact solve, and has no preconditioner.
+_RTOL, _KEPT, _RESTARTS = 1e-11, 200, 50
 
 
 class Split(Protocol):
@@ -117,7 +119,7 @@ def inverse(part: Any, shift: float) -> Callable[[Array], Array]:
 
     def iterate(rhs: Array) -> Array:
         system = aslinearoperator(identity) - shift * part
-        x, failed = gmres(system, rhs, rtol=1e-11, restart=min(rhs.size, 200), maxiter=50)
+        x, failed = gmres(system, rhs, rtol=_RTOL, restart=min(rhs.size, _KEPT), maxiter=_RESTARTS)
         if failed:
             raise FloatingPointError("GMRES did not converge on a part; pass that part as a matrix")
         return np.asarray(x)

@@ -11,8 +11,8 @@ import numpy as np
 from ..grids import lagrange_weights
 from ._band import Array
 
-REACH = 4
-POINTS = 5
+REACH = 4  # A one-sided row reaches so far.
+POINTS = 5  # Those of a centred row.
 _STEEPEST = 3.2  # The ratio of neighbouring gaps beyond which five points may be unstable.
 
 

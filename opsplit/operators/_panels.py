@@ -12,6 +12,7 @@ NARROWEST_ROW = 24  # Fewer lines side by side would wait for each other's resul
 
 _LONG_LINE = 32  # A shorter one shares much of its cache lines with the next.
 _PANEL_POINTS = 32_768  # A panel of this size stays in cache between its two sweeps.
+_NARROWEST_PANEL = 256  # Shorter rows defeat the prefetcher.
 
 
 class Panels(NamedTuple):
@@ -46,7 +47,7 @@ def side_by_side(shape: tuple[int, ...], axis: int, varying: frozenset[int]) -> 
 
     others = [i for i in range(run) if i != axis]
     width = math.prod(shape[run:])
-    pieces = max(1, width // max(256, _PANEL_POINTS // n))
+    pieces = max(1, width // max(_NARROWEST_PANEL, _PANEL_POINTS // n))
     cuts = np.array([*(i * width // pieces // PANEL * PANEL for i in range(pieces)), width])
     origins = _positions(others, shape, shape)[:, None]
     panels = np.empty((origins.size, pieces, 3), np.int64)

@@ -7,12 +7,10 @@ x_i −= d_i·x_{i+1} + e_i·x_{i+2}. Weights of nodes beyond the line are zero.
 import numpy as np
 
 from .._jit import kernel
-from .._lanes import gather, load, scatter, splat, store
+from .._lanes import LANES, gather, load, scatter, splat, store
 from ._band import Array
 from ._product_kernels import Integers
-from ._tridiagonal_kernels import PANEL, panel_starts
-
-_LANES = 4
+from ._tridiagonal_kernels import LARGEST_INVERSE, PANEL, panel_starts
 
 
 @kernel
@@ -33,7 +31,7 @@ def factor(diagonals: Array, shift: float, n: int, lanes: int, table: Array) -> 
                 c -= b * table[3 * plane + at - lanes]
                 d -= b * table[4 * plane + at - lanes]
             inverse = 1.0 / c
-            failures += not abs(inverse) < 1e13
+            failures += not abs(inverse) < LARGEST_INVERSE
             table[at], table[plane + at], table[2 * plane + at] = a * inverse, b * inverse, inverse
             table[3 * plane + at] = d * inverse
             table[4 * plane + at] = -shift * diagonals[4 * plane + at] * inverse
@@ -57,20 +55,20 @@ def sweep_rows(
     plane = table.size // 5
     for panel in range(start, stop):
         origin, width, entry = panels[panel, 0], panels[panel, 1], panels[panel, 2]
-        whole = width - width % _LANES
+        whole = width - width % LANES
         for k in range(width):
             x[origin + k] = table[2 * plane + entry + k * lane_stride] * rhs[origin + k]
         for i in range(1, n):
             at, row = origin + i * stride, entry + i * table_stride
             near, far = at - stride, at - min(i, 2) * stride
-            a, b = splat(table[row], _LANES), splat(table[plane + row], _LANES)
-            c = splat(table[2 * plane + row], _LANES)
-            for k in range(0, whole, _LANES):
+            a, b = splat(table[row], LANES), splat(table[plane + row], LANES)
+            c = splat(table[2 * plane + row], LANES)
+            for k in range(0, whole, LANES):
                 if lane_stride:
-                    a, b = load(table, row + k, _LANES), load(table, plane + row + k, _LANES)
-                    c = load(table, 2 * plane + row + k, _LANES)
-                value = c * load(rhs, at + k, _LANES) - a * load(x, far + k, _LANES)
-                store(x, at + k, value - b * load(x, near + k, _LANES))
+                    a, b = load(table, row + k, LANES), load(table, plane + row + k, LANES)
+                    c = load(table, 2 * plane + row + k, LANES)
+                value = c * load(rhs, at + k, LANES) - a * load(x, far + k, LANES)
+                store(x, at + k, value - b * load(x, near + k, LANES))
             for k in range(whole, width):
                 slot = row + k * lane_stride
                 rest = table[2 * plane + slot] * rhs[at + k] - table[slot] * x[far + k]
@@ -78,12 +76,12 @@ def sweep_rows(
         for i in range(n - 2, -1, -1):
             at, row = origin + i * stride, 3 * plane + entry + i * table_stride
             near, far = at + stride, at + min(n - 1 - i, 2) * stride
-            d, e = splat(table[row], _LANES), splat(table[plane + row], _LANES)
-            for k in range(0, whole, _LANES):
+            d, e = splat(table[row], LANES), splat(table[plane + row], LANES)
+            for k in range(0, whole, LANES):
                 if lane_stride:
-                    d, e = load(table, row + k, _LANES), load(table, plane + row + k, _LANES)
-                value = load(x, at + k, _LANES) - e * load(x, far + k, _LANES)
-                store(x, at + k, value - d * load(x, near + k, _LANES))
+                    d, e = load(table, row + k, LANES), load(table, plane + row + k, LANES)
+                value = load(x, at + k, LANES) - e * load(x, far + k, LANES)
+                store(x, at + k, value - d * load(x, near + k, LANES))
             for k in range(whole, width):
                 slot = row + k * lane_stride
                 x[at + k] = x[at + k] - table[plane + slot] * x[far + k] - table[slot] * x[near + k]

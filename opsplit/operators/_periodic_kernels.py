@@ -8,13 +8,12 @@ system's factor. They die out away from the seam, so only `reach` nodes at each 
 import numpy as np
 
 from .._jit import kernel
-from .._lanes import load, scatter, scatter_two, splat, store
+from .._lanes import LANES, load, scatter, scatter_two, splat, store
 from ._band import Array
 from ._product_kernels import Integers
 from ._tridiagonal_kernels import PANEL, panel_starts, sweep_forward
 
 _NEGLIGIBLE = 1e-30  # Far below rounding, and far above the denormal numbers, which are slow.
-_LANES = 4
 
 
 @kernel
@@ -70,19 +69,19 @@ def correct_rows(
     plane = spikes.size // 2
     for panel in range(start, stop):
         origin, width, entry = panels[panel, 0], panels[panel, 1], panels[panel, 2]
-        whole, high, low = width - width % _LANES, np.empty(width), np.empty(width)
+        whole, high, low = width - width % LANES, np.empty(width), np.empty(width)
         for k in range(width):
             high[k], low[k] = x[origin + (n - 2) * stride + k], x[origin + stride + k]
         for i in range(n):
             if reach <= i < n - reach:
                 continue
             at, row = origin + i * stride, entry + i * table_stride
-            p, q = splat(spikes[row], _LANES), splat(spikes[plane + row], _LANES)
-            for k in range(0, whole, _LANES):
+            p, q = splat(spikes[row], LANES), splat(spikes[plane + row], LANES)
+            for k in range(0, whole, LANES):
                 if lane_stride:
-                    p, q = load(spikes, row + k, _LANES), load(spikes, plane + row + k, _LANES)
-                value = load(x, at + k, _LANES) - p * load(high, k, _LANES)
-                store(x, at + k, value - q * load(low, k, _LANES))
+                    p, q = load(spikes, row + k, LANES), load(spikes, plane + row + k, LANES)
+                value = load(x, at + k, LANES) - p * load(high, k, LANES)
+                store(x, at + k, value - q * load(low, k, LANES))
             for k in range(whole, width):
                 slot = row + k * lane_stride
                 x[at + k] = x[at + k] - spikes[slot] * high[k] - spikes[plane + slot] * low[k]

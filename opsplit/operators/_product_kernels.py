@@ -10,7 +10,7 @@ from ._band import Array
 
 Integers = NDArray[np.int64]
 
-CHUNK = 16
+CHUNK = 16  # Points whose sums stay in registers: enough to hide a multiply-add's latency.
 END = 2  # So many points at each end of a row have one-sided or wrapped differences.
 
 

@@ -8,12 +8,22 @@ slots that would stay empty: lower_0 for x_2 in the first row, upper_{n−1} for
 import numpy as np
 
 from .._jit import helper, kernel
-from .._lanes import gather, gather_two, less_product, load, scatter, scatter_two, splat, store
+from .._lanes import (
+    LANES,
+    gather,
+    gather_two,
+    less_product,
+    load,
+    scatter,
+    scatter_two,
+    splat,
+    store,
+)
 from ._band import Array
 from ._product_kernels import Integers
 
-PANEL = 8
-_LANES = 4
+PANEL = 8  # Lines that are solved together: two vectors, so that one works while the other waits.
+LARGEST_INVERSE = 1e13  # Pivots are near 1 or above, so one with a larger inverse has cancelled.
 
 
 @kernel
@@ -23,19 +33,19 @@ def factor(diagonals: Array, shift: float, n: int, lanes: int, reaches: bool, ta
     Both are flat, for the shape (3, any, n, lanes). Return False if a pivot all but vanishes.
     """
     plane = table.size // 3
-    one = splat(1.0, _LANES)
+    one = splat(1.0, LANES)
     for line in range(0, plane, n * lanes):
         for i in range(n):
             start = line + i * lanes
             plain = i > 0 and not (reaches and (i == 1 or i == n - 1))
-            whole = start + (lanes - lanes % _LANES if plain else 0)
-            for at in range(start, whole, _LANES):
-                lowers = -shift * load(diagonals, at, _LANES)
-                pivots = one - shift * load(diagonals, plane + at, _LANES)
-                inverses = one / (pivots - lowers * load(table, 2 * plane + at - lanes, _LANES))
+            whole = start + (lanes - lanes % LANES if plain else 0)
+            for at in range(start, whole, LANES):
+                lowers = -shift * load(diagonals, at, LANES)
+                pivots = one - shift * load(diagonals, plane + at, LANES)
+                inverses = one / (pivots - lowers * load(table, 2 * plane + at - lanes, LANES))
                 store(table, at, lowers * inverses)
                 store(table, plane + at, inverses)
-                uppers = -shift * load(diagonals, 2 * plane + at, _LANES)
+                uppers = -shift * load(diagonals, 2 * plane + at, LANES)
                 store(table, 2 * plane + at, uppers * inverses)
             for at in range(whole, start + lanes):
                 lower, upper = -shift * diagonals[at], -shift * diagonals[2 * plane + at]
@@ -51,7 +61,7 @@ def factor(diagonals: Array, shift: float, n: int, lanes: int, reaches: bool, ta
                 table[2 * plane + at] = upper * inverse
     failures = 0
     for inverse in table[plane : 2 * plane]:
-        failures += not abs(inverse) < 1e13
+        failures += not abs(inverse) < LARGEST_INVERSE
     return failures == 0
 
 
@@ -76,27 +86,27 @@ def sweep_rows(
     plane = table.size // 3
     for panel in range(start, stop):
         origin, width, entry = panels[panel, 0], panels[panel, 1], panels[panel, 2]
-        whole = width - width % _LANES
-        for k in range(0, whole, _LANES):
+        whole = width - width % LANES
+        for k in range(0, whole, LANES):
             if lane_stride:
-                pivots = load(table, plane + entry + k, _LANES)
+                pivots = load(table, plane + entry + k, LANES)
             else:
-                pivots = splat(table[plane + entry], _LANES)
-            store(x, origin + k, pivots * load(rhs, origin + k, _LANES))
+                pivots = splat(table[plane + entry], LANES)
+            store(x, origin + k, pivots * load(rhs, origin + k, LANES))
         for k in range(whole, width):
             x[origin + k] = table[plane + entry + k * lane_stride] * rhs[origin + k]
         for i in range(1, n):
             at, row = origin + i * stride, entry + i * table_stride
             if lane_stride:
-                for k in range(0, whole, _LANES):
-                    value = load(table, plane + row + k, _LANES) * load(rhs, at + k, _LANES)
-                    value -= load(table, row + k, _LANES) * load(x, at - stride + k, _LANES)
+                for k in range(0, whole, LANES):
+                    value = load(table, plane + row + k, LANES) * load(rhs, at + k, LANES)
+                    value -= load(table, row + k, LANES) * load(x, at - stride + k, LANES)
                     store(x, at + k, value)
             else:
                 lower, pivot = table[row], table[plane + row]
-                for k in range(0, whole, _LANES):
-                    value = pivot * load(rhs, at + k, _LANES)
-                    store(x, at + k, value - lower * load(x, at - stride + k, _LANES))
+                for k in range(0, whole, LANES):
+                    value = pivot * load(rhs, at + k, LANES)
+                    store(x, at + k, value - lower * load(x, at - stride + k, LANES))
             for k in range(whole, width):
                 slot = row + k * lane_stride
                 x[at + k] = table[plane + slot] * rhs[at + k] - table[slot] * x[at - stride + k]
@@ -107,14 +117,14 @@ def sweep_rows(
         for i in range(n - 2, -1, -1):
             at, row = origin + i * stride, 2 * plane + entry + i * table_stride
             if lane_stride:
-                for k in range(0, whole, _LANES):
-                    change = load(table, row + k, _LANES) * load(x, at + stride + k, _LANES)
-                    store(x, at + k, load(x, at + k, _LANES) - change)
+                for k in range(0, whole, LANES):
+                    change = load(table, row + k, LANES) * load(x, at + stride + k, LANES)
+                    store(x, at + k, load(x, at + k, LANES) - change)
             else:
                 upper = table[row]
-                for k in range(0, whole, _LANES):
-                    change = upper * load(x, at + stride + k, _LANES)
-                    store(x, at + k, load(x, at + k, _LANES) - change)
+                for k in range(0, whole, LANES):
+                    change = upper * load(x, at + stride + k, LANES)
+                    store(x, at + k, load(x, at + k, LANES) - change)
             for k in range(whole, width):
                 x[at + k] -= table[row + k * lane_stride] * x[at + stride + k]
         if reaches:

@@ -16,11 +16,11 @@ import numpy as np
 from llvmlite import ir
 
 from .._jit import untimed
+from .._lanes import LANES
 from .._native import DOUBLE, WORD, Task, intrinsic, repeated
 from ._band import Array
 from ._product_kernels import CHUNK, END, Integers
 
-_LANES = 4
 _WIDE = 12  # Points per turn of the main loop. More would not stay in registers.
 # Compiling takes 30 to 100 ms, by the number of taps. Unrolling saves that on about so many points.
 _REPAYS = 50_000_000
@@ -145,7 +145,7 @@ def _written(layout: _Layout) -> Task:
     scale, first_weight, second_weight = (task.next(DOUBLE) for _ in range(3))
     inner = [group for group in layout.groups if not group.at_ends]
     margin = END if len(inner) < len(layout.groups) else 0
-    begin = _LANES if margin else 0
+    begin = LANES if margin else 0
     end = begin + (width - margin - begin) // _WIDE * _WIDE
 
     def entry(table: Any, row: Any, length: int, column: int = 0) -> Any:
@@ -154,7 +154,7 @@ def _written(layout: _Layout) -> Task:
     with task.loop(task.start, task.stop) as row:
         x, out, first, second = (entry(one, row, width) for one in (x, out, first, second))
         weights = {
-            tap: repeated(b, b.fmul(scale, b.load(entry(scalars, row, layout.taps, tap))), _LANES)
+            tap: repeated(b, b.fmul(scale, b.load(entry(scalars, row, layout.taps, tap))), LANES)
             for group in layout.groups
             for tap, _ in group.taps
         }
@@ -163,19 +163,19 @@ def _written(layout: _Layout) -> Task:
             for leader in {group.leader for group in layout.groups}
         }
         plus = [
-            (repeated(b, first_weight, _LANES), first),
-            (repeated(b, second_weight, _LANES), second),
+            (repeated(b, first_weight, LANES), first),
+            (repeated(b, second_weight, LANES), second),
         ]
         writer = _Row(b, x, out, weights, leaders, extras, plus)
         if end > begin:
             with task.loop(WORD(begin), WORD(end), _WIDE) as column:
                 writer.chunk(inner, column, _WIDE)
         # The rest goes four points at a time. The last four may overlap the ones before.
-        with task.loop(WORD(end - begin), WORD(width), _LANES) as turn:
+        with task.loop(WORD(end - begin), WORD(width), LANES) as turn:
             wanted = b.select(b.icmp_signed("<", turn, WORD(end)), WORD(0), turn)
-            last = WORD(width - _LANES)
+            last = WORD(width - LANES)
             column = b.select(b.icmp_signed("<", wanted, last), wanted, last)
-            writer.chunk(list(layout.groups), column, _LANES, kept=b.sub(wanted, column))
+            writer.chunk(list(layout.groups), column, LANES, kept=b.sub(wanted, column))
     return task
 
 
@@ -192,7 +192,7 @@ class _Row(NamedTuple):
 
     def chunk(self, groups: list[_Group], column: Any, length: int, kept: Any = None) -> None:
         """Write so many points of the result from a column on, but for the first `kept`."""
-        b, kind, shifts = self.b, ir.VectorType(DOUBLE, _LANES), range(0, length, _LANES)
+        b, kind, shifts = self.b, ir.VectorType(DOUBLE, LANES), range(0, length, LANES)
 
         def place(start: Any, offset: int) -> Any:
             return b.bitcast(b.gep(b.gep(start, [column]), [WORD(offset)]), kind.as_pointer())
@@ -221,8 +221,8 @@ class _Row(NamedTuple):
                 total[i].add_incoming(pair[0], before)
                 total[i].add_incoming(pair[1], inside)
         if kept is not None:
-            lanes = ir.VectorType(WORD, _LANES)([*range(_LANES)])
-            old = b.icmp_signed("<", lanes, repeated(b, kept, _LANES))
+            lanes = ir.VectorType(WORD, LANES)([*range(LANES)])
+            old = b.icmp_signed("<", lanes, repeated(b, kept, LANES))
             total = [b.select(old, *read(self.out), *total)]
         for shift, value in zip(shifts, total, strict=True):
             b.store(value, place(self.out, shift), align=8)

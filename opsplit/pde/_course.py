@@ -9,7 +9,7 @@ from ._evaluate import Array, Scope
 from ._expressions import Call, Expression, Ramp, Time, Unknown, has_opaque, in_space
 from ._pointwise import Function, applied, opaque
 
-_POINTS = 512
+_POINTS = 512  # A larger grid is sampled, so that watching a formula costs less than a step.
 _TIMES, _TIMES_IN_SPACE = 2049, 257  # Even samples of a span, for one point and for many.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

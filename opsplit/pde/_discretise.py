@@ -15,6 +15,9 @@ from ._meshes import Meshes
 from ._obstacle import floors
 from ._problem import Problem
 
+_VECTORS = 8  # The state, the stages and the controller's trials.
+_PER_NODE = 80.0  # Doubles for the diagonals and the factors along an axis.
+
 
 def levels_of(problem: Problem, level: int | Sequence[int]) -> tuple[int, ...]:
     """Return one level per axis."""
@@ -31,8 +34,8 @@ def shape_of(problem: Problem, levels: Sequence[int]) -> tuple[int, ...]:
 
 def bytes_for(shape: Sequence[int], outputs: int = 1, fields: int = 1) -> float:
     """Return the memory of a solve: its vectors and slopes, and the tables of its longest axis."""
-    vectors = 8 + outputs + fields
-    return 8 * fields * (vectors * float(np.prod(shape, dtype=float)) + 80.0 * max(shape))
+    vectors = _VECTORS + outputs + fields
+    return 8 * fields * (vectors * float(np.prod(shape, dtype=float)) + _PER_NODE * max(shape))
 
 
 def meshes_of(problem: Problem, level: int | Sequence[int]) -> Meshes:

@@ -19,7 +19,7 @@ from ._discretise import Discretisation
 from ._evaluate import Array
 
 _WORTHWHILE = 0.7  # The share of the points that may be left.
-_FEWEST_POINT_STEPS = 50_000
+_FEWEST_POINT_STEPS = 50_000  # Less work does not repay a second operator's set-up.
 _SHARED_NODES = 257  # Grids share the matrices of short axes.
 
 

@@ -19,7 +19,7 @@ from ._evaluate import Array
 from ._inner import Inner
 from ._jacobian import Linearised
 
-RESTART = 20
+RESTART = 20  # Vectors that GMRES keeps. With the cycle, it seldom needs them all.
 
 _RATIO = 4.0  # Of one shift to the next.
 _SATURATED = 1.3  # A longer sweep that moves the state less than so much further finds nothing new.
@@ -27,8 +27,8 @@ _WIDEST = 1e12  # Of the longest shift to the shortest. Beyond it, the factors a
 _RELAXATION = 1.8  # Douglas and Rachford's 1 is slower, and 2 leaves the stiffest modes undamped.
 _SAME = 0.1  # A mode that decays at all differs far more between two such sweeps.
 _BARRIER = 1e7  # A mode that outlasts diffusion across the grid so many times hides in rounding.
-_MIXING = 50
-_RESTARTS = 5
+_MIXING = 50  # Sweeps that may spread a conserved mode until its signs no longer cancel.
+_RESTARTS = 5  # If GMRES needs more, the cycle does not suit the problem.
 _USEFUL = 0.01  # A step with so small an error is worth taking, whatever was asked.
 _ROUNDING = 10 * np.finfo(float).eps
 _BEYOND = 300.0  # An LU stands for a step so many times longer than the slowest mode lasts.

@@ -15,12 +15,12 @@ import numpy as np
 from llvmlite import binding, ir
 
 from .._jit import untimed
+from .._lanes import LANES
 from .._native import DOUBLE, WORD, Task, intrinsic, repeated
 from .._tape import packed
 
 Kind = Literal["number", "vector", "per row", "along rows"]
 
-_LANES = 4
 _LIBRARY = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 _CALLABLE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, ctypes.c_char_p)
 
@@ -33,7 +33,7 @@ class Program(NamedTuple):
 
 
 def _constant(like: Any, value: float) -> Any:
-    return like.type([value] * _LANES if isinstance(like.type, ir.VectorType) else value)
+    return like.type([value] * LANES if isinstance(like.type, ir.VectorType) else value)
 
 
 def _number(b: Any, condition: Any, like: Any) -> Any:
@@ -73,16 +73,16 @@ def _from_library(name: str, b: Any, *values: Any) -> Any:
         signature = ir.FunctionType(kind, [kind] * len(arguments))
         return b.call(b.inttoptr(address, signature.as_pointer()), arguments)
 
-    wide = getattr(_vector_library(), f"_ZGVdN{_LANES}{'v' * len(values)}_{name}", None)
+    wide = getattr(_vector_library(), f"_ZGVdN{LANES}{'v' * len(values)}_{name}", None)
     if not isinstance(result := values[0].type, ir.VectorType):
         if wide is None:
             return call(getattr(_LIBRARY, name), values)
         # The end of a row rounds as its start does, since on a periodic axis they are one point.
-        return b.extract_element(call(wide, [repeated(b, x, _LANES) for x in values]), WORD(0))
+        return b.extract_element(call(wide, [repeated(b, x, LANES) for x in values]), WORD(0))
     if wide is not None:
         return call(wide, values)
     result = result(ir.Undefined)
-    for lane in map(WORD, range(_LANES)):
+    for lane in map(WORD, range(LANES)):
         value = call(getattr(_LIBRARY, name), [b.extract_element(one, lane) for one in values])
         result = b.insert_element(result, value, lane)
     return result
@@ -157,12 +157,12 @@ def _written(program: Program, kinds: tuple[Kind, ...]) -> Task:
 
     results: list[Kind] = ["vector"] * len(program.results)
     kinds = (*kinds, *results)
-    arguments, whole = [*map(argument, kinds)], b.and_(width, WORD(-_LANES))
+    arguments, whole = [*map(argument, kinds)], b.and_(width, WORD(-LANES))
     with task.loop(task.start, task.stop) as row:
         here = [on_row(kind, *one, row) for kind, one in zip(kinds, arguments, strict=True)]
-        wide = [repeated(b, one, _LANES) if one.type == DOUBLE else one for one in here]
-        with task.loop(WORD(0), whole, _LANES) as column:
-            _body(b, program, wide, column, ir.VectorType(DOUBLE, _LANES))
+        wide = [repeated(b, one, LANES) if one.type == DOUBLE else one for one in here]
+        with task.loop(WORD(0), whole, LANES) as column:
+            _body(b, program, wide, column, ir.VectorType(DOUBLE, LANES))
         with task.loop(whole, width) as column:
             _body(b, program, here, column, DOUBLE)
     return task

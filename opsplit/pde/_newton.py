@@ -15,9 +15,9 @@ from ._inner import Inner
 from ._krylov import Correction, maxima
 from ._obstacle import floors
 
-_ITERATIONS = 150
+_ITERATIONS = 150  # Room for τ to grow through many decades. Newton's own steps take under ten.
 _FORCING = 1e-3  # Of a step: the error that its linear solve may leave.
-_DAMPINGS = 1, 0.5, 0.25, 0.1, 0.03
+_DAMPINGS = 1, 0.5, 0.25, 0.1, 0.03  # If the last fails too, a step in time is the better try.
 _GROWTH, _CUT = 4, 10  # Of τ, after a whole step and after none.
 _SETTLED = 1e-3  # A step in time that changes so little is followed by Newton's own.
 # A field that tends to zero is measured against this share of its former size: at first, and after

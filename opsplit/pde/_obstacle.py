@@ -27,7 +27,7 @@ from ._posedness import Part, coefficient
 from ._seams import Seams
 
 _INPUTS = [Unknown(field=f"the {name}") for name in ("state", "rate", "floor", "next", "step")]
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # Of an obstacle. A value so near touches it.
 _CHECKS = 5  # Times in a span at which faces are held against obstacles.
 
 

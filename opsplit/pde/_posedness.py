@@ -16,9 +16,11 @@ from ._pieces import Piece, pieces
 from ._splitting import Linear, product
 
 _ROUNDING = 1e-12  # Of the largest coefficient.
-_SAMPLES = 128
+_SAMPLES = 128  # Nodes at which a tensor is checked. An eigenvalue at each would outlast the solve.
 _POLE = 1e3  # Times its largest value elsewhere: a coefficient that soars so has no limit.
 _WALL_SLACK = 0.05  # Each entry of a tensor in conservation form is taken at other points.
+_SLACK = 1e-8  # A correlation of exactly ±1 may round to beyond it.
+_ON_A_FACE = 0.1  # About this share of the samples lies on each face, where coefficients peak.
 
 
 class Part(NamedTuple):
@@ -104,7 +106,7 @@ def check_parabolic(mesh: Mesh, parts: Sequence[Part], t: float, slack: float = 
                     f"{face} is Free, but {_named(own)} does not vanish; give a condition"
                 )
     if any(len(set(part.names)) == 2 for part in parts):
-        least = _WALL_SLACK if any(part.place for part in parts) else 1e-8
+        least = _WALL_SLACK if any(part.place for part in parts) else _SLACK
         _check_mixed(mesh, [part for part in parts if len(part.names) == 2], max(slack, least))
 
 
@@ -148,7 +150,7 @@ def _named(parts: Sequence[Part]) -> str:
 def _spread(ndim: int) -> Array:
     """Return points that fill the unit box, and of which some lie on its faces."""
     even = np.arange(_SAMPLES)[:, None] * np.sqrt(np.e + np.arange(ndim) * np.pi) % 1
-    return np.clip(1.2 * even - 0.1, 0, 0.999)
+    return np.clip((1 + 2 * _ON_A_FACE) * even - _ON_A_FACE, 0, 0.999)
 
 
 def _check_mixed(mesh: Mesh, second: Sequence[Part], slack: float) -> None:

@@ -16,7 +16,7 @@ from ._pointwise import Table
 from ._prepared import prepared
 from ._statement import stated
 
-MAX_AXES = 60
+MAX_AXES = 60  # NumPy's arrays have at most 64, and fields and times take some.
 
 
 class Problem:

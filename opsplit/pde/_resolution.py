@@ -32,13 +32,13 @@ SMOOTH, KINK, JUMP, HOOK = Roughness(), Roughness(0.35), Roughness(0.5, MAX_LEVE
 # The edge of an obstacle falls anywhere between nodes. That scatters the errors, but at order 2.
 CONTACT = KINK._replace(slowest=0.5)
 
-_MOST_POINTS, _MOST_ON_AXIS = 2**17, 2**13
-_LEAST_LEVELS = 3
+_MOST_POINTS, _MOST_ON_AXIS = 2**17, 2**13  # Of a grid that looks at the data, in milliseconds.
+_LEAST_LEVELS = 3  # The fewest that show a rate of decay.
 _MOMENTS = 0.19, 0.53, 0.87  # In the span, for data that move.
 _UNRESOLVED = 0.8  # Mean surpluses that fall more slowly are still finding something new.
 _CURVED, _CONTINUOUS = 0.3, 0.55  # Largest surpluses fall by 1/4 if smooth, and 1/2 at a kink.
 _TELLING = 0.5  # Of the most that any level shows of the error at the jumps.
-_NOISE = 1e-11
+_NOISE = 1e-11  # Of the data's size. A smaller surplus is rounding.
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from ._problem import Problem
 from ._solution import Solution
 from ._solve import solution_of
 
-KRYLOV_VECTORS = RESTART + 8
+KRYLOV_VECTORS = RESTART + 8  # With those of Newton's method and the cycle.
 
-_RTOL = 1e-9
+_RTOL = 1e-9  # Newton's last digits are cheap, so the default is far below any grid's error.
 
 
 def solve_steady(

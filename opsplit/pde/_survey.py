@@ -28,6 +28,7 @@ _SUMS, _WAVES = (np.add, np.subtract), (np.sin, np.cos, np.tan)
 _MULTILINEAR = (*_SUMS, np.multiply, np.negative, np.positive, np.where)
 _UNBOUNDED = (np.divide, np.reciprocal, np.power, np.tan)
 _APPROACH, _STEEP = np.array([1e-5, 1e-7, 1e-9]), 50  # Shares of the span; the growth between them.
+_GENERIC = 0.618  # Of the largest initial value: a u at which no formula vanishes by design.
 
 
 def _none() -> Array:
@@ -238,7 +239,7 @@ def _roots(mesh: Mesh, span: Span) -> Iterator[tuple[Expression, _Reader]]:
     moving = dict.fromkeys(f for f in formulas if f is not None and f._has(Time))
     if any(formula._has(Unknown) for formula in moving):
         initial = scope.checked(field.initial, "the initial value")
-        stand_in = 0.618 * float(initial.flat[np.abs(initial).argmax()] or 1.0)
+        stand_in = _GENERIC * float(initial.flat[np.abs(initial).argmax()] or 1.0)
     reader = _Reader(scope, span, stand_in)
     yield from ((formula, reader) for formula in moving)
     for face in mesh.faces:

@@ -10,12 +10,12 @@ from ._course import Course
 from ._evaluate import Array
 from ._pointwise import Function
 
-MOST_CHANGES = 100_000
+MOST_CHANGES = 100_000  # Each ends a step. With more, the data are better taken as noise.
 
-_SECTIONS = np.linspace(0, 1, 17)
-_ULPS = 4
+_SECTIONS = np.linspace(0, 1, 17)  # One call for many times costs as much as a call for one.
+_ULPS = 4  # A switch is found once it lies within so many roundings of its time.
 _LEAST_JUMP = 1e-7  # Of the range of a user's function.
-_MOST_SUSPECTS = 1024
+_MOST_SUSPECTS = 1024  # Each costs calls of a user's function. The largest jumps go first.
 
 
 def changes(

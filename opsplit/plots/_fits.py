@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from .._text import plot_label
 from ..rates import Calibration
 
-_MOST_LABELS = 12
+_MOST_LABELS = 12  # A longer legend would hide the curves.
 
 Row = dict[str, Any]
 

@@ -12,7 +12,9 @@ from ._checks import InputError
 from ._deal import Deal
 from ._methods import AIM, Adaptive, Ledger, Solver, Uniform
 
-_TRIAL_POINTS = 60_000
+# In point-steps: a trial grid that outweighs its set-up, and one that a dry run must not wait for.
+_MODEST, _TOO_DEAR = 480_000, 6_000_000
+_SECONDS_PER_AXIS = 3e-8  # Of a point-step on a usual processor, where no trial can be made.
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,10 @@ def plan(
 def _speed(trial: Components, typical: Level, scale: float) -> tuple[float, float]:
     """Return the seconds per grid and per unit of cost, from a tiny grid and a modest one."""
     tiny = (0,) * len(typical)
-    if trial.cost(tiny) > 100 * _TRIAL_POINTS:
-        return 0.0, 3e-8 * len(typical)
+    if trial.cost(tiny) > _TOO_DEAR:
+        return 0.0, _SECONDS_PER_AXIS * len(typical)
     modest = tiny
-    while trial.cost(modest) < 8 * _TRIAL_POINTS:  # Grow towards the shape of a typical grid.
+    while trial.cost(modest) < _MODEST:  # Grow towards the shape of a typical grid.
         modest = moved(modest, max(range(len(tiny)), key=lambda i: typical[i] - modest[i]), 1)
     times = []
     for level in (tiny, tiny, modest):

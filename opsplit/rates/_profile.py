@@ -13,7 +13,7 @@ from ._deal import Deal
 from ._methods import Adaptive, Ledger
 from ._model import Dynamics
 
-_VOLATILITIES = (0.7, 1.0, 1.4)
+_VOLATILITIES = (0.7, 1.0, 1.4)  # The values of V that a picture shows: calm, today's and rough.
 
 
 @dataclass(frozen=True)

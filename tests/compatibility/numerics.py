@@ -41,7 +41,7 @@ UNIFORM = "_NUMERICS in rates/_methods/_uniform.py", _uniform._NUMERICS
 ADAPTIVE = "_NUMERICS in rates/_methods/_ledger.py", _ledger._NUMERICS
 STEADY, MOVING = (("REVISIONS in pde/_on_grid.py", revision) for revision in REVISIONS)
 CASES = {
-    "uniform": (*UNIFORM, priced("bermudan", HUMPED, method="sparse", level=1, steps=2)),
+    "uniform": (*UNIFORM, priced("swaption", HUMPED, method="sparse", level=1, steps=2)),
     "grids": (*ADAPTIVE, priced("swaption", MILD, tolerance=1)),
     "defect": (*ADAPTIVE, priced("bermudan", HUMPED, tolerance=10)),
     "paths": (*ADAPTIVE, priced("swaption", HUMPED, method="monte-carlo", tolerance=10)),

@@ -16,9 +16,14 @@ from .._model import Dynamics, Model
 
 _log = logging.getLogger("opsplit")
 
-_BUDGET = 1e8
+_BUDGET = 1e8  # Point-steps for one caplet: some seconds.
 _MATCH = 1e-3  # In bp, for the pricing error and the mismatch together.
 _ONE_RATE: dict[str, Any] = {"correlation": None, "factors": None}
+_ERROR = 0.7 * _MATCH  # The larger share, since a further iteration is cheaper than a finer grid.
+_SHARPER = 50  # A trial's price need only be so much nearer than its last mismatch.
+_ITERATIONS = 25  # The secant method takes under ten, unless no α fits.
+_SHORTEST_SECANT = 1e-3  # In log α. Over less, the grids' error would rule.
+_SLOPES = 0.02, 1.5  # Of log price in log α. It starts at 1, and falls as the price saturates.
 
 
 def fit_alphas(curve: Curve, model: Model) -> Curve:
@@ -79,18 +84,18 @@ def _fit(curve: Curve, model: Model, row: int) -> float:
     ceiling = curve.discount(curve.end[row]) * curve.accrual[row] * shifted / BP
     ceiling = ceiling if model.absorbing else math.inf
     slope, previous, mismatch = 1.0, None, target / 10
-    for _ in range(25 if target < ceiling else 0):
+    for _ in range(_ITERATIONS if target < ceiling else 0):
         alpha = min(alpha, LARGEST_ALPHA)
-        goal = Goal(max(mismatch / 50, 0.7 * _MATCH), _BUDGET, firm=False)
+        goal = Goal(max(mismatch / _SHARPER, _ERROR), _BUDGET, firm=False)
         found = Adaptive(*parts(alpha)[0], Ledger(1), seed=0).estimate(goal)
         error, mismatch = found.error or 0.0, abs(found.value - target)
-        if mismatch <= 0.3 * _MATCH and error <= 0.7 * _MATCH:
+        if mismatch <= _MATCH - _ERROR and error <= _ERROR:
             return alpha
         x, y = math.log(alpha), math.log(max(found.value, 1e-300) / target)
         if previous and x == previous[0]:
             break
-        if previous and abs(x - previous[0]) > 1e-3:  # Over less, the grids' error would rule.
-            slope = min(max((y - previous[1]) / (x - previous[0]), 0.02), 1.5)
+        if previous and abs(x - previous[0]) > _SHORTEST_SECANT:
+            slope = min(max((y - previous[1]) / (x - previous[0]), _SLOPES[0]), _SLOPES[1])
         alpha, previous = alpha * math.exp(min(max(-y / slope, -2), 2)), (x, y)
     raise InputError(
         f"{curve._rows[row]}: no alpha reprices the quote {quote:g}, which is {target:.6g} bp, to "

@@ -26,7 +26,8 @@ _LEAST_NOISE = 0.002  # The misfit that scales the penalties is taken as at leas
 
 _GAIN = 0.02  # A fit has also settled if another round would remove less of its misfit.
 _LARGE = 3.0  # Misses of so many times the typical one count up to double, to spare the worst.
-_GLANCES, _ROUNDS = 6, 4
+_GLANCES, _ROUNDS = 6, 4  # At most: rough prices in a round, and rounds. Usual fits take half.
+_PROGRESS = 0.8  # A misfit that falls below this share lightens the penalties: fit again.
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Fit:
             terms = {"bounds": self.unknowns.bounds, "args": (max(noise, _LEAST_NOISE),)}
             x = least_squares(residuals, x, ftol=1e-6, max_nfev=100, **terms).x
             noise, before = misfit(x), noise
-            if before < _LEAST_NOISE or noise > 0.8 * before:
+            if before < _LEAST_NOISE or noise > _PROGRESS * before:
                 break
         return x
 

@@ -15,7 +15,7 @@ from .._model import Model
 
 _STILL = Model(beta=0, absorbing=False, correlation_decay=0)
 _FARTHEST = 4.0  # In standard deviations. Beyond, a price says next to nothing of a volatility.
-_BUDGET = 2e8
+_BUDGET = 2e8  # Point-steps for one quote, so that a hard one does not hold up the fit.
 AT_THE_MONEY = 1 * BP  # A strike this near the forward is taken as its rounding.
 
 

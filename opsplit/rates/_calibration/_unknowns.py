@@ -14,7 +14,7 @@ from .._market import LARGEST_ALPHA, Alphas
 from .._model import Hump, Model
 from ._target import AT_THE_MONEY, Target
 
-_BETA, _DECAY = 0.5, 0.1
+_BETA, _DECAY = 0.5, 0.1  # Defaults: halfway from normal to lognormal, and the paper's decay.
 _HEADROOM = 0.02  # A default shift lets the lowest forward or strike fall by at least this.
 _INSIDE = 0.98  # The share of its possible range that φ may take.
 _DIGITS, _DECIMALS = 7, 10  # Of a fitted number. A fitted deal is priced as it is written.

@@ -12,7 +12,7 @@ from .._market import Curve, payments, period
 from ._contract import Contract
 from ._legs import Legs
 
-MAX_RATES = 240
+MAX_RATES = 240  # Sixty years of quarters. More are likelier a slip in the period.
 CAPS = ("caplet", "floorlet", "cap", "floor")
 SWAPS = ("swap", "swaption", "bermudan")
 

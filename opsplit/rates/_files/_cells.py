@@ -15,8 +15,9 @@ from ._text import MAX_BYTES, decode, scaled
 
 Rows = list[tuple[int, list[str]]]
 
-MAX_ROWS = 20_000
-_MAX_COLUMNS, _SHEET_ROWS = 256, 2**20
+MAX_ROWS = 20_000  # Eighty years of business days.
+MAX_COLUMNS = 256  # Far more pillars than any market has.
+_SHEET_ROWS = 2**20  # All that a workbook can hold.
 # A number format holds quoted text, a bracket, an escaped or padding character, or a code.
 _FORMAT_TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|.', re.DOTALL)
 
@@ -66,7 +67,7 @@ def _rows(views: tuple[Any, Any], path: object) -> Rows:
         view.reset_dimensions()
     rows, both = [], zip(*(view.iter_rows() for view in views), strict=True)
     for number, pair in enumerate(islice(both, _SHEET_ROWS), 1):
-        texts = [_text(*cells) for cells in islice(zip(*pair, strict=True), _MAX_COLUMNS)]
+        texts = [_text(*cells) for cells in islice(zip(*pair, strict=True), MAX_COLUMNS)]
         if any(texts):
             rows.append((number, texts))
         if len(rows) > MAX_ROWS:

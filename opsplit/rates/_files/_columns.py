@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from .._checks import InputError, shown, suggestion
-from ._cells import Rows
+from ._cells import MAX_COLUMNS, Rows
 from ._text import keyword, parse_number, parse_years, tidy, unit_of
 
 _HEADER = re.compile(r"(.*?)(?:_?[(\[]?(?:in_)?(%|(?<![a-z])(?:bps?|percent|pct|years?|y))[)\]]?)?")
@@ -37,7 +37,7 @@ class Layout:
     def headers(self, cells: list[str]) -> list[tuple[str, str]]:
         """Return the name and the unit of each cell: `Forward (%)` is ("forward", "%")."""
         found = []
-        for cell in cells[:256]:
+        for cell in cells[:MAX_COLUMNS]:
             match = _HEADER.fullmatch(keyword(cell[:100]))
             assert match
             name = match[1] or match[2] or ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from .._checks import InputError, shown
-from ._cells import Rows
+from ._cells import MAX_COLUMNS, Rows
 from ._columns import cell, filled, require_fit, units_row, with_any
 from ._dates import is_date, tenor_in
 from ._text import tidy, unit_in
@@ -91,7 +91,7 @@ def is_header(cells: list[str]) -> bool:
 
 
 def _tenors(cells: list[str]) -> dict[int, float]:
-    found = {index: tenor_in(text) for index, text in enumerate(cells[:256]) if tidy(text)}
+    found = {index: tenor_in(text) for index, text in enumerate(cells[:MAX_COLUMNS]) if tidy(text)}
     return {index: years for index, years in found.items() if years is not None}
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .._checks import InputError, shown
 
-MAX_BYTES = 5_000_000
+MAX_BYTES = 5_000_000  # A larger file is the wrong file, and reading it would look like a hang.
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

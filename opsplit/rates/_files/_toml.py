@@ -10,7 +10,7 @@ from typing import Any
 from .._checks import InputError
 from ._text import decode, read_bytes
 
-MAX_NESTING = 16
+MAX_NESTING = 16  # A deal needs two levels. Very many overflow the parser's stack.
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:

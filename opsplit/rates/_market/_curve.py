@@ -19,6 +19,8 @@ from ._sources import LAYOUTS, MAX_PERIODS, VOLATILITIES, unpacked
 
 _OPTIONAL = (*VOLATILITIES, "accrual", "fixed_accrual", "discounts")
 _WIDEST_SPREAD = 0.2  # A year, between the discount rate and the forward.
+_LARGEST_NORMAL_VOL = 0.2  # A larger one was written in percent or in bp.
+_DAY_COUNT, _HOLIDAYS = 0.25, 0.02  # An accrual may be off its period by this share, and a week.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,8 @@ class Curve:
         for name in volatilities:
             self._require(getattr(self, name) >= 0, f"{name} is negative")
             self._require(
-                getattr(self, name) <= (0.2 if name == "normal_vol" else LARGEST_ALPHA),
+                getattr(self, name)
+                <= (_LARGEST_NORMAL_VOL if name == "normal_vol" else LARGEST_ALPHA),
                 f"{name} is implausibly large; write 20% as 0.2, and 80 bp as 0.008",
             )
         if self.quote_shift is not None:
@@ -240,7 +243,7 @@ class Curve:
     def _check_rates(self) -> None:
         for name in ("accrual", "fixed_accrual"):
             if (accrual := getattr(self, name)) is not None:
-                near = np.abs(accrual - self._lengths) <= 0.25 * self._lengths + 0.02
+                near = np.abs(accrual - self._lengths) <= _DAY_COUNT * self._lengths + _HOLIDAYS
                 self._require(near & (accrual > 0), f"{name} is a share of a year near end − start")
         self._require(
             np.abs(self.forward) < 1, "the forward is 100% or more; write 1.18% as 0.0118"

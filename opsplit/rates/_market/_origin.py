@@ -11,7 +11,7 @@ from .._files import Layout, Table, read_table
 from ._conventions import Conventions
 from ._yields import Yields
 
-LARGEST_ALPHA = 5.0
+LARGEST_ALPHA = 5.0  # A volatility over 500% is a percentage without its sign.
 
 _ALPHAS = Layout((("fixing",), ("alpha",)), times=("fixing",), aliases={"start": "fixing"})
 

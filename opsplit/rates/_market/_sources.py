@@ -15,7 +15,7 @@ from ._pillars import LAYOUT, pillars
 
 _log = logging.getLogger("opsplit")
 
-MAX_PERIODS = 2000
+MAX_PERIODS = 2000  # Over a century of months.
 VOLATILITIES = ("alpha", "black_vol", "normal_vol")
 
 _ACCRUALS = ("accrual", "fixed_accrual")

@@ -12,8 +12,8 @@ from ._conventions import COMPOUNDING, LONGEST, Conventions
 from ._schedule import drift, payments, rolled
 
 _MOST_SWAPS = 200  # Newton's method solves for all of them at once.
-_ITERATIONS, _SOLVED = 40, 2e-15
-_BUMP = 1e-7
+_ITERATIONS, _SOLVED = 40, 2e-15  # Newton's method takes about five to reach rounding.
+_BUMP = 1e-7  # Of a discount factor's logarithm, for the Jacobian: about the root of rounding.
 # A yearly rate between two pillars that lies beyond these is a slip of the pen, not a market.
 _PLAUSIBLE = -0.2, 0.7
 

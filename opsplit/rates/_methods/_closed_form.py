@@ -8,6 +8,7 @@ from .._contracts import Contract
 from .._model import Dynamics
 
 Parts = Sequence[tuple[Dynamics, Contract]]
+_HIGHEST_VOL, _HALVINGS = 16.0, 44  # Beyond any market's, and down to 1e-12.
 
 
 def normal_cdf(x: float) -> float:
@@ -53,10 +54,12 @@ def quoted_price(
 
 def implied(value: Callable[[float], float], price_bp: float, noise_bp: float) -> float | None:
     """Return the volatility that gives a price, or None if the price does not determine one."""
-    low, high = 0.0, 16.0
+    low, high = 0.0, _HIGHEST_VOL
     if not value(low) + noise_bp + 1e-10 < price_bp < value(high):
         return None
-    for _ in range(44):  # Bisection: scipy.optimize would take longer to load than a price takes.
+    for _ in range(
+        _HALVINGS
+    ):  # Bisection: scipy.optimize would take longer to load than a price takes.
         middle = (low + high) / 2
         low, high = (middle, high) if value(middle) < price_bp else (low, middle)
     return (low + high) / 2

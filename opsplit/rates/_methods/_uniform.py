@@ -23,6 +23,9 @@ from ._settings import Solver
 _log = logging.getLogger("opsplit")
 
 _NUMERICS = 1  # Raise this with any change that moves a grid's value: it voids checkpoints.
+_PAPER_F_MAX = 0.04
+_HEADROOM = 2.9  # The upper face over the highest forward, about as on the paper's market.
+_FULL_LEVELS, _SPARSE_LEVEL = 18, 10  # Defaults that take seconds. The first is for all axes.
 
 
 def equation(
@@ -97,7 +100,8 @@ class Uniform:
         if self.solver.f_max is not None:
             return self.solver.f_max
         highest = self.model.forward.max() + self.model.shift
-        return 0.04 * 2.0 ** max(0, math.ceil(math.log2(2.9 * highest / 0.04))) - self.model.shift
+        doublings = max(0, math.ceil(math.log2(_HEADROOM * highest / _PAPER_F_MAX)))
+        return _PAPER_F_MAX * 2.0**doublings - self.model.shift
 
     @cached_property
     def problem(self) -> Problem:
@@ -169,9 +173,14 @@ class Uniform:
         dimensions, level = self.model.size + 1, self.solver.level
         if self.solver.method == "full":
             return Scheme(
-                {(max(1, 18 // dimensions) if level is None else level,) * dimensions: 1.0}
+                {
+                    (max(1, _FULL_LEVELS // dimensions) if level is None else level,)
+                    * dimensions: 1.0
+                }
             )
-        return Scheme.standard(dimensions, 10 if level is None else level, self.solver.psi)
+        return Scheme.standard(
+            dimensions, _SPARSE_LEVEL if level is None else level, self.solver.psi
+        )
 
     def components(self) -> Components:
         """Return this function with its costs and its key."""

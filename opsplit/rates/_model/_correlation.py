@@ -12,7 +12,7 @@ _log = logging.getLogger("opsplit")
 
 _SLACK = 1e-10  # An eigenvalue this far below zero is the arithmetic's own rounding.
 _LEAST_DIGITS = 2  # A matrix in tenths, such as 0.9 and −0.9, was typed and not rounded.
-_PROJECTIONS = 500
+_PROJECTIONS = 500  # At most, for a repair. One within rounding takes far fewer.
 
 
 def checked_matrix(given: Any) -> tuple[tuple[float, ...], ...]:

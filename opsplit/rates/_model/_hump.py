@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .._checks import SAME_DATE, Array, InputError, numbers, shown
 
 _FASTEST_DECAY = 20.0  # Per year. The quadrature holds eight digits up to here, over 30 years.
-_NODES = 48
+_NODES = 48  # Of that quadrature.
 
 
 class Hump(NamedTuple):

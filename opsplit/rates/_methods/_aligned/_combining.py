@@ -18,9 +18,9 @@ from ._reduced import Reduced
 
 Formulation = Aligned | Reduced
 
-_LEAST_DEVIATIONS = 4
+_LEAST_DEVIATIONS = 4  # A narrower box would save few nodes, as they thin out at its ends.
 _MARGIN = 0.6  # In standard deviations, beyond where a normal tail falls under the tolerance.
-_WIDENINGS = 4
+_WIDENINGS = 4  # A cut that is still large then stays in the error.
 _CUT_SHARE = 0.25  # Of the tolerance, for the cut of the domain.
 _ORDERS = 0.4, 1.5  # The error of a combination falls as a power of its work between these.
 

@@ -26,10 +26,13 @@ SET_UP = 4e4  # What setting up a grid costs, in point-steps.
 
 # Only S and y are strongly coupled. One ν on all grids also keeps its effect out of the surpluses.
 _METHOD = WMethod(TWO_STAGE, AMFR(coupled=2))
-_STENCIL = 6
+_STENCIL = 6  # Nodes of an interpolation. Its error then hides behind that of the extrapolation.
 # For β < 1 the volatility of a logarithm is unbounded near zero, where no minor axis can follow
 # it. It is capped at its value for this share of today's rate.
 CAPPED_FROM = 1 / 3
+# The doubles that a point takes while its grid is set up, generously: in all, for each axis, and
+# for each rate of the curve that the points along y share.
+_PER_POINT, _PER_AXIS, PER_RATE = 60, 12, 16
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class Aligned:
     def memory(self, level: Level) -> float:
         """Return the bytes of a grid, most of which hold coefficients that do not separate."""
         shape = self.shape(level)
-        per_point = 60 + 12 * len(shape) + 16 * self.model.size / shape[-1]
+        per_point = _PER_POINT + _PER_AXIS * len(shape) + PER_RATE * self.model.size / shape[-1]
         return 8.0 * per_point * math.prod(shape)
 
     def __call__(self, level: Level) -> Array:

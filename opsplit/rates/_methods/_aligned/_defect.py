@@ -10,18 +10,19 @@ import numpy as np
 
 from ..._checks import Array
 from .._ledger import key
-from .._simulation import CHUNK, Brownian, Draws, Factors, Memo
+from .._simulation import CHUNK, Brownian, Draws, Factors, Memo, chunk_bytes
 from ._reduced import Reduced, Stage
 from ._walk import Walk
 
 _GRADING = 0.5  # The steps shrink by this share towards a period's end, where w has its kink.
 _STEPS = 8  # At level 0, and at least one per period.
-_TABLE_BYTES = 4e8
+_TABLE_BYTES = 4e8  # For w at every step of the paths. A coarser grid serves if it takes more.
 _LOOK_UP = 5, 16  # What a look-up costs without and with the slope, in steps of one rate.
 # High V carries most of the defect, so Z gets a drift. The root of ∫drift² dt is this many times
 # the deviation of log V, up to where the weights would add more noise than they take away. A
 # Bermudan's jumps matter at low V too, and so does absorption where it is likely anyway.
 _PUSH, _BERMUDAN_PUSH, _MOST_PUSH, _ABSORBED_PUSH = 2.0, 0.9, 1.9, 1.2
+_LOOK_UP_BYTES = 2**21  # The work space of a chunk's look-ups.
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Defect:
     def memory(self, level: int) -> float:
         """Return the bytes of a chunk's draws and states."""
         times = max(self.steps.values()) * 2**level
-        return 8.0 * CHUNK * (self.reduced.model.size + 2) * (3 * times + 32) + 2**21
+        return chunk_bytes(self.reduced.model.size, times) + _LOOK_UP_BYTES
 
     def times(self, level: int) -> dict[int, Array]:
         """Return the time grid of each period."""

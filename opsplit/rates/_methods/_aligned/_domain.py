@@ -16,11 +16,19 @@ _RATE_SPACING, _BERMUDAN_SPACING, _VOL_SPACING = 0.25, 0.17, 0.35
 _LEAST_INTERVALS = 8  # The kink's blend and the interpolation take six nodes.
 _LOGARITHMIC = 0.9  # From this β on, nodes that are even in f^(1 − β) would crowd at zero.
 _STRIKE_REACH = 3  # In standard deviations. The nodes do not follow a strike beyond it.
-_HIGHEST_RATE = 1e4
+_HIGHEST_RATE = 1e4  # A European's last node at most, so that long bonds do not underflow.
 # With a volatility so many times σ, a rate has done nearly all before V can fall. Going higher than
-# need be makes the tables noisy, so this is for a reach of 5, and doubles with each further one.
-_SATURATION = 15
+# need be makes the tables noisy, so this is for the usual reach, and doubles with each further one.
+_SATURATION, _USUAL_REACH = 15, 5
 _LEAST_STEPS, _USUAL_STEPS, _MOST_STEPS = 4, 6, 32  # At level 0: per period, and in all.
+_CONSTANT_V = 1e-7  # With a smaller spread of y, V moves no price and needs no axis.
+_LEAST_ROOM = 8  # A cap on V or on S leaves it room to grow by this factor.
+_QUIET = 1.5  # At y = −(this + the reach) the rates all but stand still, so the axis may end there.
+_WIDEST_TURN = 20  # The caps on S bind long before, and sinh stays finite.
+# The logarithm of the ratio by which S may grow, over the squared reach: a normal tail has 1/2, and
+# the test of the cut makes up the rest. At its largest, the chance of getting there is 1e-8.
+_TAIL, _LARGEST_LOG_RATIO = 0.4, 18
+_EARLIEST = 0.5  # A Bermudan's dense nodes suit its first date, or this share of its life if later.
 
 
 def _lamperti(shifted: float, power: float) -> float:
@@ -76,16 +84,15 @@ class Domain:
         y_spread = model.log_vol_spread(contract.horizon)
         self._rates, self._absorbing = self._rate_axis(model, contract, line, deviations)
         self._log_vols = None
-        if y_spread > 1e-7:
+        if y_spread > _CONSTANT_V:
             saturated = _SATURATION * model.vol_of_vol * line.rate / line.volatility
-            highest = math.log(max(saturated, 8) * 2 ** max(deviations - 5, 0))
+            highest = math.log(max(saturated, _LEAST_ROOM) * 2 ** max(deviations - _USUAL_REACH, 0))
             top = min(deviations * y_spread - min(y_spread**2 / 2, y_spread), highest)
-            bottom = max(-deviations * y_spread - y_spread**2 / 2, -1.5 - deviations)
+            bottom = max(-deviations * y_spread - y_spread**2 / 2, -_QUIET - deviations)
             self._log_vols = Stretched.between(bottom, top, 0.0, 2 * min(y_spread, 1), _VOL_SPACING)
         relative = line.volatility / line.rate * math.sqrt(contract.horizon)
-        self._dt = contract.horizon / min(
-            _USUAL_STEPS * max(1.0, y_spread**2, relative), _MOST_STEPS
-        )
+        steps = _USUAL_STEPS * max(1.0, y_spread**2, relative)
+        self._dt = contract.horizon / min(steps, _MOST_STEPS)
 
     def _rate_axis(
         self, model: Dynamics, contract: Contract, line: Line, deviations: float
@@ -98,14 +105,14 @@ class Domain:
         spread = vol / shifted**power * math.sqrt(model.variance_time(contract.horizon))
 
         # In the plane of S and V, the points at one distance form a hyperbolic circle.
-        turn = min(max(y_spread * deviations, 1e-9), 20)
+        turn = min(max(y_spread * deviations, 1e-9), _WIDEST_TURN)
         reach = spread * deviations * math.sinh(turn) / turn
         lean = spread * deviations * line.correlation * (math.cosh(turn) - 1) / turn
         # A positive martingale grows by a ratio at most once in so many times. In units of a
         # bond, a Bermudan is worth about 0 or 1 once a period's interest equals the notional.
-        ratio = math.exp(min(0.4 * deviations**2, 18))
+        ratio = math.exp(min(_TAIL * deviations**2, _LARGEST_LOG_RATIO))
         ceiling = 1 / contract.accrual.max() if contract.bermudan else _HIGHEST_RATE
-        farthest = _lamperti(min(shifted * ratio, max(ceiling, 8 * shifted)), power)
+        farthest = _lamperti(min(shifted * ratio, max(ceiling, _LEAST_ROOM * shifted)), power)
         upper = min(today + max(reach + lean, deviations * spread / 2), farthest)
         lower = today - max(reach - lean, deviations * spread / 2) - power * spread**2 / 2
         nearest = _lamperti(shifted / ratio, power) if power == 1 else 0.0
@@ -114,7 +121,8 @@ class Domain:
         strike = _lamperti(max(contract.strike() + model.shift, 1e-300), power)
         near = _STRIKE_REACH * spread
         gap = min(max(strike, lower, today - near), upper, today + near) - today
-        early = math.sqrt(max(contract.expiry / contract.horizon, 0.5)) if contract.bermudan else 1
+        early = math.sqrt(max(contract.expiry / contract.horizon, _EARLIEST))
+        early = early if contract.bermudan else 1
         width = math.hypot(early * spread / (1 + y_spread / 2), gap / 2)
         spacing = _BERMUDAN_SPACING if contract.bermudan else _RATE_SPACING
         axis = Stretched.between(lower, upper, today + gap / 2, width, spacing)

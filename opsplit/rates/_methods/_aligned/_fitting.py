@@ -15,8 +15,8 @@ from ._leverage import FACTOR_OF, TERMS, Leverage
 from ._reduced import Reduced
 from ._tables import Located
 
-_LEVEL = 1
-_CHUNKS = 12
+_LEVEL = 1  # Any leverage leaves the price exact, so coarse steps do.
+_CHUNKS = 12  # Some hundred paths for each weight.
 _ROUNDS = 2  # The defect is linear in the weights, but for their effect on w.
 _SCALES = 2.0, 2.5  # Of the terms' variables, in standard deviations of log S and of y.
 _RIDGE = 1e-3  # Of the weights' mean effect. It keeps the factors tame where no path goes.

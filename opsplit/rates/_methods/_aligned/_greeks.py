@@ -28,8 +28,8 @@ _SMALL = 1e-5  # A bump on grids, which are smooth.
 # deviation, and of α and the expiry.
 _RATE_BUMP, _PARALLEL_BUMP, _SCALE_BUMP = 0.2, 0.2, 0.04
 _LEVEL = 1  # The defect is a small part of a Greek, so coarse steps and tables do.
-_KNOTS = 12
-_LEAST_CHUNKS = 4
+_KNOTS = 12  # The defect's deltas are smooth along the curve, so more rates share their bumps.
+_LEAST_CHUNKS = 4  # Fewer would say nothing of their own noise.
 _AIM, _LIMIT = 0.003, 0.01  # Of the largest delta, for three standard errors of any one.
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._checks import Array
 
-_DEGREE = 3
+_DEGREE = 3  # Of the factors' polynomials: enough for a skew and a bend in each variable.
 TERMS = (_DEGREE + 1) * (_DEGREE + 2) // 2
 FACTOR_OF = np.array([0, 1, 1])  # For each coefficient.
 _SOFTNESS = 0.2  # Over this range a factor bends away from zero.

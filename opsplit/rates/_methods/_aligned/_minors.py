@@ -15,6 +15,10 @@ from ..._model import Dynamics, swap_loadings
 from ._line import Line
 
 _LEAST_SPREAD = 1e-3  # Of that of the rates, so that an axis never collapses.
+_FIRST_REACH = 3.0  # In standard deviations, for three nodes. Each level reaches one further.
+# A random V widens a coordinate and fattens its tails. The nodes follow that up to these spreads of
+# log V. Beyond, they would leave the middle too thin.
+_MOST_LIFT, _MOST_TAIL = 1.0, 1.5
 
 
 class Minors:
@@ -46,10 +50,11 @@ class Minors:
 
     def nodes(self, axis: int, level: int) -> Array:
         """Return the 2^(level + 1) − 1 nodes of an axis, which both widens and refines."""
-        spread = self._spreads[axis] * math.exp(min(self._y_spread, 1.0) ** 2 / 4)
+        spread = self._spreads[axis] * math.exp(min(self._y_spread, _MOST_LIFT) ** 2 / 4)
         if level == 1:
-            return spread * np.array([-3.0, 0.0, 3.0])
-        end = math.asinh((2 + level) * (1 + min(self._y_spread, 1.5) * (level - 1) / 4) / 2)
+            return spread * np.array([-_FIRST_REACH, 0.0, _FIRST_REACH])
+        tails = 1 + min(self._y_spread, _MOST_TAIL) * (level - 1) / 4
+        end = math.asinh((_FIRST_REACH + level - 1) * tails / 2)
         return 2 * spread * np.sinh(np.linspace(-end, end, 2 ** (level + 1) - 1))
 
     def offsets(self, nodes: dict[int, Array]) -> Array:

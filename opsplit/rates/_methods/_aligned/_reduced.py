@@ -20,7 +20,7 @@ from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import Clock, Dynamics, Local, Schedule, columns
 from .._ledger import key
-from ._component import SET_UP, near
+from ._component import PER_RATE, SET_UP, near
 from ._domain import Domain
 from ._leverage import Leverage
 from ._line import Line
@@ -30,6 +30,7 @@ from ._stepping import Period
 from ._tables import COEFFICIENTS, Axes, Located
 
 _LEAST_STEPS = 2  # Per period at level 0. The nodes of a Bermudan's period err far more.
+_PER_POINT = 130  # The doubles of a point's coefficients, factors and tables, generously.
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,7 @@ class Reduced:
     def memory(self, level: Level) -> float:
         """Return the bytes of the largest period."""
         return 8.0 * max(
-            math.prod(shape) * (130 + 16 * self.model.size / shape[2])
+            math.prod(shape) * (_PER_POINT + PER_RATE * self.model.size / shape[2])
             for shape in (chart.shape(level) for chart in self.charts.values())
         )
 

@@ -35,8 +35,9 @@ _PDE_SHARE, _BERMUDAN_PDE_SHARE = 0.15, 0.3
 _GAP_SHARE = 0.4  # Of the tolerance. A wider half of a bracket calls for the slope.
 _BERMUDAN_REACH = 5  # In standard deviations. The cut then costs far less than a usual gap.
 _NOISY = 1.5  # Tolerances. From this noise on the first paths, a leverage pays for its fit.
-_WEIGHT_BUMP = 1e-5
+_WEIGHT_BUMP = 1e-5  # Of a notional. The grids are smooth, so only rounding limits it.
 _MIDDLE = np.array([0.5, 0.5])
+_GREEKS_WORK = 3.5  # Times the price's paths. With two more PDEs, all stays under five prices.
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,7 @@ class Adaptive:
         own = _greeks.of_grids(best.solved, self._ledger)
         if best.defect is None:
             return own
-        # With the price and two more solves of its PDE, this stays under five prices.
-        work = 3.5 * best.sampled + best.solved.combined.cost
+        work = _GREEKS_WORK * best.sampled + best.solved.combined.cost
         return _greeks.with_defect(own, best.defect, work, self._ledger)
 
     def rough(self) -> float:

@@ -10,12 +10,12 @@ from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import Dynamics, Local, Schedule, Walker
 from .._ledger import key
-from .._simulation import CHUNK, Brownian, Draws, Factors, Memo
+from .._simulation import CHUNK, Brownian, Draws, Factors, Memo, chunk_bytes
 
-LAST_LEVEL = 8
+LAST_LEVEL = 8  # With 256 times the first steps, a bias that is left is reported instead.
 # At level 0, a step adds about this much to the variances of log V and of a rate's logarithm.
 _STEP_VARIANCE = 0.25
-_LEAST_STEPS, _MOST_STEPS = 4, 16
+_LEAST_STEPS, _MOST_STEPS = 4, 16  # In all. Further levels are cheaper than a fine first one.
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Paths:
 
     def memory(self, level: int) -> float:
         """Return the bytes of a chunk's draws and states."""
-        return 8.0 * CHUNK * (self.model.size + 2) * (3 * max(self.steps(level).values()) + 32)
+        return chunk_bytes(self.model.size, max(self.steps(level).values()))
 
     def draws(
         self, level: int, seed: tuple[int, ...], chunk: int, start: int = 0

@@ -13,7 +13,7 @@ from .._simulation import CHUNK
 from ._paths import Paths
 
 LEVEL = 1  # Of the paths that train the rule, and of those that bound its loss.
-TRAINING_CHUNKS = 64
+TRAINING_CHUNKS = 64  # The regression's noise then costs less than its few regressors do.
 _WIDEST = 0.2  # Of a regressor's spread of rates, so that a few wild paths do not rule the fit.
 
 

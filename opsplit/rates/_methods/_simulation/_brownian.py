@@ -16,6 +16,12 @@ from ._sobol import DIMENSIONS, Sobol
 
 CHUNK = 512  # Paths that move together: enough to hide Python, few enough to stay in the cache.
 _LEADING = 2  # The factors that move the swap rate and V.
+_PER_STEP, _PER_STATE = 3, 32  # A rate's doubles on a path: draws for each step, and work space.
+
+
+def chunk_bytes(rates: int, steps: int) -> float:
+    """Return the memory of a chunk's draws and states."""
+    return 8.0 * CHUNK * (rates + 2) * (_PER_STEP * steps + _PER_STATE)
 
 
 @dataclass(frozen=True)

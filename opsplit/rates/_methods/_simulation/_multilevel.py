@@ -22,7 +22,7 @@ from ._sampler import Blocks, Sampler
 
 RATE_STEP = 1 / 6  # What moving one rate by one step costs, in point-steps of a grid.
 
-_SCRAMBLINGS = 16
+_SCRAMBLINGS = 16  # The fewest whose spread gives a standard error to trust.
 _LEVELS = 3  # The fewest that show whether the bias falls as it should.
 _DEVIATIONS = 3  # Standard errors in the noise.
 _MOST_BLOCKS = 18  # With 2²⁶ points. SciPy is slow to reach later ones, so scramblings are added.
@@ -34,6 +34,7 @@ _BIAS_SHARE = 0.6  # Of the error that is allowed. Beyond it, another level is t
 _NOISE_ORDER = 0.55  # The noise falls as this power of the paths: a little faster than by chance.
 _BELIEF = 0.25  # Work spent times work forecast, in units of the squared budget.
 _FLOOR_SHARE = 0.25  # Sampling is of little use once its error is this share of a fixed one.
+_BIAS_FALL = 2.5  # From level to level, for a forecast: between orders 1 and 2.
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,9 @@ class Multilevel:
         costs = np.array([self._cost(k, self._sizes[k].chunks) for k in terms])
         efforts = np.sqrt(costs * [watched @ _variance(term) for term in terms.values()])
         bias, most = self._clear_bias(watched), _BIAS_SHARE * allowed
-        more = math.ceil(math.log(bias / most, 2.5)) if bias > most and not self._finest else 0
+        more = (
+            math.ceil(math.log(bias / most, _BIAS_FALL)) if bias > most and not self._finest else 0
+        )
         # A further level costs twice as much per path. Its change has about half the variance.
         effort = efforts.sum() + efforts[-1] * (more if self._telescoping else 2 ** (more / 2) - 1)
         noise = _DEVIATIONS * effort / math.sqrt(costs.sum())

@@ -13,6 +13,7 @@ from ..._checks import Array
 Bits = NDArray[np.uint64]
 
 DIMENSIONS = 256  # Beyond the most important draws, plain random numbers do as well.
+# The table of the normal quantile. Each depth zooms in on the tail, down to the last point.
 _CELLS, _ZOOM, _DEPTHS = 1024, 32, 7
 _USUAL_BITS = 13  # Most prices need fewer points than this many bits can count.
 _loading = threading.Lock()
