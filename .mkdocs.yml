@@ -7,6 +7,7 @@ exclude_docs: |
   __pycache__/
 nav:
   - index.md
+  - Gallery: gallery.md
   - Your own PDE: pde.md
   - Systems, fluxes and obstacles: systems.md
   - Pricing: pricing.md
@@ -18,6 +19,7 @@ nav:
   - The paper's tables: tables.md
   - Long runs and clusters: clusters.md
   - Benchmarks: benchmarks.md
+  - Beside other libraries: peers.md
   - File formats and limits: formats.md
   - Architecture: architecture.md
   - API reference: api.md

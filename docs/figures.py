@@ -26,9 +26,9 @@ for script in [*sorted(EXAMPLES.glob("teaching/*.py")), *scripts]:
         plt.figure(number).savefig(IMAGES / f"{script.stem}{suffix}.png", dpi=90)
     plt.close("all")
 
-for name in "gray_scott", "brusselator", "layered_sphere", "fokker_planck":
-    picture = runpy.run_path(str(EXAMPLES / f"{name}.py"))["picture"]()
-    picture.savefig(IMAGES / f"{name}.png", dpi=70)
+for script in EXAMPLES.glob("*.py"):
+    runpy.run_path(str(script))["picture"]().savefig(IMAGES / f"{script.stem}.png", dpi=70)
+    plt.close("all")
 
 deal = op.Deal.read(EXAMPLES / "deals" / "paper_5_rates.toml")
 deal = replace(deal, product=replace(deal.product, type="bermudan"))

@@ -28,8 +28,26 @@ problem = op.Problem(
 )
 
 
+def solution():
+    return op.solve(problem, (0, MATURITY), steps=60, damping=2)
+
+
 def prices():
-    return op.solve(problem, (0, MATURITY), steps=60, damping=2)(SPOTS, V0)
+    return solution()(SPOTS, V0)
+
+
+def picture():
+    from matplotlib.figure import Figure
+
+    put, ax = solution(), Figure(layout="constrained").subplots()
+    spots, variances = np.meshgrid(*put.grid.nodes, indexing="ij")
+    waiting = np.ma.masked_less(
+        put.values - np.maximum(STRIKE - spots, 0), 1e-12 * (spots < STRIKE)
+    )
+    ax.figure.colorbar(ax.contourf(spots, variances, waiting, 24), label="value over the payoff")
+    ax.set(xlim=(4, 16), ylim=(0, 1), xlabel="spot", ylabel="variance")
+    ax.text(4.5, 0.1, "exercise")
+    return ax.figure
 
 
 if __name__ == "__main__":

@@ -64,6 +64,15 @@ def call(assets, tolerance=4e-4, runner=None):
     return float(SPOT + np.exp(-RATE * MATURITY) * (put.value - STRIKE)), put
 
 
+def picture():
+    from matplotlib.figure import Figure
+
+    ax, levels = Figure(layout="constrained").subplots(), np.array([*call(10)[1].results])
+    ax.bar([f"z{i}" for i in range(10)], np.count_nonzero(levels[:, :10], axis=0))
+    ax.set(ylabel=f"grids that refine the axis, of {len(levels)}")
+    return ax.figure
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--assets", type=int, default=4, choices=range(1, 21), metavar="N")

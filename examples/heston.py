@@ -122,6 +122,13 @@ def call(m, tolerance=None):
     return prices[-1], float(error)
 
 
+def picture():
+    m = Heston()
+    ax = op.solve(problem(m, (96, 48)), (0, m.maturity), steps=32, damping=1).plot()
+    ax.set(xlim=(40, 160), xlabel="forward", ylabel="variance", title="the put")
+    return ax.figure
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name, default in asdict(Heston()).items():

@@ -64,6 +64,16 @@ def quantlib(rho_sr=RHO_SR):
     return option.NPV()
 
 
+def picture():
+    from matplotlib.figure import Figure
+
+    ax, correlations = Figure(layout="constrained").subplots(), np.linspace(-0.6, 0.6, 5)
+    ax.plot(correlations, [*map(price, correlations)], label="opsplit")
+    ax.plot(correlations, [*map(quantlib, correlations)], "o", label="QuantLib")
+    ax.set(xlabel="correlation of the share and the rate", ylabel="price of the call")
+    return ax.legend().figure
+
+
 if __name__ == "__main__":
     for rho in (0.0, RHO_SR):
         print(f"correlation {rho}: {price(rho):.5f}, QuantLib {quantlib(rho):.5f}")

@@ -24,6 +24,10 @@ def front(intervals=64):
     return op.solve(problem, (0, END), rtol=1e-6, atol=1e-6)
 
 
+def picture():
+    return front().plot().figure
+
+
 if __name__ == "__main__":
     solution = front()
     error = np.abs(solution.values - wave(*solution.grid.coordinates, END)).max()

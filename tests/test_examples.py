@@ -8,6 +8,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import against_quantlib
@@ -170,6 +171,13 @@ def blocks(page):
     ]
 
 
+def check_print(lines, first, *rest):
+    """A comment that begins with a number states what is printed, to its last digit."""
+    if stated := re.search(r"  # (\d+\.(\d+))", lines[sys._getframe(1).f_lineno - 1]):
+        assert float(first) == pytest.approx(float(stated[1]), abs=10.0 ** -len(stated[2]))
+    print(first, *rest)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(blocks(page))], ids=lambda p: p.stem
 )
@@ -179,6 +187,7 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
     assert main(["init"]) == 0
     (python, commands), names = blocks(page), {}
     for code in python:
+        names["print"] = partial(check_print, code.splitlines())
         exec(compile(code, str(page), "exec"), names)
     for command in commands:
         assert main(shlex.split(command, comments=True)) == 0
