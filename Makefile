@@ -7,7 +7,7 @@ demo: .venv/.has-plot
 	$(BIN)/opsplit price examples/deals/paper_5_rates.toml --tolerance 0.001
 
 test: .venv/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

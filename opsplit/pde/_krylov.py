@@ -49,7 +49,8 @@ class Correction:
         self._inner, self._y, self._fields = inner, y, len(inner.meshes)
         (holding := inner.reusing(any_factors=True)).hold(0.0, 1.0, 1)
         self._jacobian = cast(Linearised, holding.jacobian(0.0, y))
-        self._holding, self._factor = holding, cache(partial(_factored, self._jacobian))
+        self._holding = holding  # The Jacobian refers to it only weakly.
+        self._factor = cache(partial(_factored, self._jacobian))
         self.linear = not self._jacobian.kept
         grid = inner.meshes.grid
         self._cost = y.size * (y.size / max(grid.shape))

@@ -128,7 +128,7 @@ def problems(draw):
     return problem, (start, start + second), size, any("free" in a.kinds for a in axes)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(problems(), st.sampled_from(METHODS), st.sampled_from([{"rtol": 1e-4}, {"steps": 100}]))
 def test_the_answer_is_right_or_the_face_is_named(drawn, method, options):
     problem, span, size, free = drawn

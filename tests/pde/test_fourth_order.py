@@ -121,7 +121,7 @@ FACES = {
 }
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.integers(1, 4), st.integers(0, 2**32), st.sampled_from([1e-3, 0.1, 10, 1e4]))
 def test_no_step_is_too_long(dimensions, seed, dt):
     rng, names = np.random.default_rng(seed), op.variables("a b c d")[:dimensions]

@@ -56,7 +56,9 @@ def test_a_one_factor_bermudan_is_easy():
     bermudan = op.Deal(curve, model, op.Product("bermudan", 10, 20, 0.04, "payer"))
     result = op.price(bermudan, tolerance=1)
     assert result.converged and result.point_steps < 6e7
-    paths = op.price(bermudan, method="monte-carlo", tolerance=10)
+    bermudan = op.Deal(curve, model, op.Product("bermudan", 10, 14, 0.04, "payer"))
+    result = op.price(bermudan, tolerance=1)
+    paths = op.price(bermudan, method="monte-carlo", tolerance=4)
     assert abs(result.price_bp - paths.price_bp) < paths.error_bp + result.error_bp
 
 
