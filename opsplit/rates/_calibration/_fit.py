@@ -26,7 +26,7 @@ _LEAST_NOISE = 0.002  # The misfit that scales the penalties is taken as at leas
 
 _GAIN = 0.02  # A fit has also settled if another round would remove less of its misfit.
 _LARGE = 3.0  # Misses of so many times the typical one count up to double, to spare the worst.
-_GLANCES, _ROUNDS = 6, 4  # At most: rough prices in a round, and rounds. Usual fits take half.
+_GLANCES, _ROUNDS = 6, 4  # At most: rough prices in a round, and rounds.
 _PROGRESS = 0.8  # A misfit that falls below this share lightens the penalties: fit again.
 
 
