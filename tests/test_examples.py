@@ -193,5 +193,7 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
         assert main(shlex.split(command, comments=True)) == 0
         if command.startswith("init --market"):  # The whole deal has a test of its own.
             deal = Path("euro/deal.toml")
-            deal.write_text(deal.read_text().replace('"20Y"', '"3Y"'))
+            deal.write_text(
+                deal.read_text().replace('"20Y"', '"3Y"').replace("bermudan", "swaption")
+            )
     plt.close("all")

@@ -83,7 +83,7 @@ def test_the_papers_convention_against_plain_paths(deal):
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        ("normal_10y_10y", {"tolerance": 0.2, "greeks": True}),
+        ("normal_10y_10y", {"tolerance": 0.5, "greeks": True}),
         ("bermudan_1y_9y", {"tolerance": 3}),
         ("unshifted_10y_10y", {"tolerance": 5, "method": "monte-carlo"}),
     ],

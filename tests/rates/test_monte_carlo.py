@@ -31,7 +31,7 @@ def test_an_unshifted_swaption(deal):
 
 
 def test_a_bermudan_whose_rates_are_absorbed(deal):
-    terms = {"type": "bermudan", "side": "receiver", "expiry": 8, "end": 11, "shift": 0}
+    terms = {"type": "bermudan", "side": "receiver", "expiry": 8, "end": 10, "shift": 0}
     bermudan = deal("long/normal_10y_10y", **terms)
     paths = op.price(bermudan, method="monte-carlo", tolerance=0.5)
     bracket = op.price(bermudan, tolerance=0.3)
