@@ -142,8 +142,9 @@ def reproduce(table, description):
     try:
         with open_runner(flags) as runner:
             sizes = {row: row.call(plan, runner) for row in published(table)}
-            chosen = {row: sizes[row] for row in affordable(sizes, seconds)}
-            if flags.row_seconds is not None:
+            if flags.row_seconds is None:
+                chosen = {row: sizes[row] for row in affordable(sizes, seconds)}
+            else:
                 seconds = flags.row_seconds
                 chosen = {row: x for row, x in sizes.items() if x.estimated_seconds < seconds}
             if not chosen:

@@ -87,9 +87,9 @@ class Curve:
         self._check_rates()
         for name in volatilities:
             self._require(getattr(self, name) >= 0, f"{name} is negative")
+            largest = _LARGEST_NORMAL_VOL if name == "normal_vol" else LARGEST_ALPHA
             self._require(
-                getattr(self, name)
-                <= (_LARGEST_NORMAL_VOL if name == "normal_vol" else LARGEST_ALPHA),
+                getattr(self, name) <= largest,
                 f"{name} is implausibly large; write 20% as 0.2, and 80 bp as 0.008",
             )
         if self.quote_shift is not None:

@@ -57,9 +57,8 @@ def implied(value: Callable[[float], float], price_bp: float, noise_bp: float) -
     low, high = 0.0, _HIGHEST_VOL
     if not value(low) + noise_bp + 1e-10 < price_bp < value(high):
         return None
-    for _ in range(
-        _HALVINGS
-    ):  # Bisection: scipy.optimize would take longer to load than a price takes.
+    # Bisection: scipy.optimize would take longer to load than a price takes.
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if value(middle) < price_bp else (low, middle)
     return (low + high) / 2

@@ -172,15 +172,10 @@ class Uniform:
         """Return the grids. Without a level, they have about a million points in all."""
         dimensions, level = self.model.size + 1, self.solver.level
         if self.solver.method == "full":
-            return Scheme(
-                {
-                    (max(1, _FULL_LEVELS // dimensions) if level is None else level,)
-                    * dimensions: 1.0
-                }
-            )
-        return Scheme.standard(
-            dimensions, _SPARSE_LEVEL if level is None else level, self.solver.psi
-        )
+            level = max(1, _FULL_LEVELS // dimensions) if level is None else level
+            return Scheme({(level,) * dimensions: 1.0})
+        level = _SPARSE_LEVEL if level is None else level
+        return Scheme.standard(dimensions, level, self.solver.psi)
 
     def components(self) -> Components:
         """Return this function with its costs and its key."""

@@ -121,9 +121,8 @@ class Domain:
         strike = _lamperti(max(contract.strike() + model.shift, 1e-300), power)
         near = _STRIKE_REACH * spread
         gap = min(max(strike, lower, today - near), upper, today + near) - today
-        early = math.sqrt(max(contract.expiry / contract.horizon, _EARLIEST))
-        early = early if contract.bermudan else 1
-        width = math.hypot(early * spread / (1 + y_spread / 2), gap / 2)
+        early = max(contract.expiry / contract.horizon, _EARLIEST) if contract.bermudan else 1
+        width = math.hypot(math.sqrt(early) * spread / (1 + y_spread / 2), gap / 2)
         spacing = _BERMUDAN_SPACING if contract.bermudan else _RATE_SPACING
         axis = Stretched.between(lower, upper, today + gap / 2, width, spacing)
         return axis, power < 1 and lower == nearest
