@@ -46,10 +46,13 @@ BENCHMARKS = {
 def draw(figures, path):
     from matplotlib.figure import Figure
 
-    picture = Figure(figsize=(9, 1 + 0.28 * len(figures)), layout="constrained")
+    picture = Figure(figsize=(12, 1 + 0.28 * len(figures)), layout="constrained")
     ax = picture.subplots()
     colours = ["#3182bd" if figure.margin >= 1 else "#e6550d" for figure in figures]
-    ax.barh([f.work for f in figures], [f.margin - 1 for f in figures], left=1, color=colours)
+    rows = range(len(figures))  # Not the names, which repeat.
+    ax.barh(rows, [figure.margin - 1 for figure in figures], left=1, color=colours)
+    ax.set_yticks(rows, [f"{figure.work} / {figure.against}" for figure in figures])
+    ax.margins(y=0.005)
     ax.axvline(1, color="black")
     ax.set(xscale="log", xlabel="margin over the target (1 is on target)")
     ax.invert_yaxis()
