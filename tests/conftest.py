@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each core has a worker of its own.
+gc.set_threshold(50_000)  # Numba and Dask hold so many objects that frequent collections are dear.
 
 settings.register_profile(
     "seeded",

@@ -30,21 +30,22 @@ def test_against_the_full_grid(deal, rates, level, allowed):
     assert op.price(bermudan, tolerance=0.002).price_bp == pytest.approx(full.price_bp, abs=allowed)
 
 
-@pytest.mark.parametrize(
-    ("name", "side", "tolerance"),
-    [
-        ("paper_5_rates", "payer", 0.01),
-        ("cev_1y_2y", "receiver", 0.03),
-        ("desk_1y_5y", "payer", 0.1),
-    ],
-)
-def test_between_the_monte_carlo_bounds(deal, name, side, tolerance):
-    bermudan = deal(name, type="bermudan", side=side)
-    pde = op.price(bermudan, tolerance=tolerance)
-    paths = op.price(bermudan, method="monte-carlo", tolerance=8 * tolerance, budget=5e7)
-    slack = 9 * tolerance
+def test_between_the_monte_carlo_bounds(deal):
+    bermudan = deal("cev_1y_2y", type="bermudan", side="receiver")
+    pde = op.price(bermudan, tolerance=0.03)
+    paths = op.price(bermudan, method="monte-carlo", tolerance=0.24, budget=5e7)
     assert pde.converged and paths.error_bp < 0.01 * pde.price_bp
-    assert paths.lower_bp - slack < pde.price_bp < paths.upper_bp + slack
+    assert paths.lower_bp - 0.27 < pde.price_bp < paths.upper_bp + 0.27
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance", "paths_bp", "error_bp"),
+    [("paper_5_rates", 0.01, 49.074, 0.023), ("desk_1y_5y", 0.1, 191.78, 0.73)],
+)
+def test_against_long_runs_of_monte_carlo(deal, name, tolerance, paths_bp, error_bp):
+    """The values are those of `method="monte-carlo"` with a budget of 4e8."""
+    pde = op.price(deal(name, type="bermudan", side="payer"), tolerance=tolerance)
+    assert pde.converged and abs(pde.price_bp - paths_bp) < error_bp + tolerance
 
 
 def test_grids_know_their_error_where_a_kink_crosses_a_minor_axis(deal):

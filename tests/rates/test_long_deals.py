@@ -56,10 +56,7 @@ def test_a_one_factor_bermudan_is_easy():
     bermudan = op.Deal(curve, model, op.Product("bermudan", 10, 20, 0.04, "payer"))
     result = op.price(bermudan, tolerance=1)
     assert result.converged and result.point_steps < 6e7
-    bermudan = op.Deal(curve, model, op.Product("bermudan", 10, 14, 0.04, "payer"))
-    result = op.price(bermudan, tolerance=1)
-    paths = op.price(bermudan, method="monte-carlo", tolerance=4)
-    assert abs(result.price_bp - paths.price_bp) < paths.error_bp + result.error_bp
+    assert result.price_bp == pytest.approx(695.0, abs=7.3)  # Monte Carlo's, with a budget of 4e8.
 
 
 @pytest.mark.parametrize("seed", [7, 18, 33, 35, 66])
@@ -80,6 +77,12 @@ def test_the_papers_convention_against_plain_paths(deal):
     assert abs(result.price_bp - op.price(swaption, tolerance=0.05).price_bp) > 2
 
 
+@pytest.fixture(scope="module")
+def pool():
+    with ProcessPoolExecutor(2, get_context("spawn")) as processes:
+        yield processes
+
+
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
@@ -88,7 +91,7 @@ def test_the_papers_convention_against_plain_paths(deal):
         ("unshifted_10y_10y", {"tolerance": 5, "method": "monte-carlo"}),
     ],
 )
-def test_the_same_bits_wherever_the_paths_run(deal, tmp_path, name, settings):
+def test_the_same_bits_wherever_the_paths_run(deal, pool, tmp_path, name, settings):
     def outcome(runner, seed=0):
         result = op.price(deal(f"long/{name}"), runner=runner, seed=seed, **settings)
         return result.price_bp, result.error_bp, result.delta, result.point_steps
@@ -96,8 +99,7 @@ def test_the_same_bits_wherever_the_paths_run(deal, tmp_path, name, settings):
     alone = outcome(op.Runner(1))
     assert outcome(op.Runner(3, checkpoint=tmp_path)) == alone
     assert outcome(op.Runner(1, checkpoint=tmp_path)) == alone
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        assert outcome(op.Runner(executor=pool)) == alone
+    assert outcome(op.Runner(executor=pool)) == alone
     other = outcome(op.Runner(1, checkpoint=tmp_path), seed=1)
     assert 0 < abs(other[0] - alone[0]) < other[1] + alone[1]
 
