@@ -13,7 +13,6 @@ import pytest
 from distributed import Client
 
 import opsplit as op
-from opsplit.cli import main
 from opsplit.combination import ComponentError, Components, Scheme, combine
 
 SETTINGS = {"method": "sparse", "level": 7, "psi": 2, "steps": 8}
@@ -113,10 +112,8 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_ends_a_large_grid(start, monkeypatch):
     os.close(ours)
 
 
-def test_a_silent_scheduler_is_reported(swaption, monkeypatch, capsys):
-    monkeypatch.setattr("opsplit.cli._running._CONNECT_SECONDS", 1)
+def test_a_silent_scheduler_is_reported(start):
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
-        assert main(["price", str(swaption), "--scheduler", address]) == 2
-    err = capsys.readouterr().err
-    assert "no Dask scheduler answers" in err and "Traceback" not in err
+        driver = start("--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+        _, err = driver.communicate(timeout=120)
+    assert driver.returncode == 2 and "no Dask scheduler answers" in err and "Traceback" not in err
