@@ -26,6 +26,7 @@ COMMANDS = [
     f"deal.toml --method full {ON_GRIDS}",
     f"deal.toml --method sparse --psi 1 {ON_GRIDS}",
 ]
+FITS = "par", "weeks", "dated", "forwards"
 x, y = op.variables("x y")
 
 
@@ -74,6 +75,7 @@ def attributes(folder):
     objects = [deal, deal.curve, deal.model, deal.product, price, op.rates.plan(deal), problem()]
     objects += [system, system.grid, system.operator(), op.Runner(), op.AMFR_W2, sparse_at(None)]
     objects += [op.solve(problem(), (0, 0.1)), op.integrate(system, system.initial(), (0, 0.1))]
+    objects += [quotes(1), fit("par")]
     return {type(one).__name__: public(one) for one in objects}
 
 
@@ -84,7 +86,8 @@ def run(*words):
 
 
 def flags():
-    helps = {command: run(*command.split(), "--help").split() for command in ("", "init", "price")}
+    commands = "", "init", "price", "calibrate"
+    helps = {command: run(*command.split(), "--help").split() for command in commands}
     return {
         command: sorted({word.strip("[],") for word in words if word.lstrip("[")[:2] == "--"})
         for command, words in helps.items()
@@ -135,9 +138,36 @@ def switched(checkpoint):
     return op.solve_sparse_at(heated, (0, 1), at=[0.5], level=0, runner=runner)
 
 
+def system():
+    a, b = op.fields("a b")
+    rates = {a: a.d(x, x) + a.d(y, y) - a * b, b: 0.1 * b.d(y, y) + a}
+    axes = dict.fromkeys((x, y), op.Axis.uniform(0, 1, 4))
+    return op.Problem(rates, axes, {a: 1 + x * y, b: 0.5}, op.Neumann())
+
+
 def probe(solution):
-    values = [float(solution(0.4, 0.9, t=time)) for time in solution.t]
+    values = np.ravel([solution(0.4, 0.9, t=time) for time in solution.t]).tolist()
     return [list(solution.names), solution.steps, solution.t.tolist(), values]
+
+
+def quotes(expiry):
+    return op.Quotes.from_frame({"expiry": [expiry], "tenor": [2], "normal_vol_bp": [60]})
+
+
+def fit(name):
+    """A fit on each kind of curve. The first fixing of one is a whole number of weeks away."""
+    expiry, terms = 182 / 365 if name == "weeks" else 1, {}
+    curve = op.Curve.from_frame({"tenor": ["1W", "1Y", "5Y"], "par_rate": [0.02, 0.025, 0.03]})
+    if name == "dated":
+        frame = {"date": ["2027-06-21", "2032-01-05"], "zero_rate": ["2%", "3%"]}
+        market = {"date": "2026-12-21", "period": "6M", "compounding": "annual"}
+        curve = op.Curve.from_frame(frame, interpolation="linear-zero", **market)
+        terms = {"fixed_period": "1Y", "notional": [2e6, 1e6]}
+    if name == "forwards":
+        columns = {"accrual": 1.01, "fixed_accrual": 1.0, "discounts": [0.975, 0.95, 0.92]}
+        curve = op.Curve([0, 1, 2], [1, 2, 3], 0.03, **columns)
+    product = op.Product("swaption", expiry, expiry + 2, "atm", "payer", **terms)
+    return op.calibrate(op.Deal(curve, op.Model(0.5), product, {"seed": 3}, quotes(expiry)))
 
 
 def record(folder):
@@ -155,6 +185,12 @@ def record(folder):
         "value": float(sparse_at(folder / "checkpoint").value),
         "solutions": {},
     }
+    promised["fit keys"], promised["fits"] = {"keys": keys(fit("par").as_dict())}, {}
+    for name in FITS:
+        (fitted := fit(name)).save(folder / "fits" / name)
+        promised["fits"][name] = [contents(fitted.deal), op.price(fitted.deal).price_bp]
+    (solution := op.solve(system(), (0, 0.1), steps=4)).save(folder / "system.npz")
+    promised["solutions"]["system.npz"] = probe(solution)
     for solve in (op.solve, op.solve_sparse):
         solution = solve(problem(), (0, 0.1), level=1, steps=4, t_eval=[0.05, 0.1])
         solution.save(folder / f"{solve.__name__}.npz")
