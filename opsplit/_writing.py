@@ -21,13 +21,32 @@ def replacing(path: str | os.PathLike[str], lasting: bool = True) -> Iterator[Bi
             file.flush()
             if lasting:
                 os.fsync(file.fileno())
-        _rename(draft, path)
+        rename(draft, path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
 
 
-def _rename(draft: Path, path: str | os.PathLike[str]) -> None:
+def write_lasting(path: Path, data: bytes) -> None:
+    """Write a new file, and return once it is on disk."""
+    with path.open("xb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    """Return once a folder's names are on disk, on a system that can tell."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def rename(draft: Path, path: str | os.PathLike[str]) -> None:
+    """Put a draft in the place of a file, at once."""
     for wait in _WAITS:
         with contextlib.suppress(PermissionError):
             os.replace(draft, path)

@@ -28,6 +28,12 @@ def describe_price(deal: "Deal", result: "Price") -> str:
         ("product", f"{name}, {product.expiry:g}y to {product.end:g}y, strike {strike}"),
         ("price", f"{result.price_bp:.6f}{error} bp{'  (not converged)' * (not result.converged)}"),
     ]
+    if dates := result.dates:
+        first, *later = dates.get("exercise", [""])
+        exercise = f", exercise on {first}" * bool(first) + f" and {len(later)} later days" * bool(
+            later
+        )
+        rows.insert(1, ("dates", f"{dates['start']} to {dates['end']}{exercise}"))
     if result.value is not None:
         rows.append(("value", f"{result.value:,.{2 if abs(result.value) >= 100 else 8}f}"))
     if result.error_bp is None:
@@ -48,8 +54,9 @@ def describe_price(deal: "Deal", result: "Price") -> str:
         rows.append(("normal vol", f"{result.normal_vol * 1e4:.3f} bp"))
     if result.delta is not None:
         rows.append(("delta", f"{sum(result.delta): .6f} bp per bp of all forwards, of which"))
+        last = min(deal.curve.end, key=lambda end: abs(end - product.end))
         for start, end, delta in zip(deal.curve.start, deal.curve.end, result.delta, strict=True):
-            if start < product.end:
+            if start < last:
                 rows.append((f"  {start:g}y to {end:g}y", f"{delta: .6f}"))
         for curve in dict.fromkeys(row["curve"] for row in result.pillar_delta or ()):
             own = [row for row in result.pillar_delta or () if row["curve"] == curve]
@@ -66,7 +73,11 @@ def describe_price(deal: "Deal", result: "Price") -> str:
         reused = f" ({result.grids_reused:,} reused)" if result.grids_reused else ""
         work.append(f"{result.grids:,} grid{'s' * (result.grids > 1)}{reused}")
     work += [f"{result.point_steps:,} point-steps", f"{result.seconds:.3f} s"]
-    return _table([*rows, ("work", ", ".join(work))])
+    return _table([*rows, ("work", ", ".join(work)), *_files(result.files or [])])
+
+
+def _files(files: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    return [("read", printable(f"{x['file']}: {x['read_as']}")) for x in files]
 
 
 def describe_fit(result: "Calibration") -> str:
@@ -77,6 +88,8 @@ def describe_fit(result: "Calibration") -> str:
     texts["alpha"] = " to ".join(dict.fromkeys(f"{x:.4g}" for x in (min(alphas), max(alphas))))
     legs = {x["fixed_period"] for x in result.quotes} - {None}
     assumed = [f"fixed legs of {_tenor(period)}" for period in legs]
+    periods = sorted({x["period"] for x in result.quotes if x["type"] == "cap"})
+    assumed += [f"caplets of {_tenor(period)}" for period in periods]
     if result.quote_shift is not None:
         assumed.append(f"Black volatilities at a shift of {result.quote_shift:g}")
     misses = f"{result.rms_bp:.3f} bp root mean square, {result.max_bp:.3f} bp at worst"
@@ -85,6 +98,7 @@ def describe_fit(result: "Calibration") -> str:
         ("misses", f"{misses}, in normal volatility{'  (not converged)' * (not result.converged)}"),
         *((name, f"{text}  ({notes.get(name, 'stated')})") for name, text in texts.items()),
         ("time", f"{result.seconds:.1f} s"),
+        *_files(result.files),
     ]
     lines = [f"{'':9}expiry  tenor    strike  market bp  model bp    miss"]
     for x in result.quotes:

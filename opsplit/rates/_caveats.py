@@ -20,7 +20,7 @@ def warn_of_extrapolation(deal: Deal) -> None:
     curve, alphas = deal.curve, deal.curve._origin.alphas
     if alphas is None or alphas.fixings.size < 2 or deal.product.type == "swap":
         return
-    fixings, reach = curve.start[deal._rates], curve._lengths[deal._rates].max() / 2
+    fixings, reach = curve._fixings[deal._rates], curve._lengths[deal._rates].max() / 2
     first, last = alphas.fixings[[0, -1]]
     if np.any((fixings > 0) & ((fixings < first - reach) | (fixings > last + reach))):
         _log.warning(

@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -20,8 +21,29 @@ class InputError(ValueError):
     """A deal, curve or setting that cannot be used. The message names the cause."""
 
 
-class Default(float):
+class Marked(float):
+    """A number whose class says how it was given. The checks keep that."""
+
+
+class Default(Marked):
     """The value of a parameter that nobody stated, and which a calibration may so choose."""
+
+
+class Tenor(Marked):
+    """A time in years that was given as a tenor. A calendar turns it into a business day."""
+
+
+class Dated(Marked):
+    """A time in years that stands for one very day, counted Actual/365 Fixed from today."""
+
+
+@contextmanager
+def blamed(place: object) -> Iterator[None]:
+    """Put a file, a row or a key before the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def shown(value: Any) -> str:
@@ -38,7 +60,7 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     within = min(max(float(value), low), high)
     if not math.isclose(within, float(value), rel_tol=1e-12, abs_tol=1e-16):
         raise InputError(f"{name} must lie between {low:g} and {high:g}, not {shown(value)}")
-    return value if isinstance(value, Default) else float(within)
+    return value if isinstance(value, Marked) else float(within)
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
@@ -78,6 +100,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     options = list(known)
     close = difflib.get_close_matches(word[:100], options, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
+
+
+def listed(names: Iterable[str], most: int) -> str:
+    """Return some names as a list in a sentence, cut short."""
+    *others, last = every = list(names) or [""]
+    if len(every) > most:
+        others, last = every[: most - 1], f"{len(every) - most + 1} more"
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def settle(instance: object, **fields: Any) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ._checks import InputError, settle, shown
+from ._checks import InputError, blamed, settle, shown
 from ._contracts import Contract, Product
 from ._deal_file import read_parts
 from ._market import Curve, Quotes
@@ -37,7 +37,8 @@ class Deal:
             raise InputError(
                 f"quotes come from Quotes.read or from_frame, not {shown(self.quotes)}"
             )
-        settle(self, curve=self.curve._through(self.product._dates))
+        settle(self, product=self.product._in_years(self.curve._dating))
+        settle(self, curve=self.curve._through(self.product._span))
         if self._to_calibrate:
             self.product._contracts(self.curve, "consistent")
             return
@@ -63,10 +64,13 @@ class Deal:
     ) -> "Deal":
         """Read a deal file, with its own curve or the given one."""
         parts = read_parts(path, curve)
-        try:
+        with blamed(path):
             return cls(*parts)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+
+    @property
+    def _files(self) -> list[dict[str, Any]]:
+        """How each of its market files was read."""
+        return [*self.curve.files, *(self.quotes.files if self.quotes else ())]
 
     @property
     def _to_calibrate(self) -> bool:

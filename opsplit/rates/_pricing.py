@@ -123,7 +123,8 @@ def price(
 
 def _terms(deal: Deal, total: float) -> dict[str, Any]:
     """Return what the deal leaves to be worked out or assumed."""
-    product, terms = deal.product, dict[str, Any]()
+    product = deal.product
+    terms: dict[str, Any] = {"dates": product._days(deal.curve), "files": deal._files or None}
     if product._atm:
         terms["strike"] = product._strikes(deal.curve)
     if product.notional is not None:

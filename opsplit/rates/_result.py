@@ -37,6 +37,8 @@ class Price:
         premium_bp: The price less that.
         lower_bp: A Bermudan's lower bound, from a rule for exercise.
         upper_bp: Its upper bound, by duality. `error_bp` reaches both.
+        dates: On a calendar, the product's `start` and `end`, and an option's days of `exercise`.
+        files: For each market file: its name `file`, how it was `read_as`, and its `warnings`.
     """
 
     price_bp: float
@@ -63,6 +65,8 @@ class Price:
     premium_bp: float | None = None
     lower_bp: float | None = None
     upper_bp: float | None = None
+    dates: dict[str, Any] | None = None
+    files: list[dict[str, Any]] | None = None
     _history: tuple[tuple[float, float, float], ...] = field(default=(), repr=False)
 
     def as_dict(self) -> dict[str, Any]:

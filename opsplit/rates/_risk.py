@@ -46,7 +46,7 @@ def _by_pillar(curve: Curve, delta: Array, spread: Array) -> list[dict[str, Any]
     """Carry the derivatives by the forwards and by the spreads' logarithms to the quotes."""
     rows = []
     for key, yields in curve._origin.curves.items():
-        for pillar, (name, time) in enumerate(zip(yields.names, yields.times, strict=True)):
+        for pillar, (name, time) in enumerate(zip(yields.pillars.names, yields.times, strict=True)):
             moved = curve._with(curve._origin.moved(key, pillar, _BUMP))
             change = delta @ (moved.forward - curve.forward)
             change += spread @ np.log(moved._spreads / curve._spreads)

@@ -66,10 +66,28 @@ def test_attributes_and_flags(promised, folder):
             assert not set(old) - set(now[name]), name
 
 
+def lost(old, output):
+    now = recording.keys(output)
+    return [key for key in old if not any(f"{one}/".startswith(f"{key}/") for one in now)]
+
+
 def test_json_keys(promised, folder):
     for command, old in promised["keys"].items():
-        now = recording.keys(recording.priced(folder, command))
-        assert not [key for key in old if not any(f"{one}/".startswith(f"{key}/") for one in now)]
+        assert not lost(old, recording.priced(folder, command))
+    for old in promised.get("fit keys", {}).values():
+        assert not lost(old, recording.fit("par").as_dict())
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("*/fits/*")), ids=lambda path: path.name
+)
+def test_a_fitted_folder_opens_whole(path):
+    old, price = json.loads((path.parents[1] / "promised.json").read_text())["fits"][path.name]
+    deal = op.Deal.read(path / "deal.toml")
+    now = recording.contents(deal)
+    for name, value in old.items():
+        assert now[name] == value or now[name] == pytest.approx(value, rel=1e-12), name
+    assert op.price(deal).price_bp == pytest.approx(price, abs=1e-6)
 
 
 def test_a_deal_opens_whole(promised, folder):
@@ -94,7 +112,7 @@ def test_checkpoints_are_reused_and_still_right(promised, folder):
     assert recording.sparse_at(None).value == pytest.approx(promised["value"], rel=1e-9)
 
 
-def test_a_checkpoint_of_a_corrected_result_is_left_whole(folder):
+def test_a_checkpoint_of_a_switched_source_is_right_and_left_whole(folder):
     before = {path: path.read_bytes() for path in (folder / "corrected").iterdir()}
     assert recording.switched(folder / "corrected").value == pytest.approx(0.4)
     assert before and before == {path: path.read_bytes() for path in before}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import BP, InputError
+from .._checks import BP, SAME_DATE, Dated, InputError
 from .._contracts import Contract, Product
 from .._deal import Deal
 from .._market import LARGEST_ALPHA, Alphas, Curve
@@ -54,12 +54,12 @@ def caplet_alphas(curve: Curve, model: Model, rates: range) -> Curve:
     for row in rates:
         phi = model._correlations(curve, rates, range(row, row + 1))[1][0]
         alpha[row] = _fit(curve, replace(model, rate_vol_correlation=phi, **_ONE_RATE), row)
-    return curve._with_alphas(Alphas(curve.start, alpha))
+    return curve._with_alphas(Alphas(curve._fixings[:-1], alpha))
 
 
 def _fit(curve: Curve, model: Model, row: int) -> float:
     """Solve for α by the secant method on logarithms, in which the price is nearly linear."""
-    caplet = Product("caplet", curve.start[row], curve.end[row], curve.forward[row])
+    caplet = Product("caplet", Dated(curve.start[row]), Dated(curve.end[row]), curve.forward[row])
     shifted, lognormal = curve.forward[row] + model.shift, curve.black_vol is not None
     quote = float((curve.black_vol if lognormal else curve.normal_vol)[row])
     shift = assumed_shift(curve, model) if lognormal else 0.0
@@ -77,7 +77,9 @@ def _fit(curve: Curve, model: Model, row: int) -> float:
     shapes = parts(1.0)[0][0].shapes
     alpha = float(quote * (curve.forward[row] + shift) ** lognormal * shifted**-model.beta)
     alpha /= float(shapes.scales[0]) if shapes else 1.0
-    if not quote or not row:  # A rate that fixes today has no option to fit.
+    if (
+        not quote or not row or curve._fixings[row] < 10 * SAME_DATE
+    ):  # A rate that fixes today has no option to fit.
         return min(alpha, LARGEST_ALPHA)
 
     target = quoted(quote)

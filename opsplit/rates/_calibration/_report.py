@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from .._checks import BP, Array
 from .._deal import Deal
-from .._deal_folder import deal_files, write_files
+from .._deal_folder import save_deal
 from .._model import Model
 from ._caplets import assumed_shift
 from ._selection import Selection
@@ -29,12 +29,15 @@ class Calibration:
         model: The model's parameters, with `alpha` as pairs of a fixing time and its α.
         fitted: The names of those that were fitted.
         defaults: The names of those that were neither stated nor fitted.
-        quote_shift: The shift that Black quotes were taken to have, or None without any.
+        quote_shift: The shift that Black quotes were taken to have, if all have the same.
         quotes: For each: `source`, `forward`, `tenor`, its product's `type`, `expiry`, `strike`
             and `fixed_period`, and the normal volatilities `market_bp` and `model_bp`. That is of
-            the price that `price` gives, within `error_bp`.
+            the price that `price` gives, within `error_bp`. `premium_bp` is today's price of a
+            payer or a cap at the market's volatility, `period` that of its rates, and `dates` are
+            as in a `Price`.
         left_out: For each other quote or cell: `source` and `reason`, and `expiry` and `tenor` if
             it is a quote.
+        files: For each market file: its name `file`, how it was `read_as`, and its `warnings`.
         seconds: The time taken, without loading or compiling kernels.
     """
 
@@ -49,20 +52,24 @@ class Calibration:
     quotes: list[dict[str, Any]]
     left_out: list[dict[str, Any]]
     seconds: float
+    files: list[dict[str, Any]] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON output."""
         return {one.name: getattr(self, one.name) for one in fields(self) if one.name != "deal"}
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write `deal.toml` and the files that it names. Unless told, no file is replaced."""
+        """Write `deal.toml` and the files that it names. Unless told, no file is replaced.
+
+        A failure or a kill leaves the folder's deal wholly old or wholly new.
+        """
         notes = dict.fromkeys(self.fitted, "fitted") | dict.fromkeys(self.defaults, "default")
         heading = (
             f"Fitted to {len(self.quotes)} quotes. It misses them by {self.rms_bp:.2f} bp of "
             f"normal volatility as a root mean square,\nand by {self.max_bp:.2f} bp at worst. Edit "
             "[product] to price another product in the same model."
         )
-        write_files(folder, deal_files(self.deal, heading, notes), overwrite)
+        save_deal(self.deal, folder, heading, notes, overwrite)
 
 
 def report(
@@ -78,7 +85,7 @@ def report(
         {
             "source": target.quote.source,
             "type": "cap" if target.quote.cap else "swaption",
-            "expiry": target.product.expiry,
+            "expiry": float(target.product.expiry),
             "tenor": round(target.product.end - target.product.expiry, 12),
             "fixed_period": target.product.fixed_period,
             "strike": target.strike,
@@ -86,6 +93,9 @@ def report(
             "market_bp": target.market / BP,
             "model_bp": float(value),
             "error_bp": float(error),
+            "premium_bp": target.premium,
+            "period": target.curve._period,
+            "dates": target.product._days(target.curve),
         }
         for target, value, error in zip(selection.targets, *found, strict=True)
     ]
@@ -108,11 +118,13 @@ def report(
         quote_shift=_quote_shift(given),
         quotes=quotes,
         left_out=selection.left_out,
+        files=given._files,
         **outcome,
     )
 
 
 def _quote_shift(deal: Deal) -> float | None:
-    if deal.quotes and any(quote.kind == "black_vol" for quote in deal.quotes._entries):
-        return deal.quotes.quote_shift
+    if quotes := deal.quotes:
+        if shifts := {quotes._shift(x) for x in quotes._entries if x.kind == "black_vol"}:
+            return shifts.pop() if len(shifts) == 1 else None
     return None if deal.curve.black_vol is None else assumed_shift(deal.curve, deal.model)

@@ -1,5 +1,6 @@
 """Which quotes a calibration fits, and why it leaves the others out."""
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -7,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import BP, InputError
+from .._checks import BP, Dated, InputError
 from .._deal import Deal
+from .._files import tenor_text
 from .._market import Alphas, Curve, Quote, Quotes, drift
 from ._caplets import assumed_shift
 from ._co_terminal import co_terminals
 from ._target import Target, Unusable
 
+_log = logging.getLogger("opsplit")
+
+_LONGEST_CAPLET = 0.6  # Years.
 _SAME = 0.01 * BP  # Two quotes of one option are a repetition within this.
 
 
@@ -55,7 +60,7 @@ def selected(deal: Deal, co_terminal: bool, every_expiry: bool) -> Selection:
         found.left_out += [{"source": source, "reason": why} for source, why in quotes._skipped]
         for quote in quotes._entries:
             try:
-                if quote.expiry + quote.tenor > end:
+                if quote.expiry + (quote.tenor or deal.curve._period) > end:
                     raise Unusable(f"it ends after the deal's {deal.product.end:g} years")
                 found.targets.append(Target.of(quote, quotes, curve))
             except Unusable as error:
@@ -67,9 +72,10 @@ def selected(deal: Deal, co_terminal: bool, every_expiry: bool) -> Selection:
         found.keep([None if id(x) in kept else "it is not co-terminal" for x in found.targets])
         found.targets = chosen
     elif not every_expiry:
-        reasons = [_between_dates(deal.curve, x.product.expiry) for x in found.targets]
+        reasons = [_between_dates(deal.curve, target.quote) for target in found.targets]
         found.keep(reasons if None in reasons else [None] * len(reasons))
     found.require_any()
+    _warn_of_long_caplets(curve, found.targets)
     return found
 
 
@@ -83,7 +89,10 @@ def _all_quotes(deal: Deal) -> Iterator[Quotes]:
     for kind in ("black_vol", "normal_vol"):
         if (values := getattr(curve, kind)) is not None:
             rows = zip(curve._rows, curve.start.tolist(), curve._lengths, values, strict=True)
-            own = [Quote(row, t, float(tau), kind, float(x), cap=True) for row, t, tau, x in rows]
+            own = [
+                Quote(row, Dated(t), float(tau), kind, float(x), cap=True)
+                for row, t, tau, x in rows
+            ]
             yield Quotes(tuple(x for x in own if x.value), (), assumed_shift(curve, deal.model))
 
 
@@ -91,16 +100,27 @@ def _repetitions(targets: list[Target]) -> Iterator[str | None]:
     seen: dict[tuple[float, ...], Target] = {}
     for target in targets:
         product = target.product
-        terms = product.expiry, product.end, target.strike, target.quote.cap
+        terms = product.expiry, product.end, target.strike, target.quote.cap, target.curve._period
         first = seen.setdefault(tuple(round(term, 8) for term in terms), target)
         repeats = first is not target and abs(first.market - target.market) < _SAME
         yield f"it repeats {first.quote.source}" if repeats else None
 
 
-def _between_dates(curve: Curve, expiry: float) -> str | None:
+def _between_dates(curve: Curve, quote: Quote) -> str | None:
     """Return a reason if an expiry is neither a tenor date nor a whole number of periods away."""
-    period = curve._origin.conventions.period
+    period, expiry = curve._period, quote.expiry
     distance = min(np.abs(curve._dates - expiry).min(), abs(math.remainder(expiry, period)))
     if not curve._origin.yields or distance <= min(drift(period), expiry / 4):
         return None
     return "it expires between tenor dates; a shorter period or --every-expiry includes it"
+
+
+def _warn_of_long_caplets(curve: Curve, targets: list[Target]) -> None:
+    """Warn if caps take a period from the deal that no market's caplets have."""
+    guessed = [x for x in targets if x.quote.cap and not x.quote.period and curve._origin.yields]
+    if guessed and guessed[0].curve._period > _LONGEST_CAPLET:
+        _log.warning(
+            "the quoted caps are taken to have caplets of %s, the deal's period; if they have not, "
+            'set cap_period = "3M" or "6M" in [market]',
+            tenor_text(guessed[0].curve._period),
+        )

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._checks import BP, SAME_DATE, InputError
+from .._checks import BP, SAME_DATE, Dated, InputError, Tenor
 from .._contracts import Product
 from .._deal import Deal
 from .._market import Curve, Quote, Quotes, drift
@@ -43,8 +43,9 @@ class Target:
     def of(cls, quote: Quote, quotes: Quotes, curve: Curve) -> "Target":
         """Return the option of a quote on a curve that has an α."""
         try:
-            at_the_money = _product(quote, quotes, curve)
-            curve = Deal(curve, _STILL, at_the_money).curve
+            period = cap_period(quote, curve) if quote.cap else curve._period
+            at_the_money = _product(quote, quotes, curve, period)
+            curve = Deal(curve._through(at_the_money._span, period), _STILL, at_the_money).curve
         except InputError as error:
             raise Unusable(str(error)) from None
         forward = at_the_money._strikes(curve)
@@ -57,8 +58,13 @@ class Target:
             return cls(quote, curve, product, forward)
 
         target = option(strike >= forward)
-        quoted = option(quote.call) if quote.kind == "price" else target
-        market = quote.value if quote.kind == "normal_vol" else quoted._normal(quotes.quote_shift)
+        sides = {"call": [True], "put": [False], "straddle": [True, False]}
+        if quote.kind == "price":
+            market = _of_price(quote, [*map(option, sides.get(quote.side, [strike >= forward]))])
+        elif quote.kind == "black_vol":
+            market = target._of_black(quotes._shift(quote))
+        else:
+            market = quote.value
         if abs(strike - forward) > _FARTHEST * market * math.sqrt(target.parts[-1][1].expiry):
             raise Unusable("it is so far from the money that it has next to no time value")
         return replace(target, market=market)
@@ -77,6 +83,17 @@ class Target:
     def parts(self) -> Parts:
         """Its contracts, without any volatility."""
         return Deal(self.curve, _STILL, self.product)._parts()
+
+    @property
+    def times(self) -> tuple[float, float]:
+        """When its first rate is fixed, and when one would be that follows its last."""
+        return self.parts[0][1].expiry, float(self.parts[-1][1].dates[-1])
+
+    @property
+    def premium(self) -> float:
+        """Today's price in bp of a payer or a cap at its strike, by the market's volatility."""
+        call = replace(self.product, type="cap" if self.quote.cap else "swaption", side="payer")
+        return quoted_price(replace(self, product=call).parts, bachelier, 0.0)(self.market)
 
     @cached_property
     def vega(self) -> float:
@@ -99,40 +116,56 @@ class Target:
         volatility = implied(quoted_price(parts, bachelier, 0.0), value, 0.0)
         return (volatility or 0.0) / BP, error / self.vega
 
-    def _normal(self, shift: float) -> float:
-        """Return the normal volatility of the quoted price or Black volatility."""
-        quote, normal = self.quote, quoted_price(self.parts, bachelier, 0.0)
-        price = quote.value / BP
-        if quote.kind == "black_vol":
-            lowest = min(contract.quoted(model.forward)[1] for model, contract in self.parts)
-            for name, rate in ("forward", lowest), ("strike", self.strike):
-                if rate + shift <= 0:
-                    raise InputError(
-                        f"{quote.source}: a Black quote needs a positive {name}, and this one is "
-                        f"{rate:.4%}{f' with a shift of {shift:g}' * bool(shift)}; set quote_shift "
-                        "in [market] to the shift of the quotes, or give normal quotes"
-                    )
-            price = quoted_price(self.parts, black, shift)(quote.value)
-        elif price < np.nextafter(normal(0.0), math.inf):
-            raise InputError(
-                f"{quote.source}: the price {price:.6g} bp is not above the intrinsic value, "
-                f"{normal(0.0):.6g} bp; check its unit, its strike and its type"
-            )
-        return implied(normal, price, 0.0) or 0.0
+    def _of_black(self, shift: float) -> float:
+        """Return the normal volatility of the quoted Black volatility."""
+        lowest = min(contract.quoted(model.forward)[1] for model, contract in self.parts)
+        for name, rate in ("forward", lowest), ("strike", self.strike):
+            if rate + shift <= 0:
+                raise InputError(
+                    f"{self.quote.source}: a Black quote needs a positive {name}, and this one is "
+                    f"{rate:.4%}{f' with a shift of {shift:g}' * bool(shift)}; set quote_shift "
+                    "in [market] to the shift of the quotes, or give normal quotes"
+                )
+        price = quoted_price(self.parts, black, shift)(self.quote.value)
+        return implied(quoted_price(self.parts, bachelier, 0.0), price, 0.0) or 0.0
 
 
-def _product(quote: Quote, quotes: Quotes, curve: Curve) -> Product:
-    """Return a quote's product at the money. A cap that starts today skips its first period."""
-    yields = curve._origin.yields
-    period = curve._origin.conventions.period if yields else float(np.median(curve._lengths))
-    expiry, end = quote.expiry, quote.expiry + quote.tenor
+def cap_period(quote: Quote, curve: Curve) -> float:
+    """Return the period of a cap's caplets: its own, or else the market's, or else the curve's."""
+    if curve._origin.yields:
+        return quote.period or curve._conventions.market.cap_period or curve._period
+    if quote.period and abs(quote.period - curve._period) > drift(quote.period):
+        raise InputError("its caplets have another period than the curve's forwards")
+    return curve._period
+
+
+def _of_price(quote: Quote, options: list[Target]) -> float:
+    """Return the normal volatility at which some options together cost a quoted price."""
+    parts = [part for option in options for part in option.parts]
+    normal, price, curve = quoted_price(parts, bachelier, 0.0), quote.value / BP, options[0].curve
+    if quote.deferred:
+        price *= curve.discount(curve.start[parts[0][1].first])
+    if price < np.nextafter(normal(0.0), math.inf):
+        raise InputError(
+            f"{quote.source}: the price {price:.6g} bp is not above the intrinsic value, "
+            f"{normal(0.0):.6g} bp; check its unit, its strike and its type"
+        )
+    return implied(normal, price, 0.0) or 0.0
+
+
+def _product(quote: Quote, quotes: Quotes, curve: Curve, period: float) -> Product:
+    """Return a quote's product at the money. A cap from spot skips its first whole period."""
+    laid, mark = bool(curve._origin.yields), Dated if isinstance(quote.expiry, Dated) else Tenor
+    expiry, end = quote.expiry, mark(quote.expiry + (quote.tenor or period))
     if expiry <= SAME_DATE and quote.cap:
-        expiry = period if yields else float(curve.end[0])
-    if expiry <= SAME_DATE or end <= expiry + 2 * SAME_DATE:
+        later = curve.end[curve.end > curve.end[curve.end < period / 4].max(initial=0.0)]
+        expiry = Tenor(period) if laid else Dated(later[0])
+    if expiry <= SAME_DATE or end <= expiry + (drift(period) if quote.cap else 2 * SAME_DATE):
         raise InputError("its rate is fixed today")
-    if yields and end - expiry < period - drift(period):
+    if laid and end - expiry < period - drift(period):
         raise InputError("its tenor is shorter than the period of the rates")
     if quote.cap:
         return Product("cap", expiry, end, "atm")
-    fixed = quotes.fixed_period if quotes.fixed_period > period + drift(period) else None
+    longer = quotes.fixed_period > period + drift(period)
+    fixed = quotes.fixed_period if longer else period if curve._conventions.conventions else None
     return Product("swaption", expiry, end, "atm", "payer", fixed_period=fixed)

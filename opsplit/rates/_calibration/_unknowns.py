@@ -10,12 +10,13 @@ import numpy as np
 
 from .._checks import SAME_DATE, Array
 from .._deal import Deal
-from .._market import LARGEST_ALPHA, Alphas
+from .._market import LARGEST_ALPHA, Alphas, Calendar
 from .._model import Hump, Model
 from ._target import AT_THE_MONEY, Target
 
 _BETA, _DECAY = 0.5, 0.1  # Defaults: halfway from normal to lognormal, and the paper's decay.
 _HEADROOM = 0.02  # A default shift lets the lowest forward or strike fall by at least this.
+_WEEK = 0.018  # Years: just under one.
 _INSIDE = 0.98  # The share of its possible range that φ may take.
 _DIGITS, _DECIMALS = 7, 10  # Of a fitted number. A fitted deal is priced as it is written.
 # In units of the misfit of one quote: what a change of 1 costs in the slope of log α, summed in
@@ -135,7 +136,11 @@ class Unknowns:
 def stated_alphas(deal: Deal) -> Alphas | None:
     """Return the deal's own α, if it has any."""
     curve = deal.curve
-    return None if curve.alpha is None else curve._origin.alphas or Alphas(curve.start, curve.alpha)
+    return (
+        None
+        if curve.alpha is None
+        else curve._origin.alphas or Alphas(curve._fixings[:-1], curve.alpha)
+    )
 
 
 def _steepest(c: float, d: float) -> float:
@@ -162,12 +167,14 @@ def _determined(model: Model, targets: Sequence[Target]) -> list[str]:
 
 def _knots(deal: Deal, targets: Sequence[Target], fixings: Array) -> Array:
     """Return the deal's tenor dates among the rates that matter, and any expiries before them."""
-    dates, rates = deal.curve.start, deal._rates
+    dates, rates = deal.curve._fixings[:-1], deal._rates
     low, high = min(fixings[0], dates[rates[0]]), max(fixings[-1], dates[rates[-1]])
     knots = dates[(dates > max(low - SAME_DATE, SAME_DATE)) & (dates < high + SAME_DATE)]
-    early = [x.product.expiry for x in targets if x.product.expiry < knots.min(initial=np.inf)]
+    early = [x.times[0] for x in targets if x.times[0] < knots.min(initial=np.inf)]
     knots = np.unique([*early, *knots, high])
-    return knots[np.diff(knots, prepend=-1) > 2 * SAME_DATE]
+    # On a calendar, the fixings of a deal and of its quotes differ by days. Those share a knot.
+    apart = _WEEK if isinstance(deal.curve._dating, Calendar) else 2 * SAME_DATE
+    return knots[np.diff(knots, prepend=-1) > apart]
 
 
 def _roughness(knots: Array) -> Array:

@@ -1,41 +1,61 @@
 """The terms of a product."""
 
+import datetime
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import SAME_DATE, Array, InputError, choice, number, numbers, settle, shown, truth
-from .._market import Curve, payments, period
+from .._checks import (
+    SAME_DATE,
+    Array,
+    Dated,
+    InputError,
+    blamed,
+    choice,
+    number,
+    numbers,
+    settle,
+    shown,
+    truth,
+)
+from .._files import is_date, parse_tenor
+from .._market import LONGEST, Calendar, Curve, Span, Years, calendar_date, period
 from ._contract import Contract
 from ._legs import Legs
 
 MAX_RATES = 240  # Sixty years of quarters. More are likelier a slip in the period.
 CAPS = ("caplet", "floorlet", "cap", "floor")
-SWAPS = ("swap", "swaption", "bermudan")
+OPTIONS = ("swaption", "bermudan")
+SWAPS = ("swap", *OPTIONS)
 
 
 @dataclass(frozen=True)
 class Product:
     """A product's terms. A list has one entry per rate, or one per period of the fixed leg.
 
+    A time is in years, a tenor such as `"18M"`, or a calendar date, which its deal turns into years.
+    Under conventions, whole months are a tenor, and a date is that on which a period begins or ends.
+
     Attributes:
         type: `caplet`, `floorlet`, `cap`, `floor`, `swap`, `swaption` or `bermudan`.
-        expiry: The first fixing or exercise date, in years.
+        expiry: The first fixing or exercise date.
         end: The last payment date.
         strike: The fixed rate as a fraction, a list of them, or `atm` for the forward par rate.
         side: `payer` or `receiver`, for the last three types.
         exercise: A Bermudan's dates. The default is the start of each period of the fixed leg.
         backward_looking: Whether a caplet's rate compounds over its period, until the end.
-        fixed_period: That of a swap's fixed leg, in years or as a tenor, if not the rates' own.
+        fixed_period: That of a swap's fixed leg, in years or as a tenor, if it is not the
+            market's, or without conventions the rates' own.
         notional: A number or a list. Prices are in bp of the first.
     """
 
     type: str
-    expiry: float
-    end: float
+    expiry: Any
+    end: Any
     strike: Any
     side: str | None = None
     exercise: Any = None
@@ -47,11 +67,11 @@ class Product:
         settle(
             self,
             type=choice("type", self.type, CAPS + SWAPS),
-            expiry=number("expiry (years from today)", self.expiry, 0, 200),
-            end=number("end (years from today)", self.end, 0, 200),
+            expiry=_time("expiry", self.expiry, 0),
+            end=_time("end", self.end, 0),
         )
         self._check_terms()
-        if self.end <= self.expiry + 2 * SAME_DATE:
+        if not _has_dates(self.expiry, self.end) and self.end <= self.expiry + 2 * SAME_DATE:
             raise InputError(f"end {self.end:g} must come after expiry {self.expiry:g}")
         if self.side is not None:
             settle(self, side=choice("side", self.side, ("payer", "receiver")))
@@ -72,12 +92,44 @@ class Product:
         return 1 if self.side == "payer" else -1
 
     @property
-    def _dates(self) -> tuple[float, ...]:
-        return self.expiry, *(self.exercise or ()), self.end
+    def _span(self) -> Span:
+        return Span(self.expiry, self.end, self.type in OPTIONS, self.exercise or ())
+
+    def _in_years(self, dating: Years) -> "Product":
+        """Return the product with its calendar dates as times from today."""
+        if not _has_dates(self.expiry, self.end, *self.exercise or ()):
+            return self
+
+        def years(name: str, time: Any) -> float:
+            with blamed(name):
+                return dating.time(time) if _has_dates(time) else time
+
+        times: dict[str, Any] = {
+            name: years(name, getattr(self, name)) for name in ("expiry", "end")
+        }
+        exercise = self.exercise and [years("exercise", time) for time in self.exercise]
+        return replace(self, exercise=exercise, **times)
+
+    def _marks(self, curve: Curve) -> Span:
+        """Return its times as a curve's calendar has them."""
+        return curve._dating.marks(self._span, curve._conventions.period)
+
+    def _days(self, curve: Curve) -> dict[str, Any] | None:
+        """Return the days on which it begins and ends, and is exercised, if it has a calendar."""
+        if not isinstance(dating := curve._dating, Calendar):
+            return None
+        rates = self._rates(curve)
+        times = {"start": curve.start[rates[0]], "end": curve.end[rates[-1]]}
+        days: dict[str, Any] = {name: dating.day(time).isoformat() for name, time in times.items()}
+        if self.type in OPTIONS:
+            fixings = [curve._fixings[rates[k]] for k in self._exercises(curve)]
+            days["exercise"] = [dating.day(time).isoformat() for time in fixings]
+        return days
 
     def _rates(self, curve: Curve) -> range:
         """Return the periods of the curve that the product covers."""
-        rates = range(curve._index("expiry", self.expiry), curve._index("end", self.end))
+        marks = self._marks(curve)
+        rates = range(curve._index("expiry", marks.start), curve._index("end", marks.end))
         if not rates:
             raise InputError(f"expiry {self.expiry:g} and end {self.end:g} are one tenor date")
         if self.type in ("caplet", "floorlet") and len(rates) > 1:
@@ -94,18 +146,22 @@ class Product:
         rates, cap = self._rates(curve), self.type in CAPS
         if convention == "paper" and self.type == "bermudan":
             raise InputError("the paper has no Bermudans; leave convention out")
+        exercises = self._exercises(curve)
         strips = [range(i, i + 1) for i in rates] if cap else [rates]
+        # The model's clock stops for a rate at its fixing. A compounded one runs through its period.
+        fixings = curve._dates if self.backward_looking else curve._fixings
+        lengths = curve._lengths if fixings is curve._dates else np.diff(fixings)
         return [
             Contract(
                 first=strip[0],
-                expiry=float(curve.start[strip[0]]) if strip[0] else 0.0,
-                discount=curve.discount(curve.start[strip[0]]),
-                lengths=curve._lengths[strip],
+                expiry=float(fixings[strip[0]]) if strip[0] else 0.0,
+                discount=curve._bond(strip[0]),
+                lengths=lengths[strip],
                 accrual=curve.accrual[strip],
                 legs=legs,
                 sign=self._sign,
                 optional=self.type != "swap",
-                exercises=self._exercises(curve),
+                exercises=exercises,
                 numeraire=int(cap or convention == "paper"),
                 settlement=int(cap),
                 observation=int(self.backward_looking),
@@ -143,20 +199,26 @@ class Product:
         notional = _by_rate("notional", self.notional or 1.0, periods)
         notional, spreads = notional / notional[0], curve._spreads[rates].cumprod()
         own = curve.fixed_accrual is not None and self.type in SWAPS
-        fixed = notional * (curve.fixed_accrual[rates] if own else accrual) * spreads[paid]
+        counted = (curve.fixed_accrual[rates] if own else accrual).copy()
+        if curve.accrual is not curve._lengths:
+            for first, last in pairwise([0, *ends.tolist()]):
+                dates = curve._dates[rates[0] + first : rates[0] + last + 1]
+                counted[last - 1] += curve._dating.shortfall(dates) if last > first + 1 else 0.0
+        fixed = notional * counted * spreads[paid]
         strikes, delays = _by_rate("strike", strike, periods), paid - np.arange(len(rates))
         return Legs(notional * accrual * spreads, fixed, strikes, delays, accrual)
 
     def _fixed_ends(self, curve: Curve) -> NDArray[np.int64]:
         """Return after how many of the product's rates each period of the fixed leg ends."""
         rates = self._rates(curve)
-        if self.fixed_period is None:
+        usual = curve._conventions.fixed_period if curve._conventions.conventions else None
+        if self.type in CAPS or not (length := self.fixed_period or usual):
             return np.arange(1, len(rates) + 1)
-        ends = payments(curve._dates[rates[0] : rates[-1] + 2], self.fixed_period)
+        ends = curve._dating.fixed_ends(self._span, curve._dates[rates[0] : rates[-1] + 2], length)
         if ends is None:
             raise InputError(
-                f"with fixed_period {self.fixed_period:g}, the fixed leg would pay between tenor "
-                "dates; make it a multiple of the rates' period"
+                f"with fixed_period {length:g}, the fixed leg would pay between tenor "
+                "dates; make it a multiple of the rates' period, which is period in [market]"
             )
         return ends
 
@@ -165,11 +227,13 @@ class Product:
         if self.type != "bermudan":
             return (0,)
         allowed, first = (0, *self._fixed_ends(curve)[:-1].tolist()), self._rates(curve)[0]
-        wanted = {curve._index("exercise date", date) - first: date for date in self.exercise or ()}
+        dates = self._marks(curve).exercise
+        wanted = {curve._index("exercise date", date) - first: date for date in dates}
         for start, date in wanted.items():
             if start not in allowed:
+                named = curve._dating.day(date) if isinstance(date, Dated) else f"{date:g}"
                 raise InputError(
-                    f"exercise date {date:g} does not begin a period of the fixed leg; move it, or "
+                    f"exercise date {named} does not begin a period of the fixed leg; move it, or "
                     "change fixed_period"
                 )
         return tuple(sorted(wanted)) or allowed
@@ -193,9 +257,14 @@ class Product:
     def _check_exercise(self) -> None:
         if self.type != "bermudan":
             raise InputError(f"a {self.type} has no exercise list; that is for type 'bermudan'")
-        dates = tuple(sorted(set(numbers("exercise", self.exercise, -200, 200))))
+        if isinstance(self.exercise, str | dict) or not isinstance(self.exercise, Iterable):
+            raise InputError(f"exercise must be a list of times, not {shown(self.exercise)}")
+        dates = tuple(_time("exercise", time, -LONGEST) for time in self.exercise)
         if not dates:
             raise InputError("exercise lists no date; leave it out to allow every tenor date")
+        if _has_dates(self.expiry, self.end, *dates):  # Their deal checks them.
+            return settle(self, exercise=dates)
+        dates = tuple(sorted(set(dates)))
         for date in dates:
             if not self.expiry - SAME_DATE <= date < self.end - SAME_DATE:
                 raise InputError(
@@ -203,6 +272,19 @@ class Product:
                     f"{self.expiry:g} to before end {self.end:g}"
                 )
         settle(self, exercise=dates)
+
+
+def _time(name: str, given: Any, earliest: float) -> float | datetime.date:
+    """Return a calendar date, or years from a number or a tenor."""
+    if isinstance(given, datetime.date) or (isinstance(given, str) and is_date(given)):
+        return calendar_date(name, given)
+    with blamed(name):
+        years = parse_tenor(given) if isinstance(given, str) else given
+    return number(f"{name} (years from today)", years, earliest, LONGEST)
+
+
+def _has_dates(*times: Any) -> bool:
+    return any(isinstance(time, datetime.date) for time in times)
 
 
 def _amounts(name: str, given: Any, low: float, high: float) -> float | tuple[float, ...]:

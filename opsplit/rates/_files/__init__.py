@@ -1,31 +1,69 @@
-"""From bytes, as people save them, to labelled cells or to a plain mapping."""
+"""From bytes, as people save them, to tables under labels or to a plain mapping."""
 
-from ._columns import Layout, Table, rate
-from ._dates import DAYS, is_date, parse_dates, parse_tenor, tenor_text
-from ._finding import frame_table, read_table
-from ._matrix import Matrix, is_filler
-from ._text import keyword, parse_number, parse_years, scaled, tidy, unit_of
+from ._cells import Row, is_point
+from ._choosing import (
+    Entry,
+    Part,
+    chosen,
+    columns_of_the_day,
+    day_order,
+    merged,
+    plainest,
+    rows_of_the_day,
+)
+from ._dates import DAYS, is_date, named_tenor, parse_dates, parse_tenor, tenor_text
+from ._finding import find_tables
+from ._labels import Amount, Label, Vocabulary, stated
+from ._reading import SELECTORS, Account, Key, Reading, read_together, relabel, require_heeded
+from ._sources import File, Source
+from ._tables import Column, Table
+from ._text import is_filler, is_number, keyword, parse_number, readings_of, scaled, tidy
 from ._toml import in_any_case, read_toml
+from ._vocabulary import CURVE_WORDS, DAY_COUNTS, QUOTE_WORDS
 
 __all__ = [
+    "CURVE_WORDS",
     "DAYS",
-    "Layout",
-    "Matrix",
+    "DAY_COUNTS",
+    "QUOTE_WORDS",
+    "SELECTORS",
+    "Account",
+    "Amount",
+    "Column",
+    "Entry",
+    "File",
+    "Key",
+    "Label",
+    "Part",
+    "Reading",
+    "Row",
+    "Source",
     "Table",
-    "frame_table",
+    "Vocabulary",
+    "chosen",
+    "columns_of_the_day",
+    "day_order",
+    "find_tables",
     "in_any_case",
     "is_date",
     "is_filler",
+    "is_number",
+    "is_point",
     "keyword",
+    "merged",
+    "named_tenor",
     "parse_dates",
     "parse_number",
     "parse_tenor",
-    "parse_years",
-    "rate",
-    "read_table",
+    "plainest",
+    "read_together",
     "read_toml",
+    "readings_of",
+    "relabel",
+    "require_heeded",
+    "rows_of_the_day",
     "scaled",
+    "stated",
     "tenor_text",
     "tidy",
-    "unit_of",
 ]

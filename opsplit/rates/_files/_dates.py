@@ -4,8 +4,9 @@ import datetime
 import re
 from collections.abc import Sequence
 
-from .._checks import InputError, shown
-from ._text import parse_years, tidy
+from .._checks import InputError, Tenor, shown
+from ._text import parse_number, tidy
+from ._vocabulary import NAMED_TENORS, TIME_UNITS
 
 DAYS = 365  # Actual/365 Fixed.
 
@@ -13,33 +14,66 @@ _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _TIME_OF_DAY = re.compile(r"[ t]\d{1,2}:\d\d.*")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})|((?:19|20)\d\d)()(\d\d)(\d\d)")
 _NAMED = re.compile(
-    r"(?:(\d{1,2})[-. ]*([a-z]{3,9})|([a-z]{3,9})[-. ]+(\d{1,2}))[-., ]+(\d\d(?:\d\d)?)"
+    r"(?:(\d{1,2})[-./ ]*([a-z]{3,9})[-.,/ ]*|([a-z]{3,9})[-. ]+(\d{1,2})[-., ]+)(\d\d(?:\d\d)?)"
 )
 _SERIAL = re.compile(r"[2-8]\d{4}")  # A spreadsheet's count of days, from 1954 to 2146.
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
-_UNIT = r"d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|ths?|onths?)?|y(?:rs?|ears?)?"
-_COUNT = re.compile(rf"(\d+(?:[.,]\d+)?)[- ]*({_UNIT})")
-_YEARS = {"d": 1 / DAYS, "w": 7 / DAYS, "m": 1 / 12, "y": 1.0}
+_UNITS = {word: unit for unit, words in TIME_UNITS.items() for word in words.split(", ")}
+_UNIT = rf"(?:{'|'.join(sorted(_UNITS, key=len, reverse=True))})s?"
+_COUNT = re.compile(rf"(\d+(?:[.,]\d+)?|\.\d+)[-_ ]*({_UNIT})")
+_PER_YEAR = {"days": DAYS, "weeks": DAYS / 7, "months": 12, "years": 1}
+_NAMES = {word: name for name, words in NAMED_TENORS.items() for word in words.split(", ")}
+_NIGHTS = {"TN": "2D", "SN": "3D"}  # When they end, without a calendar.
 _PIVOT = 90  # A year of two digits lies in this century below this. Pillars reach far ahead.
+
+# As parts of a longer text. Years and the months after them make one tenor.
+TENOR_IN_TEXT = (
+    r"(?:\d+ ?y(?:r|ear)?s? ?(?=(?:[1-9]|1[01]) ?m(?:o|onth)?s?(?![a-z])))?"
+    rf"(?:\d+(?:\.\d+|,\d(?!\d))?|\.\d+)[-_ ]?{_UNIT}(?![a-wyz]|x(?!\d))"
+)
+DATE_IN_TEXT = (
+    r"(?<!\d)(?:(?:19|20)\d\d(?:[-/._]\d\d?[-/._]\d\d?|[01]\d[0-3]\d)|\d\d?[-/.]\d\d?[-/.]\d{4}"
+    rf"|\d\d?[-. ]?(?:{_MONTHS.replace(' ', '|')})[a-z]*[-., ]*\d\d(?:\d\d)?"
+    rf"|(?:{_MONTHS.replace(' ', '|')})[a-z]*[-. ]+\d\d?[-., ]+\d{{4}})(?!\d)"
+)
 
 
 def is_date(text: str) -> bool:
     """Return whether text has the form of a calendar date."""
     word = _TIME_OF_DAY.sub("", tidy(text[:100]))
-    return any(form.fullmatch(word) for form in (_NUMERIC, _NAMED, _SERIAL))
+    if named := _NAMED.fullmatch(word):
+        return (named[2] or named[3])[:3] in _MONTHS.split()
+    return bool(_NUMERIC.fullmatch(word) or _SERIAL.fullmatch(word))
 
 
-def parse_dates(texts: Sequence[str], labels: Sequence[str]) -> list[datetime.date]:
-    """Return the dates of one column, which puts either the day or the month first throughout."""
-    readings = [_readings(text) for text in texts]
-    for text, label, (day_first, month_first) in zip(texts, labels, readings, strict=True):
-        if not (day_first or month_first):
+def parse_dates(
+    texts: Sequence[str],
+    labels: Sequence[str],
+    day_first: bool | None = None,
+    among: datetime.date | None = None,
+) -> list[datetime.date]:
+    """Return the dates of one column, which puts either the day or the month first throughout.
+
+    Args:
+        texts: The cells.
+        labels: For each, how a message names it.
+        day_first: The order, if it is known.
+        among: A date that the column should hold. It settles the order if only one order has it.
+    """
+    readings = [date_readings(text) for text in texts]
+    if day_first is not None:
+        readings = [(pair[not day_first],) * 2 for pair in readings]
+    for text, label, pair in zip(texts, labels, readings, strict=True):
+        if not any(pair):
             raise InputError(f"{label}: {shown(text)} is not a date; write it as 2027-06-21")
     whole = [
         [date for date in order if date] for order in zip(*readings, strict=True) if all(order)
     ]
     if not readings or (whole and whole[0] == whole[-1]):
         return whole[0] if whole else []
+    holding = [dates for dates in whole if among in dates]
+    if len({dates.index(among) for dates in holding if among}) == 1:
+        return holding[0]
     text, label, pair = next(
         row
         for row in zip(texts, labels, readings, strict=True)
@@ -48,28 +82,36 @@ def parse_dates(texts: Sequence[str], labels: Sequence[str]) -> list[datetime.da
     cause = f"may be {pair[0]} or {pair[1]}" if whole else "has day and month in another order"
     raise InputError(
         f"{label}: {shown(text)} {cause}{'' if whole else ' than a later row'}, so day and month "
-        "are ambiguous; write dates as 2027-06-21 or 21 Jun 2027"
+        "are ambiguous; set day_first = true or false in [market], or write dates as 2027-06-21"
     )
 
 
-def parse_tenor(text: str) -> float:
-    """Return a time in years as `parse_years` does, or one such as `O/N`, `2W` or `10 Yr`."""
-    word = tidy(text[:100])
-    if word in ("on", "o/n"):
-        return _YEARS["d"]
-    if count := _COUNT.fullmatch(word):
-        number, unit = float(count[1].replace(",", ".")), count[2][0]
-        return number / 12 if unit == "m" else number * _YEARS[unit]
-    return parse_years(text)
+def named_tenor(text: str) -> str | None:
+    """Return our spelling of a tenor that has a name, such as `O/N`."""
+    return _NAMES.get(tidy(text[:100]).replace("-", " "))
 
 
-def tenor_in(text: str) -> float | None:
-    """Return the time that a header such as `10Y`, `0.5` or `Swap 10Y (%)` names, if any."""
-    try:
-        return parse_tenor(text)
-    except InputError:
-        found = re.findall(rf"(?<![a-z0-9.,])(?:{_COUNT.pattern})(?![a-z0-9])", tidy(text[:100]))
-        return parse_tenor("".join(found[0])) if len(found) == 1 else None
+def parse_tenor(text: str, unit: str = "") -> float:
+    """Return a time such as `0.5`, `O/N`, `10 Yr` or `1Y6M` in years.
+
+    One with a unit, its own or the given one of `TIME_UNITS`, is a `Tenor`.
+    """
+    name = named_tenor(text)
+    word = tidy(_NIGHTS.get(name, name) if name else text[:100])
+    if re.fullmatch(rf"(?:{_COUNT.pattern} *){{1,2}}", word):
+        counts = [
+            (count, _UNITS.get(own) or _UNITS[own[:-1]]) for count, own in _COUNT.findall(word)
+        ]
+        if len(counts) == 1 or [own for _, own in counts] == ["years", "months"]:
+            return Tenor(sum(float(n.replace(",", ".")) / _PER_YEAR[own] for n, own in counts))
+    if is_date(word) and not word.isdigit():
+        raise InputError(
+            f"{shown(text)} is a calendar date; give years from today, such as 0.5 or 6M"
+        )
+    number, has_unit = parse_number(text)
+    if has_unit:
+        raise InputError(f"{shown(text)} is not a time; give years, such as 0.5 or 6M")
+    return Tenor(number / _PER_YEAR[unit]) if unit not in ("", "years") else number
 
 
 def tenor_text(years: float) -> str:
@@ -81,9 +123,9 @@ def tenor_text(years: float) -> str:
     return repr(float(years))
 
 
-def _readings(text: str) -> tuple[datetime.date | None, datetime.date | None]:
+def date_readings(text: str) -> tuple[datetime.date | None, datetime.date | None]:
     """Return the date if the day comes first, and if the month does."""
-    word = _TIME_OF_DAY.sub("", tidy(text[:100]))
+    word = _TIME_OF_DAY.sub("", tidy(text[:100])).replace("_", "-")
     if _SERIAL.fullmatch(word):
         return (_SERIAL_ZERO + datetime.timedelta(int(word)),) * 2
     if named := _NAMED.fullmatch(word):

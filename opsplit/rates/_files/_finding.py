@@ -1,68 +1,104 @@
-"""Finding the one table in a file or a data frame."""
+"""Finding the tables of a file."""
 
-import os
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
-from .._checks import InputError
-from ._cells import Rows, readings
-from ._columns import Layout, Table
-from ._matrix import Matrix, is_header
-from ._text import read_bytes
+from .._checks import InputError, shown, suggestion
+from ._blocks import Block, Cutter
+from ._cells import Row, Sheet
+from ._labels import Label
+from ._reading import Reading
+from ._tables import Table, line
+from ._text import keyword, tidy
 
-_HEAD = 200  # A matrix begins within so many rows.
-
-
-def read_table(
-    path: str | os.PathLike[str], name: str, layouts: Sequence[Layout], matrix: bool = False
-) -> Table | Matrix:
-    """Read the one table that has the headers of a layout, or else a matrix if one will do."""
-    return _find(list(readings(read_bytes(path), path)), str(path), name, layouts, matrix)
+# In cells with digits: how far a file is searched for its first table, and the least for a sheet.
+# That is a tenth of a second.
+_PATIENCE, _LEAST_PATIENCE = 4000, 600
+_LONGEST_TITLE = 12  # Rows. A smaller table of the wrong kind is part of the next one's title.
 
 
-def frame_table(
-    frame: Any, name: str, layouts: Sequence[Layout], matrix: bool = False
-) -> Table | Matrix:
-    """Read a data frame or mapping as a file would be. An index with labels is a column."""
-    if hasattr(frame, "reset_index") and (frame.index.name or frame.index.dtype.kind not in "iu"):
-        frame = frame.reset_index(allow_duplicates=True)
-    names = list(frame.columns if hasattr(frame, "columns") else frame)
-    columns = [
-        ["" if x is None or str(x) in ("nan", "<NA>") else str(x) for x in frame[name]]
-        for name in names
-    ]
-    if len(set(names)) != len(names) or len({len(column) for column in columns}) != 1:
-        raise InputError("the frame's columns must have distinct names and one length")
-    rows = list(enumerate([list(map(str, names)), *map(list, zip(*columns, strict=True))]))
-    return _find([("the frame", rows)], "the frame", name, layouts, matrix)
+def find_tables(
+    reading: Reading, rank: Callable[[Table], int], wanted: str, names: Sequence[str]
+) -> list[Table]:
+    """Return the tables of the highest rank, and name the others as unused.
+
+    Args:
+        reading: The file.
+        rank: How surely a table is one to read: 0 if it is not, and 1 if it is called another thing.
+        wanted: The columns that such a table has, in words.
+        names: Those of its headers, for suggestions.
+    """
+    sheets = _chosen(reading, reading.source.sheets())
+    patience, ranked = max(_PATIENCE // max(len(sheets), 1), _LEAST_PATIENCE), list[Table]()
+    for sheet in sorted(sheets, key=lambda one: one.hidden):
+        if any(map(rank, ranked)) and (sheet.hidden or sheet.delimiter):
+            if sheet.hidden:
+                reading.leave(f"hidden sheet {shown(sheet.name)}")
+            continue
+        ranked = [] if sheet.delimiter and not any(map(rank, ranked)) and not sheet.name else ranked
+        ranked += (own := list(_tables(reading, sheet, rank, patience)))
+        if sheet.name and not any(map(rank, own)):
+            reading.leave(f"sheet {shown(sheet.name)}")
+    if not (best := max(map(rank, ranked), default=0)):
+        headers = [keyword(column.name) for table in ranked[:3] for column in table.columns[:12]]
+        hints = [(x, suggestion(x, names)) for x in headers if x not in names]
+        guesses = "".join(f" For {shown(x)}, {hint}" for x, hint in hints if "mean" in hint)
+        raise InputError(
+            f"{reading.source.name}: no header row has {wanted}; labels in [market] can rename "
+            f"the file's own.{guesses}"
+        )
+    reading.tables = [table for table in ranked if rank(table) == best]
+    for table in ranked:
+        place = (
+            f"the table at row {table.top}{f' of {table.sheet.name!r}' * bool(table.sheet.name)}"
+        )
+        if 1 < rank(table) < best:
+            reading.warn(f"{place} is not used; if it is the one to read, set sheet in [market]")
+        if rank(table) < best and any(x.sheet is table.sheet for x in ranked if rank(x)):
+            reading.leave(place)
+        if rank(table) == best and table.sheet.hidden and not reading.key("sheet"):
+            reading.warn(f"only the hidden sheet {shown(table.sheet.name)} has a table to read")
+    return reading.tables
 
 
-def _find(
-    sheets: list[tuple[str, Rows]], path: str, name: str, layouts: Sequence[Layout], matrix: bool
-) -> Table | Matrix:
-    """Text has one reading per delimiter, all under the file's name, and the first one counts."""
-    nearest = (1.0, layouts[0], [""])
-    for layout in (*layouts, *[None] * matrix):
-        found: dict[str, tuple[Rows, int]] = {}
-        for source, rows in sheets:
-            for position, (_, cells) in enumerate(() if source in found else rows):
-                if layout is None:
-                    missing = float(position > _HEAD or not is_header(cells))
-                elif (missing := len(layout.missing(cells)) / len(layout.columns)) < nearest[0]:
-                    nearest = missing, layout, cells
-                if not missing:
-                    found[source] = rows, position
-                    break
-        if len(found) > 1:
-            raise InputError(f"{' and '.join(found)} each hold {name}; keep one in the file")
-        for source, (rows, position) in found.items():
-            title = _joined(rows[:position]) + source.removeprefix(path)
-            if layout is None:
-                return Matrix.of(source, title, rows[position:])
-            return Table.of(source, title, rows[position:], layout)
-    _, layout, cells = nearest
-    raise InputError(f"{path}: {layout.complaint(cells)}")
+def _chosen(reading: Reading, sheets: list[Sheet]) -> list[Sheet]:
+    """Return the sheet that a key names, or else all."""
+    if (name := reading.key("sheet")) is None:
+        return sheets
+    if named := [sheet for sheet in sheets if tidy(sheet.name) == tidy(name)]:
+        reading.heed("sheet")
+        reading.say(f"sheet {shown(named[0].name)}")
+    elif reading.insists("sheet"):
+        names = [sheet.name for sheet in sheets if sheet.name]
+        cure = suggestion(name, names) if names else "it is no workbook"
+        raise InputError(f"{reading.source.name} has no sheet {shown(name)}; {cure}")
+    return named or sheets
 
 
-def _joined(rows: Iterable[tuple[int, list[str]]]) -> str:
-    return " ".join(text for _, cells in rows for text in cells)[:2000]
+def _tables(
+    reading: Reading, sheet: Sheet, rank: Callable[[Table], int], patience: int
+) -> Iterator[Table]:
+    """Yield the tables of a sheet, each with the titles and notes that bear on it."""
+    source = reading.source.name + f", sheet {sheet.name}" * bool(sheet.name)
+    names = ("sheet name", sheet.name), ("file name", reading.source.stem)
+    asides = [reading.label(place, text) for place, text in names if text]
+    made = partial(Table.of, source=source, sheet=sheet, label=reading.label)
+    rows = sheet.rows
+    if reading.key("labels"):
+        rows = (row._replace(cells=[x and reading.renamed(x) for x in row.cells]) for row in rows)
+    blocks = list(
+        Cutter(reading.vocabulary).blocks(
+            rows, lambda block: bool(rank(made(block, around=((), asides)))), patience
+        )
+    )
+    notes = [row for block in blocks for row in block.below]
+    asides += [reading.label("note", line(row, sheet)) for row in notes[:_LONGEST_TITLE]]
+    first, carried = list[Label](), list[Row]()
+    for block in blocks:
+        block = Block([*carried, *block.above], block.header, block.body, block.skipped)
+        table, carried = made(block, around=(first, asides)), []
+        if rank(table):
+            first = first or table.titles
+        elif len(block.body) <= _LONGEST_TITLE and block is not blocks[-1]:
+            carried = [*block.above, *block.header, *block.skipped, *block.body][-_LONGEST_TITLE:]
+        yield table

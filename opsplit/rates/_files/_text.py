@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 
@@ -17,19 +18,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DASHES = dict.fromkeys((0x2010, 0x2011, 0x2012, 0x2013, 0x2212), "-")
-_INVISIBLE = dict.fromkeys((0x1A, 0x200B, 0x200E, 0x200F, 0xFEFF))
+_SIGNS = dict.fromkeys((0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212), "-") | {0xFF05: "%"}
+_INVISIBLE = re.compile("[\x1a\u200b\u200e\u200f\ufeff]")
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3})?) *(%|bps?|)")
-_TENOR = re.compile(r"(?:([0-9]+(?:[.,][0-9]+)?) *y(?:rs?|ears?)?)? *(?:([0-9]+) *m(?:o|onths?)?)?")
-_DATE = re.compile(r"[0-9]{1,4}[-/. ]\w{1,9}[-/., ]+[0-9]{2,4}.*|[a-z]{3,9}[-. ]+[0-9]{2}.*")
-_UNITS = {"": 0, "%": -2, "bp": -4, "bps": -4}
-_UNIT_WORDS = {
-    "%": r"%|per ?cent|\bpct\b",
-    "bp": r"\bbps?\b|basis points?",
-    "years": r"\b(?:y|yrs?|years?)\b",
-    "": r"decimal|fraction|factor|date|tenor|text|units?|none|[dmy]{2,4}(?:[-/.][dmy]{2,4}){2}|-*",
-}
-_AROUND_UNIT = re.compile(r"[()\[\]]|\bin\b|p\. ?a\.?|\bpa\b|per (?:annum|year)")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([,' ])[0-9]{3}(?:\1[0-9]{3})*(?:\.[0-9]+)?")
+_FILLER = re.compile(r"|[-.x*?]+|#?n[./ ]?[adv]\.?|nan|nat|null|none|#n/a .*")
+_UNITS = {"": 0, "decimal": 0, "%": -2, "bp": -4, "bps": -4}
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -60,13 +54,19 @@ def decode(data: bytes, path: object) -> str:
         text = "\0" if encoding else data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file; save it as UTF-8 text")
-    return re.sub(r"\r+\n|\r|\x85|\u2028|\u2029", "\n", text.translate(_INVISIBLE))
+    return re.sub(r"\r\r*\n?|[\x85\u2028\u2029]", _line_end, _INVISIBLE.sub("", text))
+
+
+def _line_end(match: re.Match[str]) -> str:
+    return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
 
 
 def tidy(text: str) -> str:
     """Return text in lower case, with plain spaces and minus signs."""
+    if text.isascii():
+        return text.strip().lower()
     spaced = "".join(" " if unicodedata.category(c) == "Zs" else c for c in text)
-    return spaced.translate(_DASHES).strip().lower()
+    return spaced.translate(_SIGNS).strip().lower()
 
 
 def keyword(text: str) -> str:
@@ -83,44 +83,45 @@ def parse_number(text: str, unit: str = "") -> tuple[float, bool]:
             "program, and save it again"
         )
     if not match:
-        raise InputError(f"{shown(text)} is not a number")
+        empty = "the cell is empty; fill it in, or delete the row"
+        raise InputError(f"{shown(text)} is not a number" if tidy(text) else empty)
     unit = match[2] or unit
     return float(scaled(match[1].replace(",", "."), _UNITS[unit])), bool(unit)
 
 
-def unit_of(text: str) -> str | None:
-    """Return the unit that a cell such as `[% p.a.]` is, "" for no unit, or None for other text."""
-    word = _AROUND_UNIT.sub("", tidy(text[:100])).strip()
-    return next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), None)
+def is_number(text: str) -> bool:
+    """Return whether a cell holds a number, with or without a unit or a thousands separator."""
+    word = tidy(text[:100])
+    return bool(_NUMBER.fullmatch(word) or _GROUPED.fullmatch(word))
 
 
-def unit_in(text: str) -> str:
-    """Return the one unit of rates that a title mentions apart from any number, or ""."""
-    words = re.sub(r"\d ?(?:%|bps?)", "", keyword(text).replace("_", " "))
-    found = [unit for unit in ("%", "bp") if re.search(_UNIT_WORDS[unit], words)]
-    return found[0] if len(found) == 1 else ""
+def is_filler(text: str) -> bool:
+    """Return whether a cell is empty, or says that it has no value."""
+    return bool(_FILLER.fullmatch(tidy(text[:100])))
+
+
+def readings_of(text: str) -> list[str]:
+    """Return what a number with separators may be: `1,250` is 1250 or 1.250."""
+    word = tidy(text[:100])
+    if not (grouped := _GROUPED.fullmatch(word)):
+        return [text]
+    return [word.replace(grouped[1], "")] + [text] * bool(_NUMBER.fullmatch(word))
+
+
+def ungrouped(texts: Sequence[str]) -> list[str]:
+    """Return numbers of one kind without thousands separators.
+
+    A comma before three digits is one if the other numbers have no comma, and reach 100.
+    """
+    readings = [readings_of(text) for text in texts]
+    if all(len(own) == 1 for own in readings):
+        return [own[0] for own in readings]
+    plain = [own[0] for own in readings if len(own) == 1 and is_number(own[0])]
+    large = any(re.match(r"[+-]?[0-9]{3}", tidy(text)) for text in plain)
+    return [own[0 if large and not any("," in text for text in plain) else -1] for own in readings]
 
 
 def scaled(number: str, power: int) -> Decimal:
     """Return a number times a power of ten, exactly, whatever the caller's decimal context."""
     sign, digits, exponent = Decimal(number).as_tuple()
     return Decimal((sign, digits, int(exponent) + power))
-
-
-def parse_years(text: str) -> float:
-    """Return a time such as `0.5`, `6M` or `1Y6M` in years."""
-    word = tidy(text[:100])
-    if word and (tenor := _TENOR.fullmatch(word)):
-        return float((tenor[1] or "0").replace(",", ".")) + int(tenor[2] or 0) / 12
-    if _DATE.fullmatch(word):
-        raise InputError(
-            f"{shown(text)} is a calendar date; give years from today, such as 0.5 or 6M"
-        )
-    if re.fullmatch(r"[0-9]+ *[dw]", word):
-        if int(word[:-1]) == 0:
-            return 0.0
-        raise InputError(f"{shown(text)} depends on a day count; give years or months")
-    years, has_unit = parse_number(text)
-    if has_unit:
-        raise InputError(f"{shown(text)} is not a time; give years, such as 0.5 or 6M")
-    return years

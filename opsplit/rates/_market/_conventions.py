@@ -1,13 +1,16 @@
 """What a market's files leave unsaid."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from .._checks import InputError, choice, number, settle, shown
-from .._files import DAYS, is_date, parse_dates, parse_tenor, unit_of
+from .._checks import InputError, choice, number, settle, shown, suggestion
+from .._files import is_date, keyword, parse_dates, parse_tenor
+from ._dating import Calendar, Years
+from ._day_counts import day_count
+from ._markets import MARKETS, Market, quantlib
 
-CURVE_TYPES = {"par": "par_rate", "zero": "zero_rate", "discount": "discount"}
 # Payments a year.
 COMPOUNDING = {"continuous": None, "simple": 0, "annual": 1, "semiannual": 2, "quarterly": 4}
 INTERPOLATIONS = ("log-linear", "linear-zero", "log-cubic")
@@ -18,13 +21,14 @@ _SHORTEST_PERIOD = 0.019  # A week.
 
 @dataclass(frozen=True, kw_only=True)
 class Conventions:
-    """The checked keys of `[market]` that concern curves; `Curve.read` describes them."""
+    """The checked keys of `[market]` that concern swaps and curves; `Curve.read` describes them."""
 
     date: Any = None
-    period: Any = 1.0
+    conventions: str | None = None
+    period: Any = None
     fixed_period: Any = 1.0
-    curve_type: str | None = None
-    curve_unit: str | None = None
+    day_count: str | None = None
+    fixed_day_count: str | None = None
     compounding: str = "continuous"
     interpolation: str = "log-linear"
 
@@ -32,26 +36,55 @@ class Conventions:
         settle(
             self,
             date=None if self.date is None else calendar_date("date", self.date),
-            period=period("period", self.period),
+            conventions=None if self.conventions is None else market_name(self.conventions),
             fixed_period=period("fixed_period", self.fixed_period),
             compounding=choice("compounding", self.compounding, COMPOUNDING),
             interpolation=choice("interpolation", self.interpolation, INTERPOLATIONS),
         )
-        if self.curve_type is not None:
-            settle(self, curve_type=choice("curve_type", self.curve_type, CURVE_TYPES))
-        if self.curve_unit is not None:
-            if (unit := unit_of(str(self.curve_unit))) not in ("%", "bp"):
-                raise InputError(f'curve_unit is "%" or "bp", not {shown(self.curve_unit)}')
-            settle(self, curve_unit=unit)
+        usual = min(self.market.period, self.fixed_period if self.market.overnight else 1.0)
+        settle(self, period=period("period", usual if self.period is None else self.period))
+        for key in ("day_count", "fixed_day_count"):
+            if (given := getattr(self, key)) is not None:
+                settle(self, **{key: day_count(key, given)})
+        if self.conventions and self.date is None:
+            raise InputError("conventions needs today's date, as in date = 2026-12-21 in [market]")
+        if self.conventions:
+            quantlib()
 
-    def years(self, date: datetime.date) -> float:
-        """Return the time to a calendar date."""
-        if self.date is None:
-            raise InputError(
-                f"{date} is a calendar date; give today's as date = 2026-12-21 in [market], or "
-                "give years from today, such as 0.5 or 6M"
-            )
-        return float((date - self.date).days / DAYS)
+    @property
+    def market(self) -> Market:
+        """The market that `conventions` names, or one without holidays and lags."""
+        return MARKETS.get(self.conventions or "", Market())
+
+    @cached_property
+    def years(self) -> Years:
+        """The periods in plain years, with these day counts."""
+        fixed = self.fixed_day_count or self.day_count or self.market.fixed_day_count
+        return Years(self.date, self.day_count or self.market.day_count, fixed)
+
+    @cached_property
+    def dating(self) -> Years:
+        """How tenors become periods: on a calendar, once there are a date and a day count."""
+        plain = self.years
+        if not (plain.today and plain.fixed_day_count):
+            return plain
+        return Calendar(plain.today, plain.day_count, plain.fixed_day_count, self.market)
+
+    def of_discounting(self) -> "Conventions":
+        """Return those of the curve that discounts. A term rate's is of overnight swaps."""
+        if not (name := self.market.discounting):
+            return self
+        unsaid: dict[str, Any] = dict.fromkeys(("period", "day_count", "fixed_day_count"))
+        return replace(self, conventions=name, fixed_period=1.0, **unsaid)
+
+
+def market_name(given: Any) -> str:
+    """Return our spelling of the name of a market's conventions."""
+    name = keyword(str(given)).upper().replace("_", "-")
+    if name not in MARKETS:
+        near = [known for known in MARKETS if name in known] or MARKETS
+        raise InputError(f"conventions cannot be {shown(given)}; {suggestion(name, near)}")
+    return name
 
 
 def calendar_date(name: str, value: Any) -> datetime.date:
@@ -69,4 +102,4 @@ def period(name: str, value: Any) -> float:
         years = parse_tenor(value) if isinstance(value, str) else value
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return number(f"{name} (years, or a tenor such as 6M)", years, _SHORTEST_PERIOD, LONGEST)
+    return float(number(f"{name} (years, or a tenor such as 6M)", years, _SHORTEST_PERIOD, LONGEST))

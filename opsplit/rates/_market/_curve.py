@@ -1,7 +1,8 @@
 """The forward curve and the volatility of each rate."""
 
-import os
-from collections.abc import Iterable, Sequence
+import datetime
+import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,17 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import SAME_DATE, Array, InputError, number, settle, shown
-from .._files import Matrix, Table, frame_table, read_table
-from ._conventions import LONGEST, Conventions
-from ._origin import LARGEST_ALPHA, Alphas, Origin
+from .._checks import SAME_DATE, Array, Dated, InputError, number, settle, shown
+from .._files import Account, File, Source, require_heeded
+from ._conventions import LONGEST, Conventions, calendar_date
+from ._dating import Span, Years
+from ._forwards import LARGEST_ALPHA, LARGEST_NORMAL_VOL, MAX_PERIODS
+from ._keys import CURVE_KEYS
+from ._origin import Alphas, Origin
 from ._quantlib import quantlib_columns
-from ._schedule import drift, through
-from ._sources import LAYOUTS, MAX_PERIODS, VOLATILITIES, unpacked
+from ._schedule import YEAR, drift
+from ._sources import unpacked
+
+VOLATILITIES = ("alpha", "black_vol", "normal_vol")
 
 _OPTIONAL = (*VOLATILITIES, "accrual", "fixed_accrual", "discounts")
 _WIDEST_SPREAD = 0.2  # A year, between the discount rate and the forward.
-_LARGEST_NORMAL_VOL = 0.2  # A larger one was written in percent or in bp.
+_LONGEST_SPOT_LAG = 0.03  # Years: two business days across a week of holidays.
 _DAY_COUNT, _HOLIDAYS = 0.25, 0.02  # An accrual may be off its period by this share, and a week.
 
 
@@ -40,8 +46,8 @@ class Curve:
         quote_shift: The model's shift unless given.
         accrual: The share of a year for which the rate pays (τ_i); end − start unless given.
         fixed_accrual: That for which a swap's fixed leg pays, if it counts days another way.
-        discounts: The discount factor of each period's end, if the forwards do not discount. The
-            ratio between the two curves' bonds is then deterministic.
+        discounts: The discount factor of each period's payments, if the forwards do not discount or
+            the payments lag. Its ratio to the forwards' own bond is then deterministic.
     """
 
     start: Any
@@ -58,7 +64,8 @@ class Curve:
     _rows: Sequence[str] = field(default=(), repr=False)
     # An accrual that is this very array was not given, so it follows the dates under `replace`.
     _lengths: Any = field(default=None, repr=False)
-    _origin: Origin = field(default=Origin(Conventions()), init=False, repr=False)
+    _conventions: Conventions = field(default=Conventions(), repr=False)
+    _origin: Origin = field(default=Origin(), init=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.accrual is self._lengths:
@@ -87,7 +94,7 @@ class Curve:
         self._check_rates()
         for name in volatilities:
             self._require(getattr(self, name) >= 0, f"{name} is negative")
-            largest = _LARGEST_NORMAL_VOL if name == "normal_vol" else LARGEST_ALPHA
+            largest = LARGEST_NORMAL_VOL if name == "normal_vol" else LARGEST_ALPHA
             self._require(
                 getattr(self, name) <= largest,
                 f"{name} is implausibly large; write 20% as 0.2, and 80 bp as 0.008",
@@ -95,31 +102,46 @@ class Curve:
         if self.quote_shift is not None:
             settle(self, quote_shift=number("quote_shift", self.quote_shift, 0, 0.99))
 
+    @property
+    def files(self) -> list[dict[str, Any]]:
+        """For each file behind it: its name `file`, how it was `read_as`, and its `warnings`."""
+        return [account.as_dict() for account in self._accounts]
+
     @classmethod
-    def read(cls, path: str | os.PathLike[str], **market: Any) -> "Curve":
+    def read(cls, path: File, **market: Any) -> "Curve":
         """Read forwards, par rates, zero rates or discount factors, from text or a workbook.
 
         A deal lays a curve of pillars anew through its own dates. The keywords are keys of a deal
-        file:
+        file. To give one for one file alone, name the file by a mapping, as in
+        `{"file": "rates.xlsx", "sheet": "OIS"}`.
 
         | keyword | meaning |
         |---|---|
-        | `period` | the accrual period of the model's rates; a year unless given |
-        | `date` | today, for files with calendar dates |
+        | `date` | today |
+        | `conventions` | a market's calendar, lags, day counts and periods, such as `USD-SOFR` |
+        | `day_count`, `fixed_day_count` | of both legs, and of the fixed one if that is another |
+        | `period` | the accrual period of the model's rates; the market's, or a year |
         | `fixed_period` | of the fixed leg of a par rate; a year unless given |
         | `compounding` | of zero rates: `continuous`, `simple`, `annual`, `semiannual`, … |
         | `interpolation` | `log-linear`, `linear-zero` or `log-cubic` |
-        | `curve_type`, `curve_unit` | `par`, `zero` or `discount`; `%` or `bp`, if a file is mute |
+        | `curve_type`, `curve_unit` | `par`, `zero` or `discount`; `%`, `bp` or `decimal` |
+        | `sheet`, `column` | which sheet, and which column or row of several curves |
+        | `labels` | a mapping from the file's words to known ones |
+        | `day_first` | whether 01/02/2027 is the first of February |
         | `discount_curve` | a second file of pillars, which discounts |
         | `alpha` | one α for all rates, or a file of α by fixing |
         | `quote_shift` | that of a column `black_vol` |
         """
-        return cls._from(read_table(path, "a curve", LAYOUTS, matrix=True), market)
+        curve = cls._from(Source.of(path, "curve", CURVE_KEYS), market)
+        require_heeded(market, curve._accounts)
+        return curve
 
     @classmethod
     def from_frame(cls, frame: Any, **market: Any) -> "Curve":
         """Do as `read` does with a data frame, or any mapping from column names to columns."""
-        return cls._from(frame_table(frame, "a curve", LAYOUTS, matrix=True), market)
+        curve = cls._from(Source.of_frame(frame), market)
+        require_heeded(market, curve._accounts)
+        return curve
 
     @classmethod
     def from_discounts(
@@ -163,8 +185,13 @@ class Curve:
         terms = term_structure, schedule, day_count, discount_curve, fixed_day_count
         return cls(**quantlib_columns(*terms), alpha=alpha, **quotes)
 
-    def discount(self, time: float) -> float:
-        """Return P(0, time) for a tenor date, or on a curve of pillars for any time."""
+    def discount(self, time: float | datetime.date) -> float:
+        """Return P(0, time) for a tenor date, or on a curve of pillars for any time.
+
+        The time is in years of 365 days, or a calendar date.
+        """
+        if isinstance(time, datetime.date | str):
+            time = self._dating.time(calendar_date("time", time))
         if quoted := self._origin.discounting or self._origin.yields:
             return float(quoted.discounts(number("time", time, 0)))
         index = self._index("time", time)
@@ -173,26 +200,27 @@ class Curve:
         return float(1 / np.prod((1 + self.accrual * self.forward)[:index]))
 
     @classmethod
-    def _from(cls, found: Table | Matrix, market: dict[str, Any]) -> "Curve":
-        columns, origin = unpacked(found, market)
+    def _from(cls, source: Source, market: dict[str, Any]) -> "Curve":
+        columns, origin = unpacked(source, market)
         if not origin.yields:
             return cls(**columns)._with(origin)
-        period, last = origin.conventions.period, min(x.times[-1] for x in origin.curves.values())
-        whole = period * min(int(last / period + 1e-9), MAX_PERIODS)
-        return cls._laid(origin, through([whole or last], period))
+        rules, last = columns["_conventions"], min(x.times[-1] for x in origin.curves.values())
+        span = rules.dating.whole(min(last, (MAX_PERIODS - 1) * rules.period), rules.period)
+        return cls._laid(origin, rules, span)
 
     @classmethod
-    def _laid(cls, origin: Origin, dates: Array) -> "Curve":
+    def _laid(cls, origin: Origin, rules: Conventions, span: Span) -> "Curve":
         assert origin.yields
+        dates = rules.dating.grid(span, rules.period)
         nearest = origin.yields.times.searchsorted(dates[1:] - SAME_DATE)
         labels = np.take(origin.yields.labels, nearest, mode="clip").tolist()
-        curve = cls(**origin.columns(dates), _rows=labels)
+        curve = cls(**origin.columns(dates, rules.dating), _rows=labels, _conventions=rules)
         settle(curve, _origin=origin)
         return curve
 
     def _with(self, origin: Origin) -> "Curve":
         """Return the curve on the same dates, with the columns that another origin determines."""
-        columns = origin.columns(self._dates)
+        columns = origin.columns(self._dates, self._dating)
         quotes = dict.fromkeys(VOLATILITIES if origin.alphas else ())
         curve = replace(self, **{**quotes, **columns})
         settle(curve, _origin=origin)
@@ -201,12 +229,42 @@ class Curve:
     def _with_alphas(self, alphas: Alphas) -> "Curve":
         return self._with(replace(self._origin, alphas=alphas))
 
-    def _through(self, dates: Iterable[float]) -> "Curve":
-        """Return a curve of pillars with some dates among its tenor dates, or another as it is."""
-        origin = self._origin
-        if not origin.yields:
+    def _through(self, span: Span, period: float | None = None) -> "Curve":
+        """Return a curve of pillars on the dates of a swap, or another curve as it is.
+
+        A `period` takes the place of its own, also when it is laid again.
+        """
+        rules = self._conventions
+        if not self._origin.yields:
             return self
-        return self._laid(origin, through(dates, origin.conventions.period))
+        return self._laid(self._origin, replace(rules, period=period) if period else rules, span)
+
+    @property
+    def _accounts(self) -> tuple[Account, ...]:
+        alphas = self._origin.alphas
+        return *self._origin.accounts, *filter(None, [alphas and alphas.account])
+
+    @property
+    def _dating(self) -> Years:
+        """How its periods are dated. Given periods keep to a calendar only under conventions."""
+        rules = self._conventions
+        return rules.dating if self._origin.yields or rules.conventions else rules.years
+
+    @property
+    def _period(self) -> float:
+        """The usual length of a period."""
+        return self._conventions.period if self._origin.yields else float(np.median(self._lengths))
+
+    @cached_property
+    def _fixings(self) -> Array:
+        """When each period's rate is fixed, and one more that would begin at the curve's end."""
+        return self._dating.fixings(self._dates)
+
+    def _bond(self, index: int) -> float:
+        """Return the discount factor in which the payments from a period on are stated."""
+        if self.discounts is not None and index:
+            return float(self.discounts[index - 1])
+        return self.discount(self.start[index])
 
     @property
     def _volatile(self) -> bool:
@@ -228,11 +286,22 @@ class Curve:
         """Return the number of periods before a tenor date.
 
         A curve with accruals of its own comes from a calendar, so a round time finds its date.
+        That lies so many calendar years after spot, which leap days move away from the time.
         """
-        dates = self._dates
-        nearest = int(np.abs(dates - time).argmin())
-        slack = SAME_DATE if self.accrual is self._lengths else drift(self._lengths.max())
-        if abs(dates[nearest] - time) <= slack:
+        dates, slack, wanted = self._dates, SAME_DATE, time
+        if self.accrual is not self._lengths:
+            slack = drift(self._lengths.max())
+            round_ = not isinstance(time, Dated) and abs(math.remainder(time, 1 / 12)) < SAME_DATE
+            spot = dates[1] if dates[1] < min(_LONGEST_SPOT_LAG, self._lengths.max() / 2) else 0.0
+            later = spot + time * YEAR
+            if (
+                round_
+                and np.abs(dates - time).min() > SAME_DATE
+                and np.abs(dates - later).min() <= slack
+            ):
+                wanted = later
+        nearest = int(np.abs(dates - wanted).argmin())
+        if abs(dates[nearest] - wanted) <= slack:
             return nearest
         if time > dates[-1]:
             raise InputError(f"{name} {time:g} is beyond the curve, which ends at {dates[-1]:g}")

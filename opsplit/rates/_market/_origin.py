@@ -1,19 +1,18 @@
 """What a curve was made from, so that it can be laid through other dates."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import SAME_DATE, Array, InputError, number
-from .._files import Layout, Table, read_table
-from ._conventions import Conventions
+from .._checks import Array, number
+from .._files import Account, Source
+from ._dating import Years
+from ._forwards import LARGEST_ALPHA, alpha_knots
+from ._keys import FILE_KEYS
 from ._yields import Yields
-
-LARGEST_ALPHA = 5.0  # A volatility over 500% is a percentage without its sign.
-
-_ALPHAS = Layout((("fixing",), ("alpha",)), times=("fixing",), aliases={"start": "fixing"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,23 +21,16 @@ class Alphas:
 
     fixings: Array
     values: Array
+    account: Account | None = None
 
     @classmethod
     def of(cls, given: Any) -> "Alphas":
         """Return one α for all rates, or those of a file."""
-        if not isinstance(given, str | os.PathLike):
+        if not isinstance(given, str | os.PathLike | Mapping):
             value = number("alpha (a number, or the name of a file)", given, 0, LARGEST_ALPHA)
             return cls(np.array([np.inf]), np.array([value]))
-        table = read_table(given, "a table of alpha", [_ALPHAS])
-        assert isinstance(table, Table)
-        rows = sorted(zip(*map(table.numbers, ("fixing", "alpha")), table.labels, strict=True))
-        if not rows:
-            raise InputError(f"{given}: there is no row under the header")
-        for before, (fixing, alpha, label) in zip([(-1.0,), *rows], rows, strict=False):
-            if fixing <= before[0] + SAME_DATE or not np.isfinite(fixing):
-                raise InputError(f"{label}: the fixing {fixing:g} repeats another, or is past")
-            number(f"{label}: alpha (20% is 0.2)", alpha, 0, LARGEST_ALPHA)
-        return cls(*np.array([row[:2] for row in rows]).T)
+        fixings, values, reading = alpha_knots(Source.of(given, "alpha", FILE_KEYS))
+        return cls(fixings, values, reading.account())
 
     def __call__(self, fixings: Array) -> Array:
         return np.interp(fixings, self.fixings, self.values)
@@ -51,12 +43,13 @@ class Origin:
     Attributes:
         yields: What projects the forwards, unless they were given as such.
         discounting: What discounts, if that is another curve of pillars.
+        accounts: How the files of the curves were read.
     """
 
-    conventions: Conventions
     yields: Yields | None = None
     discounting: Yields | None = None
     alphas: Alphas | None = None
+    accounts: tuple[Account, ...] = ()
 
     @property
     def curves(self) -> dict[str, Yields]:
@@ -64,16 +57,21 @@ class Origin:
         both = {"curve": self.yields, "discount_curve": self.discounting}
         return {key: one for key, one in both.items() if one}
 
-    def columns(self, dates: Array) -> dict[str, Any]:
+    def columns(self, dates: Array, dating: Years) -> dict[str, Any]:
         """Return the columns that these determine, for the periods between some dates."""
-        columns = {}
+        columns, paid = {}, dating.payments(dates[1:])
         if self.yields:
-            bonds = self.yields.discounts(dates)
-            forward = (bonds[:-1] / bonds[1:] - 1) / np.diff(dates)
+            bonds, accrual = self.yields.discounts(dates), dating.accruals(dates, dating.day_count)
+            forward = (bonds[:-1] / bonds[1:] - 1) / accrual
             columns = {"start": dates[:-1], "end": dates[1:], "forward": forward}
-        if self.discounting:
-            columns["discounts"] = self.discounting.discounts(dates[1:])
-        return columns | ({"alpha": self.alphas(dates[:-1])} if self.alphas else {})
+            if dating.fixed_day_count:
+                columns["accrual"] = accrual
+            if dating.fixed_day_count != dating.day_count:
+                columns["fixed_accrual"] = dating.accruals(dates, dating.fixed_day_count)
+        lagged = self.yields if paid[-1] > dates[-1] else None
+        if discounting := self.discounting or lagged:
+            columns["discounts"] = discounting.discounts(paid)
+        return columns | ({"alpha": self.alphas(dating.fixings(dates)[:-1])} if self.alphas else {})
 
     def moved(self, curve: str, pillar: int, by: float) -> "Origin":
         """Return these with one quote changed, and all others as they are."""

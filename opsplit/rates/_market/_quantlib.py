@@ -1,5 +1,6 @@
 """The columns of a curve, from QuantLib's objects. QuantLib itself is never imported."""
 
+import datetime
 from itertools import pairwise
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from .._checks import InputError
 from .._files import DAYS
+from ._conventions import Conventions
+from ._day_counts import known_day_count
 
 
 def quantlib_columns(
@@ -31,10 +34,21 @@ def quantlib_columns(
         if discounting is not None:
             columns["discounts"] = np.array([discounting.discount(date) for date in dates[1:]])
         forward = (bonds[:-1] / bonds[1:] - 1) / columns["accrual"]
+        # A fixed period of several rates needs the rule itself, since 30/360 does not add up.
+        rules = Conventions(
+            date=datetime.date(today.year(), today.month(), today.dayOfMonth()),
+            fixed_day_count=known_day_count((fixed_day_count or day_count).name()),
+        )
     except RuntimeError as error:
         raise InputError(f"QuantLib: {error}") from None
     except (AttributeError, TypeError, KeyError) as error:
         raise InputError(
             f"from_quantlib takes a yield term structure, a schedule and a day counter ({error})"
         ) from None
-    return {"start": times[:-1], "end": times[1:], "forward": forward, **columns}
+    return {
+        "start": times[:-1],
+        "end": times[1:],
+        "forward": forward,
+        **columns,
+        "_conventions": rules,
+    }

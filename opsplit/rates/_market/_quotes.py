@@ -1,73 +1,19 @@
-"""Quotes of swaptions and caps, from a matrix or from rows."""
+"""Quotes of swaptions and caps, from files or from a data frame."""
 
-import os
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._checks import BP, SUSPECT_RATE, InputError, choice, number, settle, shown
-from .._files import (
-    Layout,
-    Matrix,
-    Table,
-    frame_table,
-    is_filler,
-    keyword,
-    parse_number,
-    parse_tenor,
-    rate,
-    read_table,
-    tidy,
-)
-from ._conventions import LONGEST, period
+from .._checks import InputError, number, settle, shown, suggestion
+from .._files import Account, File, Source, read_together, require_heeded
+from ._conventions import period
+from ._keys import QUOTE_KEYS, begin_quotes, quote_type
+from ._quote_files import Quote, Skipped, quotes_of
+from ._quote_values import as_spreads
 
-_KINDS = {"black": "black_vol", "normal": "normal_vol"}
-_WORDS = {"black_vol": r"black|log ?normal", "normal_vol": r"(?<!log )normal|bachelier"}
-_TYPES = ("swaption", "payer", "receiver", "cap", "floor", "caplet", "floorlet")
-_VALUES = ("black_vol", "normal_vol", "price", "vol")
-# Black volatilities below this, and normal ones above it, are of the other kind or unit.
-_DIVIDE = {"black_vol": 0.02, "normal_vol": 0.05}
-_LARGEST_BLACK = 5.0  # Without a unit.
-
-_LAYOUT = Layout(
-    columns=(("expiry",), ("tenor",), _VALUES),
-    optional=("strike", "offset", "type"),
-    times=("expiry", "tenor"),
-    aliases={
-        **dict.fromkeys(("option_expiry", "expiration", "option_tenor"), "expiry"),
-        **dict.fromkeys(("swap_tenor", "term"), "tenor"),
-        **dict.fromkeys(("black", "black_volatility", "lognormal_vol"), "black_vol"),
-        **dict.fromkeys(("normal", "normal_volatility", "bachelier_vol"), "normal_vol"),
-        **dict.fromkeys(("instrument", "product", "kind"), "type"),
-        **dict.fromkeys(("strike_offset", "spread", "moneyness"), "offset"),
-        "volatility": "vol",
-        "premium": "price",
-    },
-)
-
-
-@dataclass(frozen=True)
-class Quote:
-    """One option's volatility or price.
-
-    Attributes:
-        source: Its file and row.
-        kind: `black_vol`, `normal_vol`, or `price` as a share of the notional.
-        strike: None for the forward rate plus the offset.
-        cap: Whether it is a cap or floor, and no swaption.
-        call: Whether a price is of a payer or cap.
-    """
-
-    source: str
-    expiry: float
-    tenor: float
-    kind: str
-    value: float
-    strike: float | None = None
-    offset: float = 0.0
-    cap: bool = False
-    call: bool = True
+# Off the money, a volatility below this share of that at the money is a spread. One above the
+# inverse is beside something that is no volatility, such as the strike at the money.
+_DEEPEST_SMILE = 0.2
 
 
 @dataclass(frozen=True)
@@ -75,14 +21,15 @@ class Quotes:
     """Quotes of swaptions and caps, for a deal to be calibrated to.
 
     Attributes:
-        quote_shift: The shift that Black volatilities refer to.
+        quote_shift: The shift of the Black volatilities whose files give none.
         fixed_period: That of the swaptions' fixed legs.
     """
 
     _entries: tuple[Quote, ...]
-    _skipped: tuple[tuple[str, str], ...] = ()  # Where, and why.
+    _skipped: tuple[Skipped, ...] = ()
     quote_shift: float = 0.0
     fixed_period: Any = 1.0
+    _accounts: tuple[Account, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         settle(
@@ -97,20 +44,41 @@ class Quotes:
     def __repr__(self) -> str:
         return f"<{len(self)} quotes>"
 
+    @property
+    def files(self) -> list[dict[str, Any]]:
+        """For each file: its name `file`, how it was `read_as`, and its `warnings`."""
+        return [account.as_dict() for account in self._accounts]
+
     @classmethod
     def read(
         cls,
-        *paths: str | os.PathLike[str],
+        *paths: File,
         quote_type: str | None = None,
-        quote_shift: float = 0.0,
+        quote_shift: float | None = None,
         fixed_period: Any = 1.0,
+        **keys: Any,
     ) -> "Quotes":
-        """Read files, each a matrix of expiry by tenor or a list of rows.
+        """Read files of volatilities or premiums, as lists or matrices, by their labels.
 
-        `quote_type` is `black` or `normal`, for the files that do not say.
+        The keywords are keys of a deal file, for what a file does not say. To give one for one
+        file alone, name the file by a mapping, as in `{"file": "vols.xlsx", "sheet": "Caps"}`.
+
+        | keyword | meaning |
+        |---|---|
+        | `quote_type` | `black`, `normal`, or words such as `normal cap` or `straddle spot premium` |
+        | `quote_unit` | `%`, `bp`, `bp/day` or `decimal` |
+        | `quote_shift` | of Black volatilities |
+        | `fixed_period`, `cap_period` | of a swaption's fixed leg, and of a cap's caplets |
+        | `sheet`, `column`, `date` | which sheet, series or day to read |
+        | `across`, `down` | what an axis is, as in `expiry (months)` or `strike (%)` |
+        | `labels` | a mapping from the file's words to known ones |
+        | `day_first` | whether 01/02/2027 is the first of February |
         """
-        found = [read_table(path, "quotes", [_LAYOUT], matrix=True) for path in paths]
-        return cls(*_gathered(found, quote_type), quote_shift, fixed_period)
+        keys |= {"quote_type": quote_type, "quote_shift": quote_shift}
+        sources = [Source.of(path, "quotes", QUOTE_KEYS) for path in paths]
+        quotes = cls._from(sources, keys, fixed_period)
+        require_heeded(keys, quotes._accounts)
+        return quotes
 
     @classmethod
     def from_frame(
@@ -118,147 +86,87 @@ class Quotes:
         frame: Any,
         *,
         quote_type: str | None = None,
-        quote_shift: float = 0.0,
+        quote_shift: float | None = None,
         fixed_period: Any = 1.0,
+        **keys: Any,
     ) -> "Quotes":
         """Do as `read` does with a data frame, or any mapping from column names to columns."""
-        found = [frame_table(frame, "quotes", [_LAYOUT], matrix=True)]
-        return cls(*_gathered(found, quote_type), quote_shift, fixed_period)
+        keys |= {"quote_type": quote_type, "quote_shift": quote_shift}
+        quotes = cls._from([Source.of_frame(frame)], keys, fixed_period)
+        require_heeded(keys, quotes._accounts)
+        return quotes
 
-
-Entry = Quote | tuple[str, str]
-
-
-def _gathered(
-    tables: Iterable[Table | Matrix], quote_type: str | None
-) -> tuple[tuple[Quote, ...], tuple[tuple[str, str], ...]]:
-    told = None if quote_type is None else _KINDS[choice("quote_type", quote_type, _KINDS)]
-    entries: list[Entry] = []
-    for table in tables:
-        own = list(_rows(table, told) if isinstance(table, Table) else _cells(table, told))
-        if not any(isinstance(entry, Quote) for entry in own):
-            raise InputError(f"{table.source}: there is no quote under the header")
-        _require_distinct([entry for entry in own if isinstance(entry, Quote)])
-        entries += own
-    quotes = tuple(entry for entry in entries if isinstance(entry, Quote))
-    return quotes, tuple(entry for entry in entries if not isinstance(entry, Quote))
-
-
-def _require_distinct(quotes: Iterable[Quote]) -> None:
-    """Refuse two values for one option in one file. One of them has lost its strike, or worse."""
-    seen: dict[Quote, Quote] = {}
-    for quote in quotes:
-        first = seen.setdefault(replace(quote, source="", value=0.0), quote)
-        if first.value != quote.value:
+    @classmethod
+    def _from(
+        cls, sources: Sequence[Source], keys: Mapping[str, Any], fixed_period: Any
+    ) -> "Quotes":
+        shared = {key: value for key, value in keys.items() if value is not None}
+        for key in shared.keys() - {*QUOTE_KEYS, "date", "conventions"}:
             raise InputError(
-                f"{quote.source}: this option has another value in {first.source}; check the "
-                "expiry, tenor and strike of both"
+                f"unknown setting {shown(key)} of quotes; {suggestion(key, QUOTE_KEYS)}"
             )
+        if len(sources) > 1:
+            _require_meant_for_all(shared)
+        results = read_together(sources, shared, begin_quotes, quotes_of)
+        quotes = _whole([quote for (own, _), _ in results for quote in own])
+        shift = shared.get("quote_shift", 0.0)
+        quotes = [replace(x, shift=None) if shift and x.shift == shift else x for x in quotes]
+        skipped = tuple(entry for (_, own), _ in results for entry in own)
+        accounts = tuple(reading.account() for _, reading in results)
+        return cls(tuple(quotes), skipped, shift, fixed_period, accounts)
+
+    def _shift(self, quote: Quote) -> float:
+        """Return the shift of a Black volatility."""
+        return self.quote_shift if quote.shift is None else quote.shift
 
 
-def _cells(matrix: Matrix, told: str | None) -> Iterator[Entry]:
-    in_bp = "bp" in matrix.units or any("bp" in tidy(x) for row in matrix.cells for x in row)
-    kind = _kind(matrix, told, in_bp)
-    cap = bool(re.search(r"\b(?:cap|floor)s?\b", _words(matrix.title)))
-    for header in matrix.ignored:
-        yield f"{matrix.source}, column {shown(header)}", "its header names no tenor"
-    for label, name, row in zip(matrix.labels, matrix.names, matrix.cells, strict=True):
-        columns = matrix.headers, matrix.tenors, matrix.units, row
-        for header, tenor, unit, text in zip(*columns, strict=True):
-            source = f"{label}, {header}"
-            try:
-                if is_filler(text) or not parse_number(text)[0]:
-                    yield source, f"the cell holds {shown(text)}" if tidy(text) else "it is empty"
-                else:
-                    times = _time("expiry", name), number("the tenor", tenor, 1e-3, LONGEST)
-                    yield Quote(source, *times, kind, _value(kind, text, unit), cap=cap)
-            except InputError as error:
-                raise InputError(f"{source}: {error}") from None
-
-
-def _rows(table: Table, told: str | None) -> Iterator[Entry]:
-    for row, label in enumerate(table.labels):
-        texts = {name: column[row] for name, column in table.texts.items()}
-        given = [name for name in _VALUES if not is_filler(texts.get(name, ""))]
-        terms = [texts[name] for name in ("strike", "offset") if tidy(texts.get(name, ""))]
-        if not given:
-            yield label, "it has no value"
-        elif terms and all(map(is_filler, terms)):
-            yield label, f"its strike is {shown(terms[0])}; leave the cell empty, or write ATM"
-        elif len(given) > 1:
-            raise InputError(f"{label}: keep only one of {' and '.join(given)}")
-        else:
-            in_bp = table.units[given[0]] == "bp" or "bp" in tidy(texts[given[0]])
-            kind = _kind(table, told, in_bp) if given[0] == "vol" else given[0]
-            try:
-                yield _quote(label, texts, table.units, given[0], kind)
-            except InputError as error:
-                raise InputError(f"{label}: {error}") from None
-
-
-def _quote(
-    label: str, texts: dict[str, str], units: dict[str, str], column: str, kind: str
-) -> Quote:
-    expiry, tenor = (_time(name, texts[name]) for name in ("expiry", "tenor"))
-    terms = {
-        name: rate(texts[name], units[name], SUSPECT_RATE, f"head the column '{name} ({unit})'")
-        for name, unit in (("strike", "%"), ("offset", "bp"))
-        if not is_filler(texts.get(name, "")) and tidy(texts[name]) != "atm"
-    }
-    if len(terms) > 1:
-        raise InputError("give a strike or an offset, but not both")
-    for name, value in terms.items():
-        number(f"the {name}", value, -1, 1)
-    word = choice(
-        "type", texts.get("type", "").strip() or ("swaption" if expiry else "cap"), _TYPES
-    )
-    return Quote(
-        *(label, expiry, number("the tenor", tenor, 1e-3, LONGEST)),
-        *(kind, _value(kind, texts[column], units[column])),
-        *(terms.get("strike"), terms.get("offset", 0.0)),
-        cap=word.startswith(("cap", "floor")),
-        call=not word.startswith(("receiver", "floor")),
-    )
-
-
-def _time(name: str, text: str) -> float:
-    return number(f"the {name}", parse_tenor(text), 0, LONGEST)
-
-
-def _value(kind: str, text: str, unit: str) -> float:
-    """Return a quote, if its size fits its kind."""
-    if kind == "price":
-        return number("the price", rate(text, unit, 1.0, "head the column 'price_bp'"), 0, 1)
-    value, marked = parse_number(text, unit)
-    if value <= 0:
-        raise InputError(f"the volatility {shown(text)} gives no more than intrinsic value")
-    if kind == "black_vol" and value > _LARGEST_BLACK * (4 if marked else 1):
-        cure = "check its unit" if marked else f"write {value:g}%, or put (%) in the header"
-        raise InputError(f"{shown(text)} may be a percentage without its sign; {cure}")
-    if kind == "black_vol" and value < _DIVIDE[kind]:
+def _require_meant_for_all(shared: Mapping[str, Any]) -> None:
+    """Refuse a key that describes one layout, when several files would share it."""
+    names = [name for name in ("across", "down") if name in shared]
+    if "quote_type" in shared and not quote_type(shared["quote_type"]).only(
+        "kind", "number", "shifted"
+    ):
+        names.append("quote_type")
+    for name in names:
         raise InputError(
-            f"{shown(text)} is too small for a Black volatility; if it is a normal one, say so in "
-            'the header, or set quote_type = "normal"'
+            f"{name} = {shown(shared[name])} describes one file, and there are several; give it "
+            f'beside that file, as in {{file = "caps.csv", {name} = "{shared[name]}"}}'
         )
-    if kind == "normal_vol" and value > _DIVIDE[kind]:
-        raise InputError(
-            f"{shown(text)} is {value / BP:g} bp, too large for a normal volatility; write 80 bp "
-            'or 0.8%, or put the unit in the header. For Black\'s, set quote_type = "black"'
-        )
-    return value
 
 
-def _kind(found: Table | Matrix, told: str | None, in_bp: bool) -> str:
-    """Return what the volatilities are: what the file says, or else what the deal says."""
-    words = _words(found.title)
-    said = [kind for kind, own in _WORDS.items() if re.search(rf"\b(?:{own})\b", words)]
-    if kind := said[0] if len(said) == 1 else "normal_vol" if in_bp else told:
-        return kind
-    raise InputError(
-        f'{found.source} does not say what its volatilities are; set quote_type = "black" or '
-        '"normal" in [market]'
-    )
+def _whole(quotes: Sequence[Quote]) -> list[Quote]:
+    """Add each spread to its volatility at the money, and refuse those that only look like one."""
 
+    def option(quote: Quote) -> tuple[Any, ...]:
+        return quote.expiry, quote.tenor, quote.cap, quote.kind
 
-def _words(text: str) -> str:
-    return keyword(text).replace("_", " ")
+    money = {option(x): x for x in quotes if x.strike is None and not x.offset and not x.over}
+    whole = []
+    for quote in quotes:
+        base = money.get(option(quote))
+        if quote.over and not base:
+            raise InputError(
+                f"{quote.source}: this is a spread, and no file has its volatility at the money; add one to quotes"
+            )
+        if quote.over and base:
+            quote = replace(
+                quote,
+                value=quote.value + base.value,
+                over=False,
+                shift=base.shift if quote.shift is None else quote.shift,
+            )
+            number(
+                f"{quote.source}: the volatility at the money plus this spread", quote.value, 1e-9
+            )
+        elif base and quote.kind != "price" and base.shift == quote.shift:
+            if quote.value < _DEEPEST_SMILE * base.value:
+                raise InputError(
+                    f"{quote.source}: this volatility is far below that at the money, in {base.source}; {as_spreads(quote.kind)}"
+                )
+            if base.value < _DEEPEST_SMILE / 2 * quote.value:
+                raise InputError(
+                    f"{base.source}: this is far below the volatility in {quote.source}; if its "
+                    "column has the strikes at the money, set labels = {'ATM' = 'ATM strike'}"
+                )
+        whole.append(quote)
+    return whole

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._checks import SAME_DATE, Array
 
+YEAR = 365.25 / 365  # A calendar's mean year, in years of 365 days.
 # In years. Leap days and holidays move a date from its round tenor by less, over 60 years.
 _DRIFT = 0.05
 
@@ -35,9 +36,8 @@ def through(dates: Iterable[float], period: float) -> Array:
     return np.concatenate([[0.0], *(rolled(*pair, period)[1:] for pair in pairwise(marks))])
 
 
-def payments(dates: Array, fixed_period: float) -> NDArray[np.int64] | None:
-    """Return where among a swap's dates its fixed leg pays, or None if it pays between them."""
-    wanted = rolled(dates[0], dates[-1], fixed_period)[1:]
-    places = 1 + np.abs(dates[1:] - wanted[:, None]).argmin(axis=1)
-    near = np.abs(dates[places] - wanted).max() <= drift(np.diff(dates).max())
+def payments(dates: Array, fixed: Array) -> NDArray[np.int64] | None:
+    """Return where among a swap's dates those of its fixed leg lie, or None if between them."""
+    places = 1 + np.abs(dates[1:] - fixed[1:, None]).argmin(axis=1)
+    near = np.abs(dates[places] - fixed[1:]).max() <= drift(np.diff(dates).max())
     return places if near and np.all(np.diff(places) > 0) else None

@@ -1,84 +1,108 @@
-"""From a file or a frame to the columns of a curve, or to its pillars."""
+"""From the files of a market to the columns of a curve, or to what determines them."""
 
-import logging
-import os
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import SAME_DATE, SUSPECT_RATE, InputError, shown, suggestion
-from .._files import Layout, Matrix, Table, read_table
+from .._checks import SAME_DATE, InputError, shown, suggestion
+from .._files import DAYS, Reading, Source, read_together
 from ._conventions import Conventions
+from ._curve_tables import VOLATILITIES, curve_tables, holds_forwards
+from ._forwards import forwards
+from ._keys import CURVE_KEYS, begin_curve
 from ._origin import Alphas, Origin
-from ._pillars import LAYOUT, pillars
+from ._pillars import pillars
+from ._quoting import described
+from ._yields import Pillars, Yields
 
-_log = logging.getLogger("opsplit")
-
-MAX_PERIODS = 2000  # Over a century of months.
-VOLATILITIES = ("alpha", "black_vol", "normal_vol")
-
-_ACCRUALS = ("accrual", "fixed_accrual")
-_FORWARDS = Layout(
-    columns=(("start",), ("end",), ("forward",)),
-    optional=(*VOLATILITIES, *_ACCRUALS, "discount"),
-    times=("start", "end", *_ACCRUALS),
-    aliases={"discount_factor": "discount"},
-)
-LAYOUTS = _FORWARDS, LAYOUT
+CONVENTION_KEYS = tuple(field.name for field in fields(Conventions))
+MARKET_KEYS = tuple(dict.fromkeys((*CONVENTION_KEYS, *CURVE_KEYS, "discount_curve", "quote_shift")))
 
 
-def unpacked(found: Table | Matrix, market: dict[str, Any]) -> tuple[dict[str, Any], Origin]:
-    """Return the arguments of a curve that the cells give, and what determines the others."""
-    known = [field.name for field in fields(Conventions)]
-    for key in market.keys() - {*known, "discount_curve", "alpha", "quote_shift"}:
-        raise InputError(f"unknown market setting {shown(key)}; {suggestion(key, known)}")
+def unpacked(source: Source, market: Mapping[str, Any]) -> tuple[dict[str, Any], Origin]:
+    """Return the arguments of a curve that a file gives, and what determines the others."""
+    for key in market.keys() - {*MARKET_KEYS, "alpha"}:
+        raise InputError(f"unknown market setting {shown(key)}; {suggestion(key, MARKET_KEYS)}")
     given = {key: value for key, value in market.items() if value is not None}
-    origin = Origin(conventions := Conventions(**{k: given[k] for k in known if k in given}))
-    if "alpha" in given:
-        origin = replace(origin, alphas=Alphas.of(given["alpha"]))
+    conventions = Conventions(**{key: given[key] for key in CONVENTION_KEYS if key in given})
+    sources = [source]
     if "discount_curve" in given:
-        if not isinstance(path := given["discount_curve"], str | os.PathLike):
-            raise InputError(f"discount_curve is the name of a file, not {shown(path)}")
-        cells = read_table(path, "a curve", [LAYOUT], matrix=True)
-        origin = replace(origin, discounting=pillars(cells, conventions))
-    if isinstance(found, Matrix) or found.layout is LAYOUT:
-        return {}, replace(origin, yields=pillars(found, conventions, origin.discounting))
+        sources.append(Source.of(given["discount_curve"], "discount_curve", CURVE_KEYS))
 
-    columns = _columns(found)
-    if origin.alphas and (own := found.one_of(VOLATILITIES)):
-        raise InputError(f"{found.source} has the column {own}, so leave alpha out of [model]")
+    def rules(of: Source) -> Conventions:
+        return conventions if of is source else conventions.of_discounting()
+
+    def begin(of: Source, keys: Mapping[str, Any], firm: Any) -> Reading:
+        apart = ("fixed_period", "day_count", "fixed_day_count") * (rules(of) is not conventions)
+        own = {key: x for key, x in keys.items() if key in of.keys or key not in apart}
+        return begin_curve(of, own, firm, rules(of))
+
+    def read(reading: Reading) -> Pillars | dict[str, Any]:
+        tables = curve_tables(reading, forwards=reading.source is source)
+        if reading.source is source and holds_forwards(tables[0]):
+            return forwards(reading, tables, conventions, alone=len(sources) == 1)
+        return pillars(reading, tables, rules(reading.source))
+
+    (found, reading), *others = read_together(sources, given, begin, read, meant_for=1)
+    count = found.keys.get("day_count") if isinstance(found, Pillars) else found.pop("day_count")
+    of_legs = not isinstance(found, Pillars) or found.kind == "par_rate"
+    if count and of_legs and not conventions.years.fixed_day_count:  # The product counts so too.
+        conventions = replace(conventions, day_count=count)
+    origin = Origin(alphas=Alphas.of(given["alpha"]) if "alpha" in given else None)
+    for quoted, other in others:
+        assert isinstance(quoted, Pillars)
+        same = isinstance(found, Pillars) and found.places == quoted.places
+        if same and given.keys() & {"sheet", "column"}:
+            raise InputError(
+                f"curve and discount_curve are the same cells of {source.name}; give each its own "
+                'sheet or column, as in discount_curve = {file = "rates.xlsx", sheet = "OIS"}'
+            )
+        origin = replace(origin, discounting=Yields.of(quoted, rules(other.source)))
+    if isinstance(found, Pillars):
+        origin = replace(origin, yields=Yields.of(found, conventions, origin.discounting))
+        columns = {}
+    else:
+        columns = _completed(found, reading, origin, conventions, given)
+    readings = [reading, *(other for _, other in others)]
+    for yields, one in zip((origin.yields, origin.discounting), readings, strict=False):
+        one.say(described(yields, conventions))
+    accounts = tuple(one.account() for one in readings)
+    return {**columns, "_conventions": conventions}, replace(origin, accounts=accounts)
+
+
+def _completed(
+    columns: dict[str, Any],
+    reading: Reading,
+    origin: Origin,
+    conventions: Conventions,
+    given: Mapping[str, Any],
+) -> dict[str, Any]:
+    """Return the columns of a curve of forwards, with those that the conventions determine."""
+    name = reading.source.name
+    for own in (x for x in VOLATILITIES.values() if origin.alphas and x in columns):
+        raise InputError(f"{name} has the column {own}, so leave alpha out of [model]")
     if origin.discounting and "discounts" in columns:
-        raise InputError(f"{found.source} has the column discount, so leave discount_curve out")
-    lengths = np.subtract(columns["end"], columns["start"])
-    if "period" in given and np.abs(lengths - conventions.period).min() > SAME_DATE:
-        _log.warning("%s has periods of its own, so period has no effect", found.source)
-    return {**columns, "quote_shift": given.get("quote_shift"), "_rows": found.labels}, origin
-
-
-def _columns(table: Table) -> dict[str, Any]:
-    table.one_of(VOLATILITIES)
-    if not 1 <= (count := len(table.labels)) <= MAX_PERIODS:
-        raise InputError(f"{table.source}: a curve has 1 to {MAX_PERIODS:,} periods, not {count:,}")
-    columns = {
-        name: np.array(table.numbers(name, SUSPECT_RATE if name == "forward" else None))
-        for name in table.layout.known
-        if name in table.texts
-    }
-    if "discount" in columns:
-        columns["discounts"] = _at_ends(columns.pop("discount"), columns)
+        raise InputError(f"{name} has the column discount, so leave discount_curve out")
+    periods = np.column_stack([columns["start"], columns["end"]])
+    if "period" in given and np.abs(np.diff(periods) - conventions.period).min() > SAME_DATE:
+        reading.warn("it has periods of its own, so period has no effect")
+    dating = conventions.dating if conventions.conventions else conventions.years
+    if conventions.conventions:
+        days = [dating.day(time) for time in columns["end"]]
+        exact = np.abs(periods * DAYS - np.round(periods * DAYS)).max() < DAYS * SAME_DATE
+        if not (exact and all(conventions.market.adjusted(day) == day for day in days)):
+            raise InputError(
+                f"{name}: under conventions the periods of forwards end on business days; give "
+                "calendar dates, or set day_count in place of conventions"
+            )
+    for key, count in ("accrual", dating.day_count), ("fixed_accrual", dating.fixed_day_count):
+        if count and key not in columns and (key == "accrual" or count != dating.day_count):
+            columns[key] = np.array([dating.accruals(pair, count)[0] for pair in periods])
+    if conventions.market.payment_lag and not (origin.discounting or "discounts" in columns):
+        order, lags = columns["start"].argsort(), dating.payments(columns["end"]) - columns["end"]
+        growth = 1 + columns["accrual"] * columns["forward"]
+        bonds = 1 / growth[order].cumprod()[order.argsort()]
+        columns["discounts"] = bonds / growth ** (lags / np.diff(periods)[:, 0])
     return columns
-
-
-def _at_ends(discounts: Any, columns: dict[str, Any]) -> Any:
-    """Return discount factors for the periods' ends. A column that begins with 1 is of the starts.
-
-    The last period then has the spread of the one before.
-    """
-    order = columns["start"].argsort()
-    bonds, accrual = discounts[order], columns.get("accrual", columns["end"] - columns["start"])
-    growth = (1 + accrual * columns["forward"])[order]
-    if bonds[0] != 1 or growth[0] == 1 or not np.all(bonds * growth > 0):
-        return discounts
-    spread = bonds[-1] / bonds[-2] * growth[-2] if bonds.size > 1 else 1.0
-    return np.append(bonds[1:], bonds[-1] * spread / growth[-1])[order.argsort()]

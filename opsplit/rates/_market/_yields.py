@@ -1,15 +1,17 @@
 """Discount factors at any time, from par rates, zero rates or discount factors at pillars."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import SAME_DATE, Array, InputError
+from .._checks import SAME_DATE, Array, InputError, blamed
 from ._conventions import COMPOUNDING, LONGEST, Conventions
-from ._schedule import drift, payments, rolled
+from ._dating import Swap
+from ._schedule import drift
 
 _MOST_SWAPS = 200  # Newton's method solves for all of them at once.
 _ITERATIONS, _SOLVED = 40, 2e-15  # Newton's method takes about five to reach rounding.
@@ -18,40 +20,103 @@ _BUMP = 1e-7  # Of a discount factor's logarithm, for the Jacobian: about the ro
 _PLAUSIBLE = -0.2, 0.7
 
 
-@dataclass(frozen=True, eq=False)
-class Yields:
-    """A curve as it was quoted.
+@dataclass(frozen=True)
+class Pillars:
+    """A curve as its file has it.
 
     Attributes:
         kind: `par_rate`, `zero_rate` or `discount`.
-        times: The pillars in years, rising.
+        names: Each pillar as a tenor or a date, in rising order.
+        terms: That in years.
         values: The quotes.
-        names: Each pillar as a tenor or a date.
-        labels: For each pillar, how a message names it.
-        discounting: The curve that discounts the par swaps, if it is another.
+        places: For each pillar, how a message names it.
+        keys: The `compounding`, `fixed_period` and `day_count` that hold for this file.
     """
 
     kind: str
-    times: Array
-    values: Array
     names: Sequence[str]
-    labels: Sequence[str]
-    conventions: Conventions
-    discounting: "Yields | None" = None
+    terms: Sequence[float]
+    values: Sequence[float]
+    places: Sequence[str]
+    keys: Mapping[str, Any]
 
     def __post_init__(self) -> None:
-        self._require(self.times > SAME_DATE, "the pillar must lie after today")
-        self._require(self.times <= LONGEST, "pillars are years from today, and this is too many")
-        self._require(np.diff(self.times, prepend=0) > SAME_DATE, "the pillar repeats another")
+        terms, values = np.array(self.terms), np.array(self.values)
+        _require(self.places, terms > SAME_DATE, "the pillar must lie after today")
+        _require(
+            self.places, terms <= LONGEST, "pillars are years from today, and this is too many"
+        )
         if self.kind == "discount":
-            self._require(
-                (self.values > 0) & (self.values < 2),
-                "this cannot be a discount factor, which is positive and near or below 1",
-            )
+            complaint = "this cannot be a discount factor, which is positive and near or below 1"
+            _require(self.places, (values > 0) & (values < 2), complaint)
         else:
-            self._require(np.abs(self.values) < 1, "the rate is 100% or more; check its unit")
-        if self.kind == "par_rate" and self.times.size > _MOST_SWAPS:
-            raise InputError(f"{self.labels[_MOST_SWAPS]}: the limit is {_MOST_SWAPS} par rates")
+            _require(self.places, np.abs(values) < 1, "the rate is 100% or more; check its unit")
+        if self.kind == "par_rate" and terms.size > _MOST_SWAPS:
+            raise InputError(f"{self.places[_MOST_SWAPS]}: the limit is {_MOST_SWAPS} par rates")
+
+
+@dataclass(frozen=True, eq=False)
+class Yields:
+    """A curve of pillars in its market.
+
+    Attributes:
+        pillars: As they were read.
+        times: The nodes in years, rising. That of a par swap is its last payment.
+        values: The quotes, of which one may have been moved.
+        swaps: Those of par rates.
+        discounting: The curve that discounts them, if it is another.
+    """
+
+    pillars: Pillars
+    conventions: Conventions
+    times: Array
+    values: Array
+    swaps: Sequence[Swap] = ()
+    discounting: "Yields | None" = None
+
+    @classmethod
+    def of(
+        cls, pillars: Pillars, market: Conventions, discounting: "Yields | None" = None
+    ) -> "Yields":
+        """Return the curve of some pillars under a market's conventions, and their own keys."""
+        own, par = dict(pillars.keys), pillars.kind == "par_rate"
+        if (count := own.pop("day_count", None)) and par:
+            own["fixed_day_count"] = count
+        rules, swaps = replace(market, **own), []
+        for name, term, place in zip(pillars.names, pillars.terms, pillars.places, strict=True):
+            with blamed(place):
+                swaps += (
+                    [rules.dating.swap(name, term, rules.period, rules.fixed_period)] if par else []
+                )
+        times = np.array(
+            [x.fixed_paid[-1] for x in swaps] or [*map(rules.dating.pillar, pillars.terms)]
+        )
+        if np.any(np.diff(times) < 0):  # A deposit of days may end after a week's swap, or before.
+            order = times.argsort(kind="stable").tolist()
+            columns = pillars.names, pillars.terms, pillars.values, pillars.places
+            ordered: Any = [[column[i] for i in order] for column in columns]
+            return cls.of(Pillars(pillars.kind, *ordered, pillars.keys), market, discounting)  # type: ignore[call-arg]
+        return cls(pillars, rules, times, np.array(pillars.values), swaps, discounting)
+
+    @property
+    def kind(self) -> str:
+        """`par_rate`, `zero_rate` or `discount`."""
+        return self.pillars.kind
+
+    @property
+    def labels(self) -> Sequence[str]:
+        """For each pillar, how a message names it."""
+        return self.pillars.places
+
+    @property
+    def zero_count(self) -> str | None:
+        """The day count of zero rates, if it is not Actual/365."""
+        return self.pillars.keys.get("day_count")
+
+    def __post_init__(self) -> None:
+        _require(
+            self.labels, np.diff(self.times, prepend=0) > SAME_DATE, "the pillar repeats another"
+        )
         forwards = -np.diff(self._logs, prepend=0) / np.diff(self.times, prepend=0)
         for i in np.flatnonzero(~((forwards > _PLAUSIBLE[0]) & (forwards < _PLAUSIBLE[1])))[:1]:
             noun = "discount factor" if self.kind == "discount" else "rate"
@@ -83,11 +148,14 @@ class Yields:
         """The logarithm of the discount factor at each pillar."""
         if self.kind != "zero_rate":
             return np.log(self.values) if self.kind == "discount" else self._bootstrapped()
+        times, dating = self.times, self.conventions.dating
+        if self.zero_count:
+            times = np.array([dating.accruals(np.array([0, t]), self.zero_count)[0] for t in times])
         if (count := COMPOUNDING[self.conventions.compounding]) is None:
-            return -self.values * self.times
-        counts = count or 1 / self.times
-        self._require(self.values > -counts, "the rate gives no positive discount")
-        return -counts * self.times * np.log1p(self.values / counts)
+            return -self.values * times
+        counts = count or 1 / times
+        _require(self.labels, self.values > -counts, "the rate gives no positive discount")
+        return -counts * times * np.log1p(self.values / counts)
 
     def _between(self, logs: Array, at: Array) -> Array:
         """Interpolate each column of logarithms at the pillars."""
@@ -107,10 +175,9 @@ class Yields:
     def _bootstrapped(self) -> Array:
         """Solve for the logarithms that put every swap at par, by Newton's method."""
         logs, bumps = -self.values * self.times, _BUMP * np.eye(self.times.size)
-        swaps = [self._swap(end) for end in self.times.tolist()]
         for _ in range(_ITERATIONS):
             trials = np.column_stack([logs, logs[:, None] + bumps])
-            rates = np.array([self._par_rate(trials, *swap) for swap in swaps])
+            rates = np.array([self._par_rate(trials, swap) for swap in self.swaps])
             misses = rates[:, 0] - self.values
             if np.all(np.abs(misses) * self.times.clip(max=1) < _SOLVED):
                 return logs
@@ -122,25 +189,24 @@ class Yields:
             f"{self.values[worst]:.4%} after the pillars before it; check them and their units"
         )
 
-    def _swap(self, end: float) -> tuple[Array, Array]:
-        """Return the dates of the floating and of the fixed leg, from today on."""
-        floating = rolled(0.0, end, self.conventions.period)
-        places = payments(floating, self.conventions.fixed_period)
-        fixed = rolled(0.0, end, self.conventions.fixed_period)
-        fixed = fixed if places is None else floating[[0, *places]]
-        return floating if self.discounting else floating[[0, -1]], fixed
-
-    def _par_rate(self, logs: Array, floating: Array, fixed: Array) -> Array:
-        """Return a swap's par rate on each column of logarithms. One curve's leg telescopes."""
+    def _par_rate(self, logs: Array, swap: Swap) -> Array:
+        """Return a swap's par rate on each column of logarithms."""
 
         def discounts(dates: Array) -> Array:
             if self.discounting:
-                return self.discounting.discounts(dates[1:])[:, None]
-            return np.exp(self._between(logs, dates[1:]))
+                return self.discounting.discounts(dates)[:, None]
+            return np.exp(self._between(logs, dates))
 
+        floating, paid = swap.floating, swap.floating_paid
+        if not self.discounting and paid[-1] == floating[-1]:  # The leg telescopes.
+            floating, paid = floating[[0, -1]], paid[-1:]
         interest = np.expm1(-np.diff(self._between(logs, floating), axis=0))
-        return (interest * discounts(floating)).sum(axis=0) / (np.diff(fixed) @ discounts(fixed))
+        annuity = swap.fixed_accruals @ discounts(swap.fixed_paid)
+        return (interest * discounts(paid)).sum(axis=0) / annuity
 
-    def _require(self, holds: Array | np.typing.NDArray[np.bool], complaint: str) -> None:
-        if not holds.all():
-            raise InputError(f"{self.labels[int(holds.argmin())]}: {complaint}")
+
+def _require(
+    places: Sequence[str], holds: Array | np.typing.NDArray[np.bool], complaint: str
+) -> None:
+    if not holds.all():
+        raise InputError(f"{places[int(holds.argmin())]}: {complaint}")

@@ -1,0 +1,193 @@
+"""A block of a sheet as columns under labels."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from .._checks import InputError, shown
+from ._blocks import Block
+from ._cells import Row, Sheet
+from ._labels import Label, stated
+from ._text import is_filler, is_number, tidy, ungrouped
+
+Labeller = Callable[[str, str], Label]
+
+_SAMPLE = 200  # Rows, by which a column is judged.
+# A title holds for the tables under it too, where they are silent. Their own offset it cannot be.
+_HANDED_DOWN = frozenset(
+    ("kind", "hint", "unit", "per", "instrument", "side", "paid", "shift", "shifted", "frequency")
+) | {
+    "day count",
+    "currency",
+    "index",
+    "down",
+    "across",
+    "strike unit",
+    "offset unit",
+    "index period",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column of a table.
+
+    Attributes:
+        index: Its place in a row.
+        levels: Its cell in each row of the header. A merged cell counts for all its columns.
+        formats: The words that its cell formats print.
+        sample: Some of its cells that hold a value.
+    """
+
+    index: int
+    levels: tuple[Label, ...]
+    formats: tuple[Label, ...]
+    sample: list[str] = field(repr=False)
+
+    def __str__(self) -> str:
+        return f"column {shown(self.name)}" if self.name else f"column {self.index + 1}"
+
+    def __getitem__(self, topic: str) -> list[Any]:
+        return stated(self.labels, topic)
+
+    @cached_property
+    def labels(self) -> tuple[Label, ...]:
+        """All that is said of this column alone."""
+        return tuple(label for label in (*self.levels, *self.formats) if label.text)
+
+    @cached_property
+    def name(self) -> str:
+        """Its header."""
+        return " ".join(label.text for label in self.levels if label.text)
+
+    @cached_property
+    def axis(self) -> str | None:
+        """What it holds if that is no quote: `tenor`, `strike`, `date`, `note`, …"""
+        if self.numeric and (self["kind"] or "named" in self["number"]):
+            return None
+        axes = [label["axis"] for label in reversed(self.levels) if label["axis"]]
+        return str(axes[0][0]) if axes else "time" if self["time unit"] else None
+
+    @cached_property
+    def understood(self) -> bool:
+        """Whether it has a header, every word of which is in the vocabulary."""
+        return bool(self.name) and all(label.understood for label in self.labels)
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether it holds numbers, for the most part."""
+        return 2 * sum(map(is_number, self.sample)) >= max(len(self.sample), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The columns of a block, and the labels around them.
+
+    Attributes:
+        source: The file, and the sheet if it has one.
+        top: The number of the header's first row.
+        titles: The lines above the header.
+        handed_down: Those above the sheet's first table, if this is a later one.
+        asides: The names of the sheet and the file, and the notes. They give way to other labels.
+        skipped: Rows with numbers and no key.
+    """
+
+    source: str
+    sheet: Sheet
+    top: int
+    columns: list[Column]
+    rows: list[Row]
+    titles: list[Label]
+    handed_down: list[Label]
+    asides: list[Label]
+    skipped: list[Row]
+
+    @classmethod
+    def of(
+        cls,
+        block: Block,
+        source: str,
+        sheet: Sheet,
+        label: Labeller,
+        around: tuple[Sequence[Label], Sequence[Label]] = ((), ()),
+    ) -> "Table":
+        """Return a block's table. `around` has the titles that are handed down, and the asides."""
+        body = block.body
+        sample = body[:: 1 + len(body) // _SAMPLE]
+        used = sorted({at for row in (*block.header, *sample) for at in row.filled})
+        levels = [_spread(row, block.header[i + 1 :]) for i, row in enumerate(block.header)]
+        columns = [
+            Column(
+                at,
+                tuple(label("column", row.cell(at)) for row in levels),
+                tuple(label("format", x) for x in {row.printed.get(at, "") for row in sample}),
+                [row.cell(at) for row in sample if not is_filler(row.cell(at))],
+            )
+            for at in used
+        ]
+        titles = [
+            label("heading" if row.filled[0] > used[0] else "title", line(row, sheet))
+            for row in block.above
+        ]
+        top, (handed_down, asides) = block.header[0].number, map(list, around)
+        return cls(source, sheet, top, columns, body, titles, handed_down, asides, block.skipped)
+
+    def context(self, topic: str) -> list[Label]:
+        """Return the titles that speak of a topic."""
+        own = [label for label in self.titles if label[topic]]
+        return own or [x for x in self.handed_down if x[topic] and topic in _HANDED_DOWN]
+
+    def restated(self, change: Callable[[Label], Label]) -> "Table":
+        """Return the table with a change to each label around it."""
+        groups = "titles", "handed_down", "asides"
+        changed: dict[str, Any] = {name: [*map(change, getattr(self, name))] for name in groups}
+        return replace(self, **changed)
+
+    def where(self, row: Row) -> str:
+        """Return how a message names a row."""
+        return f"{self.source}, row {row.number}"
+
+    def numbers(self, columns: Sequence[Column], rows: Sequence[Row]) -> list[list[str]]:
+        """Return the cells of columns of one kind, by row, without thousands separators."""
+        texts = iter(ungrouped([row.cell(one.index) for row in rows for one in columns]))
+        return [[next(texts) for _ in columns] for _ in rows]
+
+    def require_sound(self, used: Sequence[Column]) -> None:
+        """Refuse rows whose cells have slipped out of their columns."""
+        width = 1 + max((column.index for column in self.columns if column.name), default=0)
+        places = {column.index for column in used}
+        wordy = {x.index for x in self.columns if not x.name or {"note", "name"} & {*x["axis"]}}
+        split = [at for at in places if at + 1 in wordy - places] * (self.sheet.delimiter == ",")
+        for row in self.rows:
+            if row.fault:
+                raise InputError(f"{self.where(row)}: {row.fault}")
+            halves = [f"{row.cell(at)},{row.cell(at + 1)}" for at in split]
+            beyond = row.cells[max(width, *places) :] if self.sheet.delimiter else []
+            cure = "if the numbers have decimal commas, save the file with semicolons between cells"
+            if any(map(is_number, beyond)) and max(places) < width:
+                raise InputError(f"{self.where(row)}: there are more cells than headers; {cure}")
+            for text in halves:
+                if re.fullmatch(r"-?\d+,\d+ ?(?:%|bps?)?", tidy(text)):
+                    raise InputError(
+                        f"{self.where(row)}: {shown(text)} may be one number or two cells; {cure}. "
+                        "If the second is a cell of its own, say so with labels in [market]"
+                    )
+
+
+def line(row: Row, sheet: Sheet) -> str:
+    """Return the cells of a title or a note as one text."""
+    text = (", " if sheet.delimiter != " " else " ").join(row.cell(at) for at in row.filled)
+    return re.sub(r"(?<=\d), (?=\d+ ?%)", ",", text).lstrip("# ")
+
+
+def _spread(row: Row, lower: list[Row]) -> Row:
+    """Return a row of a header with each cell repeated over the blank ones that it spans."""
+    below = {at for other in lower for at in other.filled}
+    cells: list[str] = []
+    for at in range(max([*below, len(row.cells) - 1]) + 1):
+        blank = not row.cell(at) or re.match(r"Unnamed: \d", row.cell(at))
+        spans = at in below and at - 1 in below and at > 1
+        cells.append((cells[-1] if spans else "") if blank else row.cell(at))
+    return row._replace(cells=cells)

@@ -1,0 +1,222 @@
+"""From a table with a row per period to the columns of a curve, and from one of α to its knots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import SAME_DATE, SUSPECT_RATE, Array, InputError, blamed, listed, number
+from .._files import (
+    Column,
+    Label,
+    Part,
+    Reading,
+    Source,
+    Table,
+    chosen,
+    day_order,
+    find_tables,
+    is_date,
+    parse_dates,
+    parse_tenor,
+    plainest,
+    relabel,
+)
+from ._conventions import Conventions
+from ._curve_tables import VOLATILITIES, column_of, column_on, value_columns
+from ._keys import begin_curve, check_market
+from ._quote_values import per_year, stated_shift
+from ._quoting import settled_day_count
+from ._units import largest, note_own_units, rate, time_unit, unit_of
+
+MAX_PERIODS = 2000  # Over a century of months.
+LARGEST_ALPHA = 5.0  # A volatility over 500% is a percentage without its sign.
+LARGEST_NORMAL_VOL = 0.2  # A larger one was written in percent or in bp.
+
+
+def forwards(
+    reading: Reading, tables: Sequence[Table], conventions: Conventions, alone: bool
+) -> dict[str, Any]:
+    """Return the arguments of a curve that a table gives, and `day_count` if a label does.
+
+    Unless the file is `alone`, the market's `curve_unit` may be meant for the discount curve.
+    """
+    if len(tables) > 1:
+        places = [x.source if x.sheet.name else f"{x.source}, row {x.top}" for x in tables]
+        raise InputError(
+            f"{listed(places, 4)} each hold a curve; choose one with sheet in [market]"
+        )
+    [table] = tables
+    rates = column_of(table, "forward") or [x for x in value_columns(table) if not x["kind"]]
+    texts = [
+        column
+        for column in table.columns
+        if not column.numeric and column.axis not in ("start", "end")
+    ]
+    [part] = chosen(reading, [Part(table, rates, texts, table.rows)])
+    forward = _only(table, "forward", plainest(part.values))
+    found = {name: _only(table, name, column_of(table, x)) for x, name in VOLATILITIES.items()}
+    found["discount"] = _only(table, "discount", column_of(table, "discount"))
+    if len(volatilities := [name for name in VOLATILITIES.values() if found[name]]) > 1:
+        raise InputError(
+            f"{table.source}: keep only one of {' and '.join(volatilities)}, or "
+            f"{relabel(str(found[volatilities[1]] and found[volatilities[1]].name), '')}"  # type: ignore[union-attr]
+        )
+    if not 1 <= (count := len(part.rows)) <= MAX_PERIODS:
+        raise InputError(f"{table.source}: a curve has 1 to {MAX_PERIODS:,} periods, not {count:,}")
+    assert forward
+    axes = {
+        x.replace(" ", "_"): column_on(table, x)
+        for x in ("start", "end", "accrual", "fixed accrual")
+    }
+    used = [column for column in (forward, *found.values(), *axes.values()) if column]
+    table.require_sound(used)
+    reading.use(used)
+    reading.require_no_doubt(table, forward.labels, sure=True)
+    check_market(reading, table, list(forward.labels), conventions.market)
+    columns: dict[str, Any] = {
+        name: times(reading, part, column, name, conventions)
+        for name, column in axes.items()
+        if column
+    }
+    unit = unit_of(reading, table, forward.labels, "curve_unit")
+    shared = reading.key("unit") == unit and not (
+        alone or reading.insists("unit") or forward["unit"]
+    )
+    if shared and 0 < largest(forward.sample, marked=False) < SUSPECT_RATE:
+        reading.warn(
+            "its forwards are read as decimals; to apply curve_unit, give it beside this file"
+        )
+        unit = ""
+    columns["forward"] = _numbers(part, forward, "forward", unit, SUSPECT_RATE)
+    units = [x for x in note_own_units(reading, forward.sample, unit, True) if x != "decimal"]
+    reading.say(f"forwards{f' in {listed(units, 3)}' if units else ''}", first=True)
+    reading.say(f"{count} period{'s' * (count > 1)}")
+    for name, column in found.items():
+        if column:
+            columns[name] = _secondary(reading, part, column, name)
+            reading.say(f"with {name}")
+    black = found["black_vol"]
+    columns["quote_shift"] = _shift(reading, part, black) if black else reading.key("shift")
+    if "discount" in columns:
+        columns["discounts"] = _at_ends(columns.pop("discount"), columns)
+    labels = [label for column in (forward, axes["accrual"]) if column for label in column.labels]
+    columns["day_count"] = settled_day_count(reading, table, labels, "day count")
+    return columns | {"_rows": [table.where(row) for row in part.rows]}
+
+
+def alpha_knots(source: Source) -> tuple[Array, Array, Reading]:
+    """Return the fixing times and the values of a file of α."""
+
+    def fixing_column(table: Table) -> Column | None:
+        return column_on(table, "fixing") or column_on(table, "start")
+
+    reading = begin_curve(source, source.keys, source.keys, conventions := Conventions())
+    table, *others = find_tables(
+        reading,
+        lambda table: 2 * bool(fixing_column(table) and column_of(table, "alpha")),
+        "the columns fixing and alpha",
+        ("fixing", "alpha"),
+    )
+    if others:
+        raise InputError(f"{source.name} has several tables of alpha; choose one with sheet")
+    time, alpha = fixing_column(table), _only(table, "alpha", column_of(table, "alpha"))
+    assert time and alpha
+    if not table.rows:
+        raise InputError(f"{source.name}: there is no row under the header")
+    table.require_sound([time, alpha])
+    reading.use([time, alpha])
+    part = Part(table, [alpha], [], table.rows)
+    fixings = times(reading, part, time, "fixing", conventions)
+    values, order = _secondary(reading, part, alpha, "alpha"), fixings.argsort(kind="stable")
+    for at, gap in zip(order.tolist(), np.diff(fixings[order], prepend=-1.0), strict=True):
+        where = table.where(table.rows[at])
+        if gap <= SAME_DATE or not np.isfinite(fixings[at]):
+            raise InputError(f"{where}: the fixing {fixings[at]:g} repeats another, or is past")
+        number(f"{where}: alpha (20% is 0.2)", values[at], 0, LARGEST_ALPHA)
+    reading.say(f"alpha at {order.size} fixing{'s' * (order.size > 1)}", first=True)
+    return fixings[order], values[order], reading
+
+
+def times(
+    reading: Reading, part: Part, column: Column, name: str, conventions: Conventions
+) -> Array:
+    """Return a column of times in years. With the market's date, they may be calendar dates."""
+    table = part.table
+    unit = time_unit(reading, table, column.labels, [name])
+    if column["unit"]:
+        raise InputError(
+            f"{table.source}, row {table.top}: {name} cannot be in {column['unit'][0]}"
+        )
+    places = [f"{table.where(row)}, {name}" for row in part.rows]
+    texts = [own[0] for own in table.numbers([column], part.rows)]
+    dated = [at for at, text in enumerate(texts) if conventions.date and not unit and is_date(text)]
+    order = day_order(reading, table) if dated else None
+    dates = parse_dates([texts[at] for at in dated], [places[at] for at in dated], order)
+    years = dict(zip(dated, map(conventions.years.time, dates), strict=True))
+    for at, text in enumerate(texts):
+        with blamed(places[at]):
+            years[at] = years[at] if at in years else parse_tenor(text, unit)  # type: ignore[assignment]
+    return np.array([years[at] for at in range(len(texts))], float)
+
+
+def _only(table: Table, name: str, columns: Sequence[Column]) -> Column | None:
+    """Return the one column with a name, if there is any."""
+    plain = [x for x in plainest(columns) if not x["doubt"] and (x.understood or name == "forward")]
+    if len(plain) > 1:
+        raise InputError(
+            f"{table.source}, row {table.top}: the column {name} appears twice; "
+            f"{relabel(plain[1].name, '')}, or choose one with column"
+        )
+    return next(iter(plain or columns[: name == "forward"]), None)
+
+
+def _numbers(part: Part, column: Column, name: str, unit: str, suspect: float | None) -> Array:
+    values = []
+    for row in part.rows:
+        with blamed(f"{part.table.where(row)}, {name}"):
+            cure = 'set curve_unit = "%" in [market]'
+            values.append(rate(row.cell(column.index), unit, suspect, cure))
+    return np.array(values)
+
+
+def _secondary(reading: Reading, part: Part, column: Column, name: str) -> Array:
+    """Return volatilities or discount factors. A title's unit is theirs if they need one."""
+    table, size = part.table, largest(column.sample, marked=False)
+    unit = next(iter(column["unit"]), "")
+    titles = [x for x in (*table.titles, *table.asides) if len(x["unit"]) == 1]
+    if titles and size and not unit:
+        if size > {"normal_vol": LARGEST_NORMAL_VOL, "discount": 2}.get(name, LARGEST_ALPHA):
+            unit = titles[0].first("unit")
+            reading.use(titles[:1])
+        elif name != "discount" and titles[0].first("unit") != "decimal":
+            reading.warn(
+                f"{name} is read as decimals, and not in the unit of the {titles[0]}; if that is "
+                f"wrong, {relabel(column.name, f'{name} (%)')}"
+            )
+    values = _numbers(part, column, name, unit, None)
+    return values * per_year(next(iter(column["per"]), None))
+
+
+def _shift(reading: Reading, part: Part, black: Column) -> float | None:
+    """Return the shift that the labels or a column give to a curve's Black volatilities."""
+    own: list[Label] = list(black.labels)
+    if column := column_on(part.table, "shift"):
+        reading.use([column])
+        unit = next(iter(column["shift unit"] + column["unit"]), "")
+        own += [reading.label("shift", f"shift {x}{unit * x[-1].isdigit()}") for x in column.sample]
+    return stated_shift(reading, part.table, own)
+
+
+def _at_ends(discounts: Any, columns: dict[str, Any]) -> Any:
+    """Return discount factors for the periods' ends. A column that begins with 1 is of the starts.
+
+    The last period then has the spread of the one before.
+    """
+    order = columns["start"].argsort()
+    bonds, accrual = discounts[order], columns.get("accrual", columns["end"] - columns["start"])
+    growth = (1 + accrual * columns["forward"])[order]
+    if bonds[0] != 1 or growth[0] == 1 or not np.all(bonds * growth > 0):
+        return discounts
+    spread = bonds[-1] / bonds[-2] * growth[-2] if bonds.size > 1 else 1.0
+    return np.append(bonds[1:], bonds[-1] * spread / growth[-1])[order.argsort()]
