@@ -12,6 +12,7 @@ nav:
   - Systems, fluxes and obstacles: systems.md
   - Pricing: pricing.md
   - From market files: markets.md
+  - How market files are read: layouts.md
   - How prices are computed: aligned.md
   - The methods: methods.md
   - Lessons: lessons.md

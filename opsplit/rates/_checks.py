@@ -102,6 +102,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun: `1 tenor`, `19 expiries`."""
+    plural = f"{noun[:-1]}ies" if noun.endswith(("ry", "ty")) else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
 def listed(names: Iterable[str], most: int) -> str:
     """Return some names as a list in a sentence, cut short."""
     *others, last = every = list(names) or [""]

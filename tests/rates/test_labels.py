@@ -1,5 +1,8 @@
 """Files in the layouts that desks save: each gives the right numbers, a warning or a refusal."""
 
+import re
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -42,7 +45,9 @@ def spelt(quotes):
     """Each quote in short: `1x2+50=80` is 1 into 2 years, 50 bp above the money, at 80 bp."""
     words = []
     for x in quotes._entries:
-        place = f"{1e4 * x.offset:+g}" * bool(x.offset) if x.strike is None else f"@{100 * x.strike:g}"
+        place = (
+            f"{1e4 * x.offset:+g}" * bool(x.offset) if x.strike is None else f"@{100 * x.strike:g}"
+        )
         value = {"normal_vol": f"{1e4 * x.value:.4g}", "black_vol": f"{100 * x.value:.4g}%"}
         price = f"{1e4 * x.value:g} {x.side}{' deferred' * x.deferred}"
         shift = f"/{100 * quotes._shift(x):g}" * bool(x.kind == "black_vol" and quotes._shift(x))
@@ -254,7 +259,7 @@ def test_each_doubt_about_quotes_has_a_key(file, text, message, keys, expected):
         ("type,tenor,rate\nFRA,9M,4%\nSwap,1Y,4%\nSwap,2Y,3.8%", "'FRA' may mean", {"column": "Swap"}, PAR),
         ("Swap rates\ntenor,EUR,USD\n1Y,2%,4%\n2Y,2%,3.8%", "several curves: 'EUR' and 'USD'; choose one with column", {"column": "USD"}, PAR),
         ("Swap rates\n,1Y,2Y\nA,2%,2%\nB,4%,3.8%", "several curves: 'A' and 'B'", {"column": "B"}, PAR),
-        ("tenor,par_rate (%),source\n1Y,4,1\n2Y,3.8,2", "'4,1' may be one number or two cells", {"labels": {"source": "level of source"}}, PAR),
+        ("tenor,par_rate (%),source\n1Y,4,1\n2Y,3.8,2", "'4,1' may be one number or two cells", {"labels": {"source": ""}}, PAR),
         ("years,height\n1,4%\n2,3.8%", "does not say what its numbers are; set curve_type", {"curve_type": "par"}, PAR),
     ],
 )  # fmt: skip
@@ -285,7 +290,7 @@ def test_doubtful_quotes_are_read_with_a_warning(file, caplog, text, name, keys,
     quotes = op.Quotes.read(file(text, f"{name}.csv"), **keys)
     assert spelt(quotes) == sorted(expected.split("; "))
     [warning] = quotes.files[0]["warnings"]
-    assert warning in caplog.text and pd.Series([warning]).str.contains(message).all()
+    assert warning in caplog.text and re.search(message, warning)
 
 
 @pytest.mark.parametrize(
@@ -341,13 +346,22 @@ def test_a_file_name_speaks_where_the_file_does_not(file):
 
 
 def test_a_key_is_meant_for_the_files_that_do_not_say(file):
-    mute, zero = file("tenor,rate\n1Y,3%\n2Y,5%", "a.csv"), file("Zero rates\ntenor,rate\n1Y,3%\n2Y,5%")
+    mute, zero = (
+        file("tenor,rate\n1Y,3%\n2Y,5%", "a.csv"),
+        file("Zero rates\ntenor,rate\n1Y,3%\n2Y,5%"),
+    )
     curve = op.Curve.read(mute, curve_type="par", discount_curve=zero)
     assert curve.discounts[-1] == pytest.approx(np.exp(-0.1))
-    assert op.Curve.read(zero, curve_type="par", discount_curve=mute)._origin.yields.kind == "zero_rate"
+    assert (
+        op.Curve.read(zero, curve_type="par", discount_curve=mute)._origin.yields.kind
+        == "zero_rate"
+    )
     own = op.Curve.read(mute, curve_type="par", discount_curve={"file": mute, "curve_type": "zero"})
     assert np.array_equal(own.forward, curve.forward)
-    forwards, percent = file("start,end,forward\n0,1,0.03", "f.csv"), file("tenor,zero\n1Y,2", "z.csv")
+    forwards, percent = (
+        file("start,end,forward\n0,1,0.03", "f.csv"),
+        file("tenor,zero\n1Y,2", "z.csv"),
+    )
     assert op.Curve.read(forwards, curve_unit="%", discount_curve=percent).forward == [0.03]
     assert op.Curve.read(file("start,end,forward\n0,1,0.11"), curve_unit="%").forward == [0.0011]
 
@@ -362,7 +376,10 @@ def test_sheets(workbook):
     def matrix(vol):
         return [["Normal vol (bp)"], ["expiry", "2Y"], ["1Y", vol]]
 
-    rates = {"Libor": [["Tenor", "Par"], ["1Y", 0.05]], "OIS": [["Tenor", "Par"], ["1Y", 0.04], ["2Y", 0.038]]}
+    rates = {
+        "Libor": [["Tenor", "Par"], ["1Y", 0.05]],
+        "OIS": [["Tenor", "Par"], ["1Y", 0.04], ["2Y", 0.038]],
+    }
     sheets = {"-50": matrix(95), "0": matrix(92), "50": matrix(94), "notes": [["Saved by hand"]]}
     path = workbook(**rates, **sheets)
     assert spelt(op.Quotes.read(path)) == sorted(SMILE.split("; "))
@@ -395,11 +412,32 @@ def test_cell_formats_are_labels(workbook):
 
 
 def test_frames_with_several_levels():
-    rows = {"expiry": "1Y", "tenor": "2Y", "offset (bp)": [-50, 0, 50], "normal vol (bp)": [95, 92, 94]}
+    rows = {
+        "expiry": "1Y",
+        "tenor": "2Y",
+        "offset (bp)": [-50, 0, 50],
+        "normal vol (bp)": [95, 92, 94],
+    }
     frame = pd.DataFrame(rows)
-    for index, columns in (["expiry"], ["tenor", "offset (bp)"]), (["offset (bp)", "tenor"], ["expiry"]):
+    for index, columns in (
+        (["expiry"], ["tenor", "offset (bp)"]),
+        (["offset (bp)", "tenor"], ["expiry"]),
+    ):
         table = frame.pivot(index=index, columns=columns, values="normal vol (bp)")
         assert spelt(op.Quotes.from_frame(table, quote_unit="bp")) == sorted(SMILE.split("; "))
+
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "layouts.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "shown", re.finditer(r"(?s)([^\n]*)\n\n```csv\n(.*?)```\n\n> ([^\n]*)", MANUAL)
+)
+def test_the_manual_shows_how_each_layout_is_read(file, shown):
+    keys = tomllib.loads("\n".join(re.findall(r"`(\w+ = [^`]+)`", shown[1])))
+    read = op.Quotes.read if shown.start() < MANUAL.index("## Curves") else op.Curve.read
+    [account] = read(file(shown[2]), **keys).files
+    assert account["read_as"].startswith(shown[3]) and not account["warnings"]
 
 
 def test_a_blank_that_cannot_be_placed_is_refused(file):

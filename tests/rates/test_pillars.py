@@ -182,7 +182,7 @@ def test_a_file_that_does_not_say_what_it_holds(read, caplog):
         ("date,zero\n2026-02-01,1%", "row 2, zero_rate: the pillar must lie after today"),
         ("tenor,zero,df\n1Y,1%,0.99", "keep only one of zero_rate and discount"),
         ("tenor,par_rate,alpha\n1Y,1%,0.2", "cannot have the column alpha"),
-        ("tenor,par_rate (%)\n,bp\n1Y,1", "row 2: par_rate is in bp here and % above"),
+        ("tenor,par_rate (%)\n,bp\n1Y,1", "says %, and the column 'bp' says bp"),
         ("tenor,par_rte\n1Y,1%", "did you mean 'par_rate'"),
         (TREASURY, "no row is of 2026-12-21; the nearest is 2012-11-14"),
         ("Date,1Y,2Y\n2026-12-21,4.1,4.2", r"row 2, 1Y: '4.1' may be a percentage.*curve_unit"),

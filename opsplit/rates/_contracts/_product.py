@@ -28,6 +28,7 @@ from ._contract import Contract
 from ._legs import Legs
 
 MAX_RATES = 240  # Sixty years of quarters. More are likelier a slip in the period.
+_LONGEST_NOTICE = 0.04  # Years. On a calendar, an exercise lies some days before its period.
 CAPS = ("caplet", "floorlet", "cap", "floor")
 OPTIONS = ("swaption", "bermudan")
 SWAPS = ("swap", *OPTIONS)
@@ -266,7 +267,8 @@ class Product:
             return settle(self, exercise=dates)
         dates = tuple(sorted(set(dates)))
         for date in dates:
-            if not self.expiry - SAME_DATE <= date < self.end - SAME_DATE:
+            early = _LONGEST_NOTICE if isinstance(date, Dated) else SAME_DATE
+            if not self.expiry - early <= date < self.end - SAME_DATE:
                 raise InputError(
                     f"exercise date {date:g} is outside the swap: dates run from expiry "
                     f"{self.expiry:g} to before end {self.end:g}"

@@ -11,7 +11,7 @@ from ._choosing import (
     plainest,
     rows_of_the_day,
 )
-from ._dates import DAYS, is_date, named_tenor, parse_dates, parse_tenor, tenor_text
+from ._dates import DAYS, is_date, named_tenor, parse_dates, parse_tenor, tenor_pair, tenor_text
 from ._finding import find_tables
 from ._labels import Amount, Label, Vocabulary, stated
 from ._reading import SELECTORS, Account, Key, Reading, read_together, relabel, require_heeded
@@ -64,6 +64,7 @@ __all__ = [
     "rows_of_the_day",
     "scaled",
     "stated",
+    "tenor_pair",
     "tenor_text",
     "tidy",
 ]

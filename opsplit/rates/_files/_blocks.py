@@ -108,7 +108,7 @@ class Cutter:
             heads,
             key=lambda x: (2 * len(numbers & {*x.filled}) > len(numbers), self._score(x), x.number),
         )
-        if self._heads_more(row, main) or not self._is_data(row, [main]):
+        if self._heads_more(row, [main]) or not self._is_data(row, [main]):
             return None
         top = at = pending.index(main)
         while top and self._is_upper(pending[top - 1], pending[top], min(numbers, default=1)):
@@ -123,24 +123,24 @@ class Cutter:
         """Return whether a row belongs to a body."""
         if any(_same(row, head) for head in block.header):
             return False
-        if self._score(row) >= _NUMBERED and not self._is_list(block.header):
+        if self._heads_more(row, block.header):
             first = row.filled[0]
             blank_key = is_number(row.cells[first]) and any(x.cell(first - 1) for x in block.header)
             if not blank_key:
                 return False
         return self._is_data(row, block.header)
 
-    def _heads_more(self, row: Row, main: Row) -> bool:
-        """Return whether a row is a further row of a header, though it has digits."""
-        return self._score(row) >= _NUMBERED and not self._is_list([main])
-
-    def _is_list(self, header: list[Row]) -> bool:
-        """Return whether a header names a column of times and one of values, and holds no point."""
-        texts = [text for row in header for text in row.cells]
-        labels = list(map(self._label, texts))
-        times = [label for label in labels if label.first("axis") in TIME_AXES]
-        valued = any(label["kind"] or label["number"] for label in labels if label not in times)
-        return bool(times) and valued and not any(map(is_point, texts))
+    def _heads_more(self, row: Row, header: list[Row]) -> bool:
+        """Return whether a row that could be a header is one, and no row of a list."""
+        if self._score(row) < _NUMBERED:
+            return False
+        heads = [(at, self._label(head.cells[at])) for head in header for at in head.filled]
+        times = [at for at, label in heads if label.first("axis") in TIME_AXES]
+        values = [at for at, x in heads if at not in times and (x["kind"] or x["number"])]
+        listed = times and values and not any(is_point(label.text) for _, label in heads)
+        beyond = any(map(is_point, row.cells[max(at for at, _ in heads) + 1 :]))
+        tenors = any(is_point(row.cell(at)) and not is_number(row.cell(at)) for at in values)
+        return not listed or beyond or tenors
 
     def _is_data(self, row: Row, header: list[Row]) -> bool:
         """Return whether a row has a key, such as a tenor, or is a named row under tenors."""
@@ -158,7 +158,7 @@ class Cutter:
         key = self._label(row.cells[first])
         if key["times"] or key["money"] or _is_keylike(key.text):
             return True
-        across = any(head["times"] for head in heads[len(header) :])
+        across = any(x["times"] or is_number(x.text) for x in heads[len(header) :])
         return across and key.first("axis") not in _POINT_AXES - {"date"}
 
     def _is_upper(self, row: Row, below: Row, first_value: int) -> bool:
@@ -166,8 +166,15 @@ class Cutter:
         corner, over = _split(row.filled, lambda at: at < first_value)
         labels = [self._label(row.cells[at]) for at in corner]
         named = all(label["axis"] and label.understood for label in labels)
-        points = sum(is_point(row.cells[at]) for at in over) > 1
-        return len(over) > 1 and row.number + 1 == below.number and (named or points)
+        points = sum(is_point(row.cells[at]) for at in over)
+        # One tenor may span several columns of strikes.
+        spans = (
+            points == 1
+            and self._label(row.cells[over[0]])["times"]
+            and self._score(below) == _NUMBERED
+        )
+        wide = len(over) > 1 or bool(spans)
+        return wide and row.number + 1 == below.number and (named or points > 1)
 
     def _is_lower(self, row: Row) -> bool:
         """Return whether a row between a header and its body adds to the header."""
@@ -175,7 +182,7 @@ class Cutter:
             return False
         corner = self._label(row.cells[row.filled[0]])
         if len(row.filled) == 1 and not row.filled[0]:
-            return corner.only("axis", "time unit", "expiry unit", "tenor unit")
+            return corner.names_axis and corner.first("axis") != "shift"
         if any(is_number(row.cells[at]) for at in row.filled):
             return self._score(row) >= _NUMBERED
         return True
@@ -183,8 +190,10 @@ class Cutter:
     def _score(self, row: Row) -> int:
         """Return how surely a row is a header, or 0."""
         cells = tuple(row.cells[at] for at in row.filled)
-        if len(cells) < 2:
-            return 0
+        if len(cells) < 2:  # A matrix of one column, with a blank corner, is all it can head.
+            return _NUMBERED * bool(
+                row.filled[0] and self._label(cells[0]).facts.keys() == {"times"}
+            )
         if (key := (str(row.filled[0] > 0), *cells)) not in self._scores:
             self._scores[key] = self._scored(cells, row.filled[0] > 0)
         return self._scores[key]

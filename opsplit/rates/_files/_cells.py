@@ -71,7 +71,7 @@ def text_sheets(text: str, path: object) -> list[Sheet]:
     starts = [line[:_SAMPLED_WIDTH] for line in lines]
     sample = [line for line in starts if re.search(r"\d", line)] or starts
     sample = sample[: _SAMPLE // 2] + sample[_SAMPLE // 2 :][-_SAMPLE // 2 :]
-    scores = {mark: sum(_score(line, mark) for line in sample) for mark in (*",;\t|", *_SPACED)}
+    scores = {mark: sum(_score(line, mark) for line in sample) for mark in (*",;\t|", "  ", " ")}
     ranked = sorted(scores, key=lambda mark: -scores[mark])
     likely = [mark for mark in ranked if scores[mark] > scores[ranked[0]] / 2][:2] or [","]
     return [

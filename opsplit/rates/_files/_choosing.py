@@ -29,15 +29,21 @@ class Part:
     texts: list[Column]
     rows: list[Row]
 
-    def names(self, reading: Reading, row: Row) -> list[Label]:
-        """Return the labels in a row that tell it from others."""
+    def cells(self, reading: Reading, row: Row) -> list[Label]:
+        """Return the words in a row, but for its notes."""
         cells = [row.cell(column.index) for column in self.texts if column.axis != "note"]
         return [reading.label("cell", text) for text in cells if not is_filler(text)]
 
+    def names(self, reading: Reading, row: Row, column: Column) -> tuple[Label, ...]:
+        """Return the labels that tell a number from others: sheet, caption, words and header."""
+        sheet = reading.label("sheet name", self.table.sheet.name)
+        caption = self.table.titles[-1:] or [reading.label("title", "")]
+        return sheet, *caption, *self.cells(reading, row), reading.label("column", column.name)
+
     def labels(self, reading: Reading, row: Row) -> list[Label]:
-        """Return those of them that speak of its numbers. Free text does not."""
+        """Return the words in a row that speak of its numbers. Free text does not."""
         sorting = [row.cell(x.index) for x in self.texts if x.axis in ("type", "sort", "unit")]
-        return [x for x in self.names(reading, row) if x.understood or x.text in sorting]
+        return [x for x in self.cells(reading, row) if x.understood or x.text in sorting]
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ def chosen(reading: Reading, parts: Sequence[Part]) -> list[Part]:
 
     ways: list[Callable[[Part], Part]] = [
         lambda part: replace(part, values=[x for x in part.values if named(x.labels)]),
-        lambda part: replace(part, rows=[x for x in part.rows if named(part.names(reading, x))]),
+        lambda part: replace(part, rows=[x for x in part.rows if named(part.cells(reading, x))]),
         lambda part: replace(part, rows=part.rows * named(part.table.titles)),
         lambda part: replace(part, values=[x for x in part.values if in_series(x)]),
     ]
@@ -82,7 +88,7 @@ def chosen(reading: Reading, parts: Sequence[Part]) -> list[Part]:
             reading.say(f"of {shown(name)} alone")
             reading.use(x for part in found for x in part.table.titles if named([x]))
             reading.use(
-                x for part in found for x in part.names(reading, part.rows[0]) if named([x])
+                x for part in found for x in part.cells(reading, part.rows[0]) if named([x])
             )
             return found
     if reading.insists("column"):

@@ -21,6 +21,10 @@ _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _UNITS = {word: unit for unit, words in TIME_UNITS.items() for word in words.split(", ")}
 _UNIT = rf"(?:{'|'.join(sorted(_UNITS, key=len, reverse=True))})s?"
 _COUNT = re.compile(rf"(\d+(?:[.,]\d+)?|\.\d+)[-_ ]*({_UNIT})")
+_PAIR = re.compile(
+    rf"([\d.]+ ?(?:{_UNIT})?) ?(?:[x×*]|into|(?<=[a-z])[-/_ ](?=[\d.]+ ?y)) ?([\d.]+ ?(?:{_UNIT})?)"
+    r"|(\d+ ?[dwmy]r?)(\d+ ?yr?)"
+)
 _PER_YEAR = {"days": DAYS, "weeks": DAYS / 7, "months": 12, "years": 1}
 _NAMES = {word: name for name, words in NAMED_TENORS.items() for word in words.split(", ")}
 _NIGHTS = {"TN": "2D", "SN": "3D"}  # When they end, without a calendar.
@@ -112,6 +116,12 @@ def parse_tenor(text: str, unit: str = "") -> float:
     if has_unit:
         raise InputError(f"{shown(text)} is not a time; give years, such as 0.5 or 6M")
     return Tenor(number / _PER_YEAR[unit]) if unit not in ("", "years") else number
+
+
+def tenor_pair(text: str) -> tuple[str, str] | None:
+    """Return the halves of a name such as `1Yx5Y`, `1x5`, `6M10Y` or `1Y into 5Y`."""
+    pair = _PAIR.fullmatch(tidy(text[:100]))
+    return (pair[1] or pair[3], pair[2] or pair[4]) if pair else None
 
 
 def tenor_text(years: float) -> str:

@@ -63,14 +63,14 @@ def find_tables(
 
 def _chosen(reading: Reading, sheets: list[Sheet]) -> list[Sheet]:
     """Return the sheet that a key names, or else all."""
+    reading.sheet_names = [sheet.name for sheet in sheets if sheet.name]
     if (name := reading.key("sheet")) is None:
         return sheets
     if named := [sheet for sheet in sheets if tidy(sheet.name) == tidy(name)]:
         reading.heed("sheet")
         reading.say(f"sheet {shown(named[0].name)}")
     elif reading.insists("sheet"):
-        names = [sheet.name for sheet in sheets if sheet.name]
-        cure = suggestion(name, names) if names else "it is no workbook"
+        cure = suggestion(name, reading.sheet_names) if reading.sheet_names else "it is no workbook"
         raise InputError(f"{reading.source.name} has no sheet {shown(name)}; {cure}")
     return named or sheets
 

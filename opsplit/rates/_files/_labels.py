@@ -17,7 +17,7 @@ LONGEST_LABEL = 400  # Characters. A longer text is prose, and its start is read
 
 _TOKEN = re.compile(
     rf"(?P<date>{DATE_IN_TEXT})|(?P<time>{TENOR_IN_TEXT})"
-    r"|(?P<amount>(?:(?:(?<![a-z0-9%])|(?<=atm)|(?<=atmf))-|\+)? ?(?:\d+(?:[.,]\d+)?|\.\d+))"
+    r"|(?P<amount>(?:(?:(?:(?<![a-z0-9%])|(?<=atm)|(?<=atmf))-|\+) ?)?(?:\d+(?:[.,]\d+)?|\.\d+))"
     r"|(?P<word>[^\W\d_]+|[%‰/\\])|(?P<mark>[()\[\];,])"
 )
 _SERIES = [
@@ -48,7 +48,8 @@ class Label:
 
     | topic | holds |
     |---|---|
-    | `times`, `amounts`, `dates` | the tenors, numbers and dates in the text |
+    | `times`, `dates` | the tenors and dates in the text |
+    | `amounts` | the numbers that belong to no word |
     | `strike`, `offset`, `shift`, `expiry`, `tenor` | the point named beside that word |
     | `strike unit`, `expiry unit`, … | a unit that follows that word |
     | `down`, `across` | the axis that is said to run that way |
@@ -76,6 +77,14 @@ class Label:
     def understood(self) -> bool:
         """Whether every word is in the vocabulary."""
         return not self["unknown"]
+
+    @property
+    def names_axis(self) -> bool:
+        """Whether it only names an axis, perhaps with a unit, as `Swap tenor (years)` does."""
+        units = [f"{axis} unit" for axis in ("time", *_TIMES, *_RATES)]
+        return bool(self["axis"]) and self.only(
+            "axis", "of the swap", "instrument", "counted", *units
+        )
 
     def saying(self, topic: str, *values: Any) -> "Label":
         """Return the label with what a reader has worked out that it says of a topic."""
@@ -188,7 +197,7 @@ def _bound(tokens: list[_Token]) -> dict[str, list[Any]]:
                     del meaning[topic]
                 subjects = []
         if token.kind == "amount":
-            subjects = []
+            subjects, meaning = [], {}
         for topic, value in meaning.items():
             facts[topic].append(value)
     for at, token in enumerate(telling):
@@ -232,14 +241,14 @@ def _owner(amount: Amount, telling: list[_Token], at: int) -> str:
     earlier = [x.meaning for x in telling[:at] if x.meaning.keys() != {"unit"}]
     later = [x.meaning for x in telling[at + 1 : at + 2]]
     if any(x.kind == "amount" for x in telling[max(at - 1, 0) : at] + telling[at + 1 : at + 2]):
-        return ""  # One of a list or a range.
+        return "amounts"  # One of a list or a range.
     for meaning in (*earlier[-1:], *later):
         if meaning.get("axis") in _RATES:
             return str(meaning["axis"])
         if "money" in meaning and amount.signed:
             return "offset"
     shifted = any("shifted" in x.meaning for x in telling)
-    return "shift" if shifted and amount.unit and not amount.signed else ""
+    return "shift" if shifted and amount.unit and not amount.signed else "amounts"
 
 
 def _directions(telling: list[_Token], facts: dict[str, list[Any]]) -> None:

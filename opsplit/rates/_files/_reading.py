@@ -60,6 +60,7 @@ class Reading:
         self.source, self.vocabulary, self._keys = source, vocabulary, keys
         self.heeded: set[str] = set()
         self.overruled: dict[str, Label] = {}
+        self.sheet_names: list[str] = []
         self.tables: list[Table] = []
         self._used: set[object] = set()
         self._said: dict[str, bool] = {}
@@ -201,7 +202,8 @@ class Reading:
             cells = (Label("cell", text, {}) for text in column.sample)
             if self._used.isdisjoint([column, *cells]) and (column.name or column.sample):
                 self.leave(str(column))
-                if column.numeric and not (column.understood or "column" in self.heeded):
+                known = column.understood and not all(label.only() for label in column.labels)
+                if column.numeric and not (known or column.counts_rows or "column" in self.heeded):
                     self.warn(f"{column} holds numbers that are not used; check what they are")
         for row in table.skipped:
             self.warn(f"row {row.number}, {shown(row.cell(row.filled[0]))}, is not used")

@@ -67,6 +67,8 @@ class Column:
         """What it holds if that is no quote: `tenor`, `strike`, `date`, `note`, …"""
         if self.numeric and (self["kind"] or "named" in self["number"]):
             return None
+        if self.numeric and self["axis"] in (["note"], ["name"]) and len(self.name.split()) > 1:
+            return None  # As `Broker A` has quotes.
         axes = [label["axis"] for label in reversed(self.levels) if label["axis"]]
         return str(axes[0][0]) if axes else "time" if self["time unit"] else None
 
@@ -74,6 +76,11 @@ class Column:
     def understood(self) -> bool:
         """Whether it has a header, every word of which is in the vocabulary."""
         return bool(self.name) and all(label.understood for label in self.labels)
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether it has no header and only numbers the rows, as a saved data frame's index does."""
+        return not (self.name or self.index) and all(map(str.isdigit, self.sample))
 
     @cached_property
     def numeric(self) -> bool:
@@ -131,6 +138,13 @@ class Table:
             label("heading" if row.filled[0] > used[0] else "title", line(row, sheet))
             for row in block.above
         ]
+        if sheet.delimiter.isspace():  # A header of several words may reach past the last column.
+            spare = (
+                [x.name for x in columns if not x.sample and x.index > max(body[0].filled)]
+                if body
+                else []
+            )
+            titles += [label("title", " ".join(spare))] * bool(spare and sheet.delimiter != "\t")
         top, (handed_down, asides) = block.header[0].number, map(list, around)
         return cls(source, sheet, top, columns, body, titles, handed_down, asides, block.skipped)
 
@@ -138,6 +152,11 @@ class Table:
         """Return the titles that speak of a topic."""
         own = [label for label in self.titles if label[topic]]
         return own or [x for x in self.handed_down if x[topic] and topic in _HANDED_DOWN]
+
+    def column_on(self, axis: str) -> Column | None:
+        """Return the column that most plainly holds an axis, such as `start`."""
+        columns = [column for column in self.columns if column.axis == axis]
+        return min(columns, key=lambda x: (not x.understood, len(x["axis"])), default=None)
 
     def restated(self, change: Callable[[Label], Label]) -> "Table":
         """Return the table with a change to each label around it."""
@@ -158,7 +177,11 @@ class Table:
         """Refuse rows whose cells have slipped out of their columns."""
         width = 1 + max((column.index for column in self.columns if column.name), default=0)
         places = {column.index for column in used}
-        wordy = {x.index for x in self.columns if not x.name or {"note", "name"} & {*x["axis"]}}
+        wordy = {
+            x.index
+            for x in self.columns
+            if not x.name or (x.axis in ("note", "name") and x.name != "ignored")
+        }
         split = [at for at in places if at + 1 in wordy - places] * (self.sheet.delimiter == ",")
         for row in self.rows:
             if row.fault:
@@ -172,7 +195,7 @@ class Table:
                 if re.fullmatch(r"-?\d+,\d+ ?(?:%|bps?)?", tidy(text)):
                     raise InputError(
                         f"{self.where(row)}: {shown(text)} may be one number or two cells; {cure}. "
-                        "If the second is a cell of its own, say so with labels in [market]"
+                        "If it is two, set labels = {'its header' = ''} in [market] for the second"
                     )
 
 

@@ -212,6 +212,11 @@ _QUOTES: Section = {
         "named": "vol, volatility, volatilities, iv, ivol, sigma, vola, vol spread, forward vol, "
         "volatility spread, forward volatility, forward volatilities, fwd vol"
     },
+    # A lone `tenor` may be the option's. These cannot.
+    "of the swap": {
+        True: "swap, swap tenor, swap term, swap length, swap maturity, swap maturities, tail, "
+        "underlying, underlying tenor, underlying swap, swap period, und tenor, length"
+    },
     "unit": {"bp": "cent"},
     "daily": {True: "daily"},  # Either per day, or saved each day.
     "money": {True: "atm, atmf, at the money"},

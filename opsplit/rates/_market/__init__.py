@@ -6,7 +6,7 @@ from ._dating import Calendar, Span, Years
 from ._forwards import LARGEST_ALPHA, MAX_PERIODS
 from ._keys import CURVE_KEYS, QUOTE_KEYS
 from ._origin import Alphas
-from ._quote_files import Quote
+from ._quote_grid import Quote
 from ._quotes import Quotes
 from ._schedule import YEAR, drift
 from ._sources import MARKET_KEYS

@@ -23,7 +23,8 @@ def curve_tables(reading: Reading, forwards: bool = True) -> list[Table]:
         if holds_forwards(table):
             return _FORWARDS if forwards else _NAMED * bool(column_of(table, "discount"))
         time, values = time_column(reading, table), value_columns(table)
-        if named := time and any(x.understood and (x["kind"] or x["number"]) for x in values):
+        rates = [x for x in values if x.understood and not {*x["kind"]} & {*VOLATILITIES}]
+        if named := time and any(x["kind"] or x["number"] for x in rates):
             named = not runs_across(reading, table)
         if named or not table.rows:
             return _NAMED * bool(named)
@@ -43,14 +44,8 @@ def holds_forwards(table: Table) -> bool:
         "forward" in label["kind"] + label["hint"] for label in table.titles + table.asides
     )
     rates = [x for x in value_columns(table) if x["number"] and not (x["kind"] or x["hint"])]
-    periods = column_on(table, "start") and column_on(table, "end")
+    periods = table.column_on("start") and table.column_on("end")
     return bool(periods and (column_of(table, "forward") or (called and rates)))
-
-
-def column_on(table: Table, axis: str) -> Column | None:
-    """Return the column that most plainly holds an axis, such as `start`."""
-    columns = [column for column in table.columns if column.axis == axis]
-    return min(columns, key=lambda x: (not x.understood, len(x["axis"])), default=None)
 
 
 def column_of(table: Table, kind: str) -> list[Column]:
@@ -105,9 +100,16 @@ def is_stamp(table: Table, column: Column) -> bool:
 def runs_across(reading: Reading, table: Table) -> bool:
     """Return whether a table has a column for each pillar."""
     time, values = time_column(reading, table), value_columns(table)
-    if time and time.sample and not all(map(is_date, time.sample[-1:])):
+    keys = [text for text in time.sample[:20] if not is_date(text)] if time else []
+    if any(is_number(text) or reading.label("cell", text)["times"] for text in keys):
         return False
-    if time and time.axis in ("end", "maturity") and time.understood and len(time["axis"]) == 1:
+    if (
+        time
+        and not keys
+        and time.axis in ("end", "maturity")
+        and time.understood
+        and len(time["axis"]) == 1
+    ):
         return not any(column["kind"] or column["number"] for column in values)
     pointed = [x for x in values if x["times"] or any(is_number(y.text) for y in x.levels)]
     bare = any(label.only("times") and label["times"] for x in pointed for label in x.levels)

@@ -113,7 +113,7 @@ class Years:
         """Return when a period that ends on each date is paid."""
         return dates
 
-    def pillar(self, term: float) -> float:
+    def pillar(self, name: str, term: float) -> float:
         """Return the time of a zero rate's or a discount factor's tenor."""
         return float(term)
 
@@ -173,27 +173,29 @@ class Calendar(Years):
     def payments(self, dates: Array) -> Array:
         return self._moved(dates, self.market.payment_lag)
 
-    def pillar(self, term: float) -> float:
+    def pillar(self, name: str, term: float) -> float:
+        if name in _NIGHTS:
+            return self.time(self._night(name)[1])
         if not isinstance(term, Tenor):
             return term
-        if term < 1.5 / DAYS:
-            return self.time(self.market.advanced(self.day(0), 1))
         return self.time(self.market.adjusted(self._later(self.day(0), term)))
 
     def swap(self, name: str, term: float, period: float, fixed_period: float) -> Swap:
-        market, night = self.market, _NIGHTS.get(name)
-        if night is None:
-            start, end = self._ends(Span(0.0, term))
-        else:
-            start = self.spot if name == "SN" else market.advanced(self.day(0), night)
-            end = market.advanced(start, 1)
-        if night is not None or (market.discounting and term < 1 - _WEEK.days / DAYS):  # A deposit.
+        market = self.market
+        start, end = self._night(name) if name in _NIGHTS else self._ends(Span(0.0, term))
+        if name in _NIGHTS or (market.discounting and term < 1 - _WEEK.days / DAYS):  # A deposit.
             dates = self._times([start, self._deposit_end(start, end, term)])
             return Swap(dates, dates[1:], dates[1:], self.accruals(dates, self.day_count))
         lengths = market.period if market.index else period, fixed_period
         floating, fixed = (self._times(self._rolled(start, end, length)) for length in lengths)
         paid = self.payments(floating[1:]), self.payments(fixed[1:])
         return Swap(floating, *paid, self.accruals(fixed, self.fixed_day_count))
+
+    def _night(self, name: str) -> tuple[Date, Date]:
+        """Return the days between which an overnight deposit runs."""
+        advanced = self.market.advanced
+        start = advanced(advanced(self.day(0), 0), _NIGHTS[name])
+        return start, advanced(start, 1)
 
     def _deposit_end(self, start: Date, end: Date, term: float) -> Date:
         """Return when a deposit ends. One for months keeps to month ends, and others follow."""
@@ -223,6 +225,10 @@ class Calendar(Years):
             start = self.market.advanced(self.day(0), 0)
         if self.market.adjusted(end) <= self.market.adjusted(start):
             raise InputError(f"the swap would begin on {start}, and end on {end}")
+        if span.option and not _is_tenor(span.start):  # The day of exercise may stand for it.
+            rolls = self._rolled(start, end, 1 / 12)
+            if rolls[1] == self.market.advanced(rolls[0], self.market.spot_lag) != rolls[-1]:
+                return rolls[1], end
         return start, end
 
     def _exercise(self, time: float, span: Span, start: Date, dates: list[Date]) -> Date:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import SAME_DATE, SUSPECT_RATE, Array, InputError, blamed, listed, number
+from .._checks import SAME_DATE, SUSPECT_RATE, Array, InputError, blamed, counted, listed, number
 from .._files import (
     Column,
     Label,
@@ -23,7 +23,7 @@ from .._files import (
     relabel,
 )
 from ._conventions import Conventions
-from ._curve_tables import VOLATILITIES, column_of, column_on, value_columns
+from ._curve_tables import VOLATILITIES, column_of, value_columns
 from ._keys import begin_curve, check_market
 from ._quote_values import per_year, stated_shift
 from ._quoting import settled_day_count
@@ -66,7 +66,7 @@ def forwards(
         raise InputError(f"{table.source}: a curve has 1 to {MAX_PERIODS:,} periods, not {count:,}")
     assert forward
     axes = {
-        x.replace(" ", "_"): column_on(table, x)
+        x.replace(" ", "_"): table.column_on(x)
         for x in ("start", "end", "accrual", "fixed accrual")
     }
     used = [column for column in (forward, *found.values(), *axes.values()) if column]
@@ -91,7 +91,7 @@ def forwards(
     columns["forward"] = _numbers(part, forward, "forward", unit, SUSPECT_RATE)
     units = [x for x in note_own_units(reading, forward.sample, unit, True) if x != "decimal"]
     reading.say(f"forwards{f' in {listed(units, 3)}' if units else ''}", first=True)
-    reading.say(f"{count} period{'s' * (count > 1)}")
+    reading.say(counted(count, "period"))
     for name, column in found.items():
         if column:
             columns[name] = _secondary(reading, part, column, name)
@@ -109,7 +109,7 @@ def alpha_knots(source: Source) -> tuple[Array, Array, Reading]:
     """Return the fixing times and the values of a file of α."""
 
     def fixing_column(table: Table) -> Column | None:
-        return column_on(table, "fixing") or column_on(table, "start")
+        return table.column_on("fixing") or table.column_on("start")
 
     reading = begin_curve(source, source.keys, source.keys, conventions := Conventions())
     table, *others = find_tables(
@@ -134,7 +134,7 @@ def alpha_knots(source: Source) -> tuple[Array, Array, Reading]:
         if gap <= SAME_DATE or not np.isfinite(fixings[at]):
             raise InputError(f"{where}: the fixing {fixings[at]:g} repeats another, or is past")
         number(f"{where}: alpha (20% is 0.2)", values[at], 0, LARGEST_ALPHA)
-    reading.say(f"alpha at {order.size} fixing{'s' * (order.size > 1)}", first=True)
+    reading.say(f"alpha at {counted(order.size, 'fixing')}", first=True)
     return fixings[order], values[order], reading
 
 
@@ -201,7 +201,7 @@ def _secondary(reading: Reading, part: Part, column: Column, name: str) -> Array
 def _shift(reading: Reading, part: Part, black: Column) -> float | None:
     """Return the shift that the labels or a column give to a curve's Black volatilities."""
     own: list[Label] = list(black.labels)
-    if column := column_on(part.table, "shift"):
+    if column := part.table.column_on("shift"):
         reading.use([column])
         unit = next(iter(column["shift unit"] + column["unit"]), "")
         own += [reading.label("shift", f"shift {x}{unit * x[-1].isdigit()}") for x in column.sample]

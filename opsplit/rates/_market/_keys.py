@@ -96,7 +96,7 @@ def begin_quotes(source: Source, keys: Mapping[str, Any], firm: Collection[str])
         told["index period"] = "cap_period", period("cap_period", keys["cap_period"])
     for name in ("across", "down"):
         if name in keys:
-            label = quote_words().label(f"key {name}", str(keys[name]))
+            label = quote_words().label("key", str(keys[name]))
             if not label.understood or [*label["axis"], None][0] not in _AXES:
                 raise InputError(
                     f"{name} cannot be {shown(label.text)}; {suggestion(label.text, _AXES)}, with "

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .._checks import SUSPECT_RATE, InputError, Tenor, blamed, listed
+from .._checks import SUSPECT_RATE, InputError, Tenor, blamed, counted, listed
 from .._files import (
     Column,
     Entry,
@@ -33,7 +33,6 @@ from .._files import (
 from ._conventions import Conventions
 from ._curve_tables import (
     VOLATILITIES,
-    column_on,
     is_stamp,
     kinds_of,
     runs_across,
@@ -42,7 +41,7 @@ from ._curve_tables import (
 )
 from ._keys import CURVE_TYPES, check_market
 from ._quoting import quoting, settled_kind
-from ._units import check_years, largest, note_own_units, rate, time_in, time_unit, unit_of
+from ._units import check_years, largest, note_own_units, rate, time_in, time_unit, unit_of, varying
 from ._yields import Pillars
 
 _OUT_OF_LINE = 4  # Times the largest rate that has a unit.
@@ -99,7 +98,7 @@ def pillars(reading: Reading, tables: Sequence[Table], conventions: Conventions)
     reading.say(_WORDS[kind] + (f" in {listed(marks, 3)}" if marks else ""), first=True)
     ways = listed(dict.fromkeys("down" if shapes[x.table].time else "across" for x in parts), 2)
     reach = " to ".join(dict.fromkeys((names[0], names[-1])))
-    reading.say(f"{len(names)} pillar{'s' * (len(names) > 1)} {ways}, {reach}")
+    reading.say(f"{counted(len(names), 'pillar')} {ways}, {reach}")
     return Pillars(
         CURVE_TYPES[kind],
         names,
@@ -129,8 +128,9 @@ class _Shape:
     def of(cls, reading: Reading, table: Table, conventions: Conventions) -> "_Shape":
         time = time_column(reading, table)
         if runs_across(reading, table):
-            return cls(reading, table, conventions, None, time)
-        dates = column_on(table, "date")
+            dated = time and any(map(is_date, time.sample))
+            return cls(reading, table, conventions, None, time if dated else None)
+        dates = table.column_on("date")
         stamp = dates if dates is not time and dates and is_stamp(table, dates) else None
         return cls(reading, table, conventions, time, stamp)
 
@@ -162,21 +162,20 @@ class _Shape:
         table.require_sound([*columns, *[time] * bool(time)])  # type: ignore[list-item]
         reading.use([*columns, *filter(None, [time])])
         terms = self._down(time, part) if time else self._across(columns)
-        sheet = reading.label("sheet name", table.sheet.name)
-        title = table.titles[-1] if table.titles else reading.label("title", "")
         skipped = []
         for row, texts in zip(part.rows, table.numbers(columns, part.rows), strict=True):
-            names, own = part.names(reading, row), part.labels(reading, row)
+            own = part.labels(reading, row)
             for column, text in zip(columns, texts, strict=True):
                 name, term = terms[row.number if time else column.index]
                 head = column.name if not time or not column.understood else _name_of(column)
-                if is_filler(text) and (text or not time or len(part.values) > 1):
+                if is_filler(text) and (text or not time or len(value_columns(table)) > 1):
                     skipped.append(name)
                     continue
-                series = [reading.label("column", column.name)]
                 where = f"{table.where(row)}, {head}".removesuffix(", ")
                 labels = (*column.labels, *own, *self._corner())
-                yield _Cell(name, term, text, where, table, labels, (sheet, title, *names, *series))
+                yield _Cell(
+                    name, term, text, where, table, labels, part.names(reading, row, column)
+                )
         if skipped:
             reading.say(f"no value for {listed(dict.fromkeys(skipped), 6)}")
 
@@ -215,7 +214,7 @@ class _Shape:
             self.reading.key("kind"),
             *(x for column in columns for x in kinds_of(column.labels)),
         }
-        dated = (column_on(self.table, axis) for axis in ("end", "maturity", "date"))
+        dated = (self.table.column_on(axis) for axis in ("end", "maturity", "date"))
         found = [x for x in dated if x and x is not self.stamp and all(map(is_date, x.sample))]
         return found[0] if found and kinds & {"zero", "discount"} and "par" not in kinds else None
 
@@ -245,8 +244,10 @@ class _Shape:
             at for at, text in enumerate(texts) if is_date(text) and not (unit and is_number(text))
         ]
         order = day_order(reading, table) if dated else None
-        dates = parse_dates([texts[at] for at in dated], [places[at] for at in dated], order)
-        found, place = dict(zip(dated, dates, strict=True)), self._varying(texts)
+        dates = parse_dates(
+            [texts[at] for at in dated], [table.where(rows[at]) for at in dated], order
+        )
+        found, place = dict(zip(dated, dates, strict=True)), varying(self.reading, texts)
         terms = {}
         for at, row in enumerate(rows):
             with blamed(places[at]):
@@ -270,16 +271,11 @@ class _Shape:
         unit = time_unit(self.reading, self.table, [*corner, *heads], _AXES)
         self.reading.use(self.table.columns[:1])
         check_years(self.reading, texts, unit, "the header")
-        place = self._varying(texts)
+        place = varying(self.reading, texts)
         with blamed(f"{self.table.source}, row {self.table.top}"):
             return {
                 x.index: self._term(y, unit, place) for x, y in zip(columns, texts, strict=True)
             }
-
-    def _varying(self, texts: Sequence[str]) -> int:
-        """Return which tenor of names such as `Euribor 6M swap 10Y` is the pillar's: 0 or −1."""
-        times = [x for text in texts[:50] if (x := self.reading.label("cell", text)["times"])]
-        return max((-1, 0), key=lambda place: len({own[place] for own in times}))
 
     def _term(self, text: str, unit: str, place: int) -> tuple[str, float]:
         term = time_in(self.reading, text, unit, place)
@@ -288,7 +284,7 @@ class _Shape:
 
     def _require_from_spot(self, rows: list[Row]) -> None:
         """Refuse rates of periods that follow one another, as if each ran from today."""
-        start, end = (column_on(self.table, axis) for axis in ("start", "end"))
+        start, end = (self.table.column_on(axis) for axis in ("start", "end"))
         if start and end and len(rows) > 1:
             pairs = zip(rows[1:], rows, strict=False)
             if 2 * sum(x.cell(start.index) == y.cell(end.index) for x, y in pairs) >= len(rows):

@@ -8,7 +8,8 @@ from .._checks import InputError, number, settle, shown, suggestion
 from .._files import Account, File, Source, read_together, require_heeded
 from ._conventions import period
 from ._keys import QUOTE_KEYS, begin_quotes, quote_type
-from ._quote_files import Quote, Skipped, quotes_of
+from ._quote_files import quotes_of
+from ._quote_grid import Quote, Skipped
 from ._quote_values import as_spreads
 
 # Off the money, a volatility below this share of that at the money is a spread. One above the

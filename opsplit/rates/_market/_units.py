@@ -82,6 +82,12 @@ def time_in(reading: Reading, text: str, unit: str, place: int = -1) -> float:
         return Tenor(label["times"][place])
 
 
+def varying(reading: Reading, texts: Sequence[str]) -> int:
+    """Return which tenor varies among names such as `Euribor 6M swap 10Y`: 0, or −1 for the last."""
+    times = [own for text in texts[:50] if (own := reading.label("cell", text)["times"])]
+    return max((-1, 0), key=lambda place: len({own[place] for own in times}))
+
+
 def check_years(reading: Reading, texts: Sequence[str], unit: str, name: str) -> None:
     """Warn of bare times that are read as years, and look like months."""
     bare = {float(parse_number(x)[0]) for x in texts if is_number(x) and not cell_unit(x)}

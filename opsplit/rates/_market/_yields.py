@@ -89,7 +89,8 @@ class Yields:
                     [rules.dating.swap(name, term, rules.period, rules.fixed_period)] if par else []
                 )
         times = np.array(
-            [x.fixed_paid[-1] for x in swaps] or [*map(rules.dating.pillar, pillars.terms)]
+            [x.fixed_paid[-1] for x in swaps]
+            or [*map(rules.dating.pillar, pillars.names, pillars.terms)]
         )
         if np.any(np.diff(times) < 0):  # A deposit of days may end after a week's swap, or before.
             order = times.argsort(kind="stable").tolist()
