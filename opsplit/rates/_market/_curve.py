@@ -206,12 +206,11 @@ class Curve:
             return cls(**columns)._with(origin)
         rules, last = columns["_conventions"], min(x.times[-1] for x in origin.curves.values())
         span = rules.dating.whole(min(last, (MAX_PERIODS - 1) * rules.period), rules.period)
-        return cls._laid(origin, rules, span)
+        return cls._laid(origin, rules, rules.dating.grid(span, rules.period))
 
     @classmethod
-    def _laid(cls, origin: Origin, rules: Conventions, span: Span) -> "Curve":
+    def _laid(cls, origin: Origin, rules: Conventions, dates: Array) -> "Curve":
         assert origin.yields
-        dates = rules.dating.grid(span, rules.period)
         nearest = origin.yields.times.searchsorted(dates[1:] - SAME_DATE)
         labels = np.take(origin.yields.labels, nearest, mode="clip").tolist()
         curve = cls(**origin.columns(dates, rules.dating), _rows=labels, _conventions=rules)
@@ -227,7 +226,10 @@ class Curve:
         return curve
 
     def _with_alphas(self, alphas: Alphas) -> "Curve":
-        return self._with(replace(self._origin, alphas=alphas))
+        volatilities = dict.fromkeys(VOLATILITIES) | {"alpha": alphas(self._fixings[:-1])}
+        curve = replace(self, **volatilities)
+        settle(curve, _origin=replace(self._origin, alphas=alphas))
+        return curve
 
     def _through(self, span: Span, period: float | None = None) -> "Curve":
         """Return a curve of pillars on the dates of a swap, or another curve as it is.
@@ -237,7 +239,12 @@ class Curve:
         rules = self._conventions
         if not self._origin.yields:
             return self
-        return self._laid(self._origin, replace(rules, period=period) if period else rules, span)
+        if period not in (None, rules.period):
+            rules = replace(rules, period=period)
+        dates = rules.dating.grid(span, rules.period)
+        if rules is self._conventions and np.array_equal(dates, self._dates):
+            return self
+        return self._laid(self._origin, rules, dates)
 
     @property
     def _accounts(self) -> tuple[Account, ...]:

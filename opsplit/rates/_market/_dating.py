@@ -8,8 +8,9 @@ which the tests hold them. They are written out here since a day count must work
 import calendar
 import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import count, pairwise, takewhile
 from typing import NamedTuple
 
@@ -231,7 +232,7 @@ class Calendar(Years):
                 return rolls[1], end
         return start, end
 
-    def _exercise(self, time: float, span: Span, start: Date, dates: list[Date]) -> Date:
+    def _exercise(self, time: float, span: Span, start: Date, dates: Sequence[Date]) -> Date:
         """Return the date among a swap's that an exercise stands for, or else the day itself."""
         if not _is_tenor(time):
             day = self.day(time)
@@ -241,7 +242,8 @@ class Calendar(Years):
         day = self.market.adjusted(self._later(origin, tenor))
         return next((date for date in dates if abs(date - day) <= _WEEK), day)
 
-    def _rolled(self, start: Date, end: Date, period: float) -> list[Date]:
+    @lru_cache(maxsize=4096)  # noqa: B019  A fit asks for each quote's dates dozens of times.
+    def _rolled(self, start: Date, end: Date, period: float) -> tuple[Date, ...]:
         """Return a leg's dates. They roll back from the end, and the first period may be short.
 
         If that leaves a stub of days only since a holiday has moved the end, they roll on from the
@@ -255,7 +257,7 @@ class Calendar(Years):
                 for k in range(1, len(inner) + 1)
             ]
             inner = onward[:-1] if onward[-1] == last else inner
-        return [first, *inner, last]
+        return first, *inner, last
 
     def _back(self, end: Date, period: float, after: Date, sticky: bool = False) -> list[Date]:
         """Return the business days at whole periods before an end, back to some day."""
@@ -279,7 +281,7 @@ class Calendar(Years):
             return dates
         return self._times([self.market.advanced(self.day(x), days) for x in dates.tolist()])
 
-    def _times(self, dates: list[Date]) -> Array:
+    def _times(self, dates: Sequence[Date]) -> Array:
         return np.array([*map(self.time, dates)], float)
 
 

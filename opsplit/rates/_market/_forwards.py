@@ -125,7 +125,7 @@ def alpha_knots(source: Source) -> tuple[Array, Array, Reading]:
     if not table.rows:
         raise InputError(f"{source.name}: there is no row under the header")
     table.require_sound([time, alpha])
-    reading.use([time, alpha])
+    reading.use([time, alpha, *(x for x in (*table.titles, *table.asides) if "alpha" in x["kind"])])
     part = Part(table, [alpha], [], table.rows)
     fixings = times(reading, part, time, "fixing", conventions)
     values, order = _secondary(reading, part, alpha, "alpha"), fixings.argsort(kind="stable")
