@@ -7,6 +7,7 @@ from typing import Any
 
 from ._checks import SUSPECT_RATE, InputError, blamed, shown, suggestion
 from ._contracts import Product
+from ._conventions import Years, calendar_date
 from ._files import (
     Source,
     in_any_case,
@@ -17,18 +18,10 @@ from ._files import (
     require_heeded,
     tidy,
 )
-from ._market import (
-    CURVE_KEYS,
-    MARKET_KEYS,
-    QUOTE_KEYS,
-    Alphas,
-    Curve,
-    Quotes,
-    Years,
-    calendar_date,
-)
+from ._market import MARKET_KEYS, Alphas, Curve, Quotes
 from ._methods import Solver
 from ._model import Model
+from ._readers import CURVE_KEYS, QUOTE_KEYS
 
 VERSION = 1
 

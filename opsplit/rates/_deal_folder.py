@@ -15,10 +15,11 @@ import numpy as np
 
 from .._writing import rename, sync_folder, write_lasting
 from ._checks import Dated, Tenor
+from ._conventions import Calendar, Conventions
 from ._deal import Deal
 from ._deal_file import VERSION
 from ._files import scaled, tenor_text
-from ._market import Calendar, Conventions, Curve, Yields
+from ._market import Curve, Yields
 
 _DEAL = "deal.toml"
 _FILES = (_DEAL, "curve.csv", "discount_curve.csv", "alpha.csv")

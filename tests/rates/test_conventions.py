@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import opsplit as op
 from opsplit.cli import main
 from opsplit.rates import InputError
-from opsplit.rates._market._day_counts import accrual
+from opsplit.rates._conventions._day_counts import accrual
 
 # The index, the spot lag and the payment lag.
 OVERNIGHT = {

@@ -58,8 +58,9 @@ def failing_at(step, fault, patch):
     """Make a fault happen before the given one of the writer's calls to the system."""
     calls = count()
     for name in STEPS:
+        real = getattr(os, name)
 
-        def call(*arguments, real=getattr(os, name), **keys):
+        def call(*arguments, real=real, **keys):
             if next(calls) == step:
                 fault()
             return real(*arguments, **keys)

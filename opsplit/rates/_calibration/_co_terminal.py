@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import SAME_DATE, Dated, InputError
+from .._conventions import LONGEST, YEAR, Span, drift
 from .._deal import Deal
-from .._market import LONGEST, YEAR, Curve, Quote, Quotes, Span, drift
+from .._market import Curve, Quote, Quotes
 from ._target import Target, Unusable
 
 _log = logging.getLogger("opsplit")

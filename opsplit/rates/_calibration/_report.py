@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import BP, Array
 from .._deal import Deal
 from .._deal_folder import save_deal
+from .._market import Quotes
 from .._model import Model
 from ._caplets import assumed_shift
 from ._selection import Selection
@@ -124,7 +125,7 @@ def report(
 
 
 def _quote_shift(deal: Deal) -> float | None:
-    if quotes := deal.quotes:
-        if shifts := {quotes._shift(x) for x in quotes._entries if x.kind == "black_vol"}:
-            return shifts.pop() if len(shifts) == 1 else None
+    quotes = deal.quotes or Quotes(())
+    if shifts := {quotes._shift(quote) for quote in quotes._entries if quote.kind == "black_vol"}:
+        return shifts.pop() if len(shifts) == 1 else None
     return None if deal.curve.black_vol is None else assumed_shift(deal.curve, deal.model)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import BP, Dated, InputError
+from .._conventions import drift
 from .._deal import Deal
 from .._files import tenor_text
-from .._market import Alphas, Curve, Quote, Quotes, drift
+from .._market import Alphas, Curve, Quote, Quotes
 from ._caplets import assumed_shift
 from ._co_terminal import co_terminals
 from ._target import Target, Unusable

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._checks import BP, SAME_DATE, Dated, InputError, Tenor
 from .._contracts import Product
+from .._conventions import drift
 from .._deal import Deal
-from .._market import Curve, Quote, Quotes, drift
+from .._market import Curve, Quote, Quotes
 from .._methods import Adaptive, Goal, Ledger, Parts, bachelier, black, implied, quoted_price
 from .._model import Model
 

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import SAME_DATE, Array
+from .._conventions import Calendar
 from .._deal import Deal
-from .._market import LARGEST_ALPHA, Alphas, Calendar
+from .._market import LARGEST_ALPHA, Alphas
 from .._model import Hump, Model
 from ._target import AT_THE_MONEY, Target
 

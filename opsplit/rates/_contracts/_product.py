@@ -22,8 +22,9 @@ from .._checks import (
     shown,
     truth,
 )
+from .._conventions import LONGEST, Calendar, Span, Years, calendar_date, period
 from .._files import is_date, parse_tenor
-from .._market import LONGEST, Calendar, Curve, Span, Years, calendar_date, period
+from .._market import Curve
 from ._contract import Contract
 from ._legs import Legs
 
@@ -38,8 +39,8 @@ SWAPS = ("swap", *OPTIONS)
 class Product:
     """A product's terms. A list has one entry per rate, or one per period of the fixed leg.
 
-    A time is in years, a tenor such as `"18M"`, or a calendar date, which its deal turns into years.
-    Under conventions, whole months are a tenor, and a date is that on which a period begins or ends.
+    A time is in years, or is a tenor such as `"18M"`, or a calendar date that its deal turns into
+    years. Under conventions, whole months are a tenor, and a date begins or ends a period.
 
     Attributes:
         type: `caplet`, `floorlet`, `cap`, `floor`, `swap`, `swaption` or `bermudan`.
@@ -149,7 +150,7 @@ class Product:
             raise InputError("the paper has no Bermudans; leave convention out")
         exercises = self._exercises(curve)
         strips = [range(i, i + 1) for i in rates] if cap else [rates]
-        # The model's clock stops for a rate at its fixing. A compounded one runs through its period.
+        # The model's clock stops for a rate at its fixing. A compounded one runs on to its end.
         fixings = curve._dates if self.backward_looking else curve._fixings
         lengths = curve._lengths if fixings is curve._dates else np.diff(fixings)
         return [

@@ -14,7 +14,8 @@ from ._choosing import (
 from ._dates import DAYS, is_date, named_tenor, parse_dates, parse_tenor, tenor_pair, tenor_text
 from ._finding import find_tables
 from ._labels import Amount, Label, Vocabulary, stated
-from ._reading import SELECTORS, Account, Key, Reading, read_together, relabel, require_heeded
+from ._reading import SELECTORS, Account, Key, Reading, read_together, require_heeded
+from ._scope import Scope, relabel
 from ._sources import File, Source
 from ._tables import Column, Table
 from ._text import is_filler, is_number, keyword, parse_number, readings_of, scaled, tidy
@@ -37,6 +38,7 @@ __all__ = [
     "Part",
     "Reading",
     "Row",
+    "Scope",
     "Source",
     "Table",
     "Vocabulary",

@@ -11,8 +11,11 @@ from ._cells import Row
 from ._dates import date_readings, is_date, parse_dates
 from ._labels import Label
 from ._reading import Reading
+from ._scope import Scope
 from ._tables import Column, Table
 from ._text import is_filler, keyword
+
+_PLAIN = ("kind", "hint", "number", "unit", "per", "book", "frequency", "day count", "paying")
 
 
 @dataclass(frozen=True)
@@ -103,26 +106,17 @@ def plainest(columns: Sequence[Column]) -> list[Column]:
     """Return the columns whose headers most plainly name quotes: `par rate` before `mid`."""
 
     def tier(column: Column) -> int:
-        topics = "kind", "hint", "number", "unit", "per", "book", "frequency", "day count", "paying"
         naming = [label for label in column.levels if label["kind"] or label["number"]]
-        bare = any(label.facts.keys() <= {*topics} or " in " in label.text for label in naming)
-        if column["doubt"]:
-            return 5
-        if not naming:
-            return 4
-        if not (bare and all(label.only(*topics) for label in naming)):
+        if column["doubt"] or not naming:
+            return 4 + bool(column["doubt"])
+        if not all(x.only(*_PLAIN) and (" in " in x.text or not x["filler"]) for x in naming):
             return 3
-        return (
-            0
-            if column["kind"] or column["hint"]
-            else 2
-            if {"bid", "ask"} & {*column["book"]}
-            else 1
-        )
+        if column["kind"] or column["hint"]:
+            return 0
+        return 2 if {"bid", "ask"} & {*column["book"]} else 1
 
-    tiers = [tier(column) for column in columns]
-    # Beside a column that only has more words, one without a name is as likely.
-    return [x for x, own in zip(columns, tiers, strict=True) if own == min(tiers)]
+    best = min(map(tier, columns), default=0)
+    return [column for column in columns if tier(column) == best]
 
 
 def of_the_day(
@@ -175,7 +169,7 @@ def columns_of_the_day(reading: Reading, table: Table, columns: list[Column]) ->
 def day_order(reading: Reading, table: Table) -> bool | None:
     """Return whether the day comes before the month in a table's dates, if anything says."""
     labels = [label for column in table.columns for label in column.labels]
-    return reading.settle("day first", table, labels, cure="set day_first in [market]")
+    return Scope.of(reading, table, labels).settle("day first", "set day_first in [market]")
 
 
 def merged(

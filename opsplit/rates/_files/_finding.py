@@ -24,7 +24,7 @@ def find_tables(
 
     Args:
         reading: The file.
-        rank: How surely a table is one to read: 0 if it is not, and 1 if it is called another thing.
+        rank: How surely a table is one to read: 0 if it is not, 1 if a label doubts it.
         wanted: The columns that such a table has, in words.
         names: Those of its headers, for suggestions.
     """

@@ -144,10 +144,12 @@ class Vocabulary:
             for count in range(min(longest, len(tokens) - at), 0, -1):
                 *head, last = (one.text for one in tokens[at : at + count])
                 forms = (*head, last), (*head, last.removesuffix("s") if len(last) > 2 else last)
-                if meaning := self._phrases.get(forms[0]) or self._phrases.get(forms[1]):
-                    if token.kind == "word" or count > 1 or tokens[at - 1].meaning.get("kind"):
-                        token, size = _Token("phrase", " ".join(forms[0]), meaning), count
-                        break
+                meaning = self._phrases.get(forms[0]) or self._phrases.get(forms[1])
+                # A number alone is a word only as in Black 76.
+                worded = token.kind == "word" or count > 1 or tokens[at - 1].meaning.get("kind")
+                if meaning and worded:
+                    token, size = _Token("phrase", " ".join(forms[0]), meaning), count
+                    break
             tokens[at] = token
             yield token
             at += size
@@ -158,12 +160,13 @@ def _decoded(text: str) -> str:
     plain = unicodedata.normalize("NFKD", tidy(text).replace("€str", "estr"))
     plain = "".join(c for c in plain if not unicodedata.combining(c))
     for code, words, share in _SERIES:
-        if (match := code.fullmatch(plain)) and (match[1] or match[2]):
-            if not re.fullmatch(TENOR_IN_TEXT, match[1] + match[2]) or share != 1:
-                months = 12 * share * int(match[1] or 0) + " abcdefghijk".index(match[2] or " ")
-                return f"{words} {months:g}m"
-        if (match := code.match(plain)) and re.fullmatch(TENOR_IN_TEXT, plain[match.start(1) :]):
-            return f"{words} {plain[match.start(1) :]}"
+        if not (match := code.match(plain)):
+            continue
+        if share == 1 and re.fullmatch(TENOR_IN_TEXT, tenor := plain[match.start(1) :]):
+            return f"{words} {tenor}"
+        if match.end() == len(plain) and (match[1] or match[2]):
+            months = 12 * share * int(match[1] or 0) + " abcdefghijk".index(match[2] or " ")
+            return f"{words} {months:g}m"
     if re.fullmatch(r"(?:atm[ _]?)?[mp]\d+ ?(?:bps?)?|.*_[mp]\d+_?bps?", plain):  # As in m50.
         return re.sub(r"([mp])(?=\d)", lambda sign: " -" if sign[1] == "m" else " +", plain)
     return plain
@@ -273,4 +276,4 @@ def _strange_units(tokens: list[_Token]) -> Iterator[str]:
         elif before in ("x", "/", "per", "in") and re.fullmatch(r"10+(?:,000)?", token.text):
             yield f"{before} {token.text}"
         elif before in ("per", "/") and "time unit" in token.meaning:
-            yield f"{before} {token.text}"
+            yield f"per {token.text}"

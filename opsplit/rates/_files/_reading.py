@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from .._checks import InputError, listed, shown
 from ._dates import date_readings
-from ._labels import Label, Vocabulary, stated
+from ._labels import Label, Vocabulary
 from ._sources import Source
 from ._tables import Column, Table
 from ._text import tidy
@@ -48,7 +48,7 @@ class Account:
 
 
 class Reading:
-    """One pass over a file. Whoever takes a fact from a label does so through this.
+    """One pass over a file. It records what is used, so that the rest can be named.
 
     Args:
         source: The file.
@@ -57,7 +57,7 @@ class Reading:
     """
 
     def __init__(self, source: Source, vocabulary: Vocabulary, keys: Mapping[str, Key]) -> None:
-        self.source, self.vocabulary, self._keys = source, vocabulary, keys
+        self.source, self.vocabulary, self.keys = source, vocabulary, keys
         self.heeded: set[str] = set()
         self.overruled: dict[str, Label] = {}
         self.sheet_names: list[str] = []
@@ -70,15 +70,15 @@ class Reading:
 
     def key(self, topic: str) -> Any:
         """Return what a key says of a topic, or None."""
-        return self._keys[topic].value if topic in self._keys else None
+        return self.keys[topic].value if topic in self.keys else None
 
     def insists(self, topic: str) -> bool:
         """Return whether a key on a topic is meant for this very file."""
-        return topic in self._keys and self._keys[topic].firm
+        return topic in self.keys and self.keys[topic].firm
 
     def heed(self, topic: str) -> None:
         """Record that the key on a topic has had an effect."""
-        self.heeded.add(self._keys[topic].name)
+        self.heeded.add(self.keys[topic].name)
 
     def renamed(self, text: str, within: bool = False) -> str:
         """Return a cell as the key `labels` puts it, or a title with such words `within` it."""
@@ -95,72 +95,6 @@ class Reading:
         """Return a text of the file with what it says."""
         prose = place not in ("column", "cell")
         return self.vocabulary.label(place, self.renamed(text, True) if prose else text)
-
-    def settle(
-        self,
-        topic: str,
-        table: Table,
-        own: Sequence[Label] = (),
-        *,
-        cure: str,
-        key: str | None = None,
-    ) -> Any:
-        """Return what holds on a topic for some numbers of a table, or None if nothing says.
-
-        A firm key counts first. Next are the numbers' own labels and the titles, which must agree;
-        one that gives several values leaves the choice to the others. Then come the asides, and
-        last a key that is not firm.
-
-        Args:
-            topic: One of the labels'.
-            table: Where the numbers stand.
-            own: The labels of their column and their row.
-            cure: How the user settles a contradiction.
-            key: The topic of the key, if that is another.
-        """
-        labels = [label for label in own if label[topic]] + table.context(topic)
-        values = [x for x in stated(labels, topic) if all(x in one[topic] for one in labels)]
-        asides = [label for label in table.asides if len(label[topic]) == 1]
-        given = self._keys.get(key or topic)
-        if labels and not values and not given:
-            other = next((x for x in labels if not {*x[topic]} & {*labels[0][topic]}), labels[-1])
-            raise InputError(
-                f"{table.source}: the {labels[0]} says {_said(labels[0], topic)}, and the {other} "
-                f"says {_said(other, topic)}; {cure}"
-            )
-        if len(values) != 1:
-            deciding = [x for x in asides if not labels or x[topic][0] in values][:1]
-            labels, values = labels + deciding, stated(deciding, topic)
-        if given and (given.firm or values in ([], [given.value])):
-            self.heeded.update([given.name] * (not values))
-            for label in labels:
-                if given.value not in label[topic]:
-                    self.warn(
-                        f"{given.name} wins over the {label}, which says {_said(label, topic)}"
-                    )
-            self.use(label for label in (*labels, *asides) if given.value in label[topic])
-            return given.value
-        if not values:
-            return None
-        if given:
-            self.overruled[given.name] = labels[-1]
-        for label in asides:
-            if label[topic][0] != values[0]:
-                self.warn(f"the {label} says {_said(label, topic)}, but the {labels[0]} counts")
-        self.use(label for label in (*labels, *asides) if values[0] in label[topic])
-        return values[0]
-
-    def require_no_doubt(self, table: Table, own: Sequence[Label], sure: bool) -> None:
-        """Refuse numbers that a label calls something else. If they are `sure`, a title warns."""
-        for label in (*own, *table.titles, *table.asides):
-            for meaning in label["doubt"][:1]:
-                doubt = f"the {label} may mean that the numbers are {meaning}"
-                if label in own or (label in table.titles and not sure):
-                    raise InputError(f"{table.source}: {doubt}; if not, {relabel(label, '')}")
-                self.warn(doubt)
-            for word in label["strange unit"][: label.place != "note"]:
-                if not (label["per"] and word.startswith(("per ", "/ "))):
-                    self.warn(f"{shown(word)} in the {label} is no known unit, and is ignored")
 
     def check_date(self, label: Label) -> None:
         """Warn of a label whose date is not the market's."""
@@ -275,13 +209,3 @@ def require_heeded(keys: Mapping[str, Any], accounts: Iterable[Account]) -> None
     for text in keys.get("labels") or ():
         if f"the label {tidy(text)!r}" not in heeded:
             raise InputError(f"labels names {shown(text)}, but no file has such a label")
-
-
-def relabel(label: Label | str, meaning: str) -> str:
-    """Return the advice to give a label another meaning."""
-    text = (label if isinstance(label, str) else label.text)[:80].replace("'", '"')
-    return f"set labels = {{'{text}' = '{meaning}'}} in [market]"
-
-
-def _said(label: Label, topic: str) -> str:
-    return " or ".join(f"{x:g}" if isinstance(x, float) else str(x) for x in label[topic])

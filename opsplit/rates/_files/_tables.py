@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,19 +15,6 @@ from ._text import is_filler, is_number, tidy, ungrouped
 Labeller = Callable[[str, str], Label]
 
 _SAMPLE = 200  # Rows, by which a column is judged.
-# A title holds for the tables under it too, where they are silent. Their own offset it cannot be.
-_HANDED_DOWN = frozenset(
-    ("kind", "hint", "unit", "per", "instrument", "side", "paid", "shift", "shifted", "frequency")
-) | {
-    "day count",
-    "currency",
-    "index",
-    "down",
-    "across",
-    "strike unit",
-    "offset unit",
-    "index period",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +66,7 @@ class Column:
 
     @property
     def counts_rows(self) -> bool:
-        """Whether it has no header and only numbers the rows, as a saved data frame's index does."""
+        """Whether it only numbers the rows, as the index of a saved data frame does."""
         return not (self.name or self.index) and all(map(str.isdigit, self.sample))
 
     @cached_property
@@ -148,21 +135,10 @@ class Table:
         top, (handed_down, asides) = block.header[0].number, map(list, around)
         return cls(source, sheet, top, columns, body, titles, handed_down, asides, block.skipped)
 
-    def context(self, topic: str) -> list[Label]:
-        """Return the titles that speak of a topic."""
-        own = [label for label in self.titles if label[topic]]
-        return own or [x for x in self.handed_down if x[topic] and topic in _HANDED_DOWN]
-
     def column_on(self, axis: str) -> Column | None:
         """Return the column that most plainly holds an axis, such as `start`."""
         columns = [column for column in self.columns if column.axis == axis]
         return min(columns, key=lambda x: (not x.understood, len(x["axis"])), default=None)
-
-    def restated(self, change: Callable[[Label], Label]) -> "Table":
-        """Return the table with a change to each label around it."""
-        groups = "titles", "handed_down", "asides"
-        changed: dict[str, Any] = {name: [*map(change, getattr(self, name))] for name in groups}
-        return replace(self, **changed)
 
     def where(self, row: Row) -> str:
         """Return how a message names a row."""

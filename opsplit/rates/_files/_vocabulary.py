@@ -6,8 +6,9 @@ without a plural s. To teach the readers a synonym, add it here.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
-Section = Mapping[str, Mapping[object, str]]
+Section = Mapping[str, Mapping[Any, str]]
 
 TIME_UNITS = {
     "days": "d, dy, day, days, tag, tage, jour",
@@ -65,7 +66,7 @@ _COMMON: Section = {
         "year": "p a, pa, per annum, per year, a year, /year, /yr, /y, /annum, annualised, "
         "annualized, bppa, bpa, abpv",
     },
-    "time unit": {name: words for name, words in TIME_UNITS.items()},
+    "time unit": TIME_UNITS,
     "stamp": {True: "day, month, year"},  # Alone in a corner, these head dates.
     "counted": {True: "days, weeks, months, years"},  # Even in a title, these are units.
     "axis": {
@@ -77,7 +78,7 @@ _COMMON: Section = {
         "rate type, convention, day count, daycount, frequency, freq",
         "name": "name, curve name, curve id, currency, ccy, index, series, country, ticker, code, "
         "id, ric, security, description, label",
-        "note": "note, ignored, comment, remark, source, contributor, broker, provider, status, flag",
+        "note": "note, ignored, comment, remark, source, contributor, broker, provider, status",
     },
     "direction": {
         "down": "row, down, vertical, vertically",
@@ -93,7 +94,7 @@ _COMMON: Section = {
         True: "dd/mm/yyyy, dd/mm/yy, dd mm yyyy, dd mm yy",
         False: "mm/dd/yyyy, mm/dd/yy, mm dd yyyy, mm dd yy",
     },
-    "day count": {name: words for name, words in DAY_COUNTS.items()},
+    "day count": DAY_COUNTS,
     "frequency": {
         "annual": "annual, annually, yearly",
         "semiannual": "semiannual, semi annual, semiannually, semi annually, semi, half yearly, "
@@ -164,7 +165,7 @@ _CURVES: Section = {
     # These suggest a kind, and give way to a label that states one.
     "hint": {
         "par": "swap, swap rate, par curve, irs, deposit, depo, constant maturity",
-        "zero": "spot, spot curve, zero curve, discount rate",
+        "zero": "spot, spot curve, zero curve, discount rate, continuous, continuously",
         "discount": "discount",
         "forward": "forward curve, fwd curve",
     },

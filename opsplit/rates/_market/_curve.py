@@ -11,19 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import SAME_DATE, Array, Dated, InputError, number, settle, shown
+from .._conventions import LONGEST, YEAR, Conventions, Span, Years, calendar_date, drift
 from .._files import Account, File, Source, require_heeded
-from ._conventions import LONGEST, Conventions, calendar_date
-from ._dating import Span, Years
-from ._forwards import LARGEST_ALPHA, LARGEST_NORMAL_VOL, MAX_PERIODS
-from ._keys import CURVE_KEYS
+from .._readers import CURVE_KEYS, LARGEST_ALPHA, LARGEST_NORMAL_VOL, MAX_PERIODS, VOLATILITIES
 from ._origin import Alphas, Origin
 from ._quantlib import quantlib_columns
-from ._schedule import YEAR, drift
 from ._sources import unpacked
 
-VOLATILITIES = ("alpha", "black_vol", "normal_vol")
-
-_OPTIONAL = (*VOLATILITIES, "accrual", "fixed_accrual", "discounts")
+_VOLATILITIES = tuple(VOLATILITIES.values())
+_OPTIONAL = (*_VOLATILITIES, "accrual", "fixed_accrual", "discounts")
 _WIDEST_SPREAD = 0.2  # A year, between the discount rate and the forward.
 _LONGEST_SPOT_LAG = 0.03  # Years: two business days across a week of holidays.
 _DAY_COUNT, _HOLIDAYS = 0.25, 0.02  # An accrual may be off its period by this share, and a week.
@@ -71,8 +67,8 @@ class Curve:
         if self.accrual is self._lengths:
             settle(self, accrual=None)
         given = [name for name in _OPTIONAL if getattr(self, name) is not None]
-        if len(volatilities := [name for name in given if name in VOLATILITIES]) > 1:
-            raise InputError(f"a curve takes only one of {', '.join(VOLATILITIES)}")
+        if len(volatilities := [name for name in given if name in _VOLATILITIES]) > 1:
+            raise InputError(f"a curve takes only one of {', '.join(_VOLATILITIES)}")
         columns = {n: _column(n, getattr(self, n)) for n in ("start", "end", "forward", *given)}
         count = columns["start"].size
         if not 1 <= count <= MAX_PERIODS:
@@ -220,14 +216,13 @@ class Curve:
     def _with(self, origin: Origin) -> "Curve":
         """Return the curve on the same dates, with the columns that another origin determines."""
         columns = origin.columns(self._dates, self._dating)
-        quotes = dict.fromkeys(VOLATILITIES if origin.alphas else ())
+        quotes = dict.fromkeys(_VOLATILITIES if origin.alphas else ())
         curve = replace(self, **{**quotes, **columns})
         settle(curve, _origin=origin)
         return curve
 
     def _with_alphas(self, alphas: Alphas) -> "Curve":
-        volatilities = dict.fromkeys(VOLATILITIES) | {"alpha": alphas(self._fixings[:-1])}
-        curve = replace(self, **volatilities)
+        curve = replace(self, alpha=alphas(self._fixings[:-1]), black_vol=None, normal_vol=None)
         settle(curve, _origin=replace(self._origin, alphas=alphas))
         return curve
 
@@ -249,7 +244,7 @@ class Curve:
     @property
     def _accounts(self) -> tuple[Account, ...]:
         alphas = self._origin.alphas
-        return *self._origin.accounts, *filter(None, [alphas and alphas.account])
+        return *self._origin.accounts, *([alphas.account] if alphas and alphas.account else [])
 
     @property
     def _dating(self) -> Years:
@@ -275,7 +270,7 @@ class Curve:
 
     @property
     def _volatile(self) -> bool:
-        return any(getattr(self, name) is not None for name in VOLATILITIES)
+        return any(getattr(self, name) is not None for name in _VOLATILITIES)
 
     @cached_property
     def _dates(self) -> Array:

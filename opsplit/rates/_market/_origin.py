@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, number
+from .._conventions import Years
 from .._files import Account, Source
-from ._dating import Years
-from ._forwards import LARGEST_ALPHA, alpha_knots
-from ._keys import FILE_KEYS
+from .._readers import FILE_KEYS, LARGEST_ALPHA, alpha_knots
 from ._yields import Yields
 
 

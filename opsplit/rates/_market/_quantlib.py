@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError
+from .._conventions import Conventions, known_day_count
 from .._files import DAYS
-from ._conventions import Conventions
-from ._day_counts import known_day_count
 
 
 def quantlib_columns(

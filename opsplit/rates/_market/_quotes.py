@@ -5,12 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._checks import InputError, number, settle, shown, suggestion
+from .._conventions import period
 from .._files import Account, File, Source, read_together, require_heeded
-from ._conventions import period
-from ._keys import QUOTE_KEYS, begin_quotes, quote_type
-from ._quote_files import quotes_of
-from ._quote_grid import Quote, Skipped
-from ._quote_values import as_spreads
+from .._readers import QUOTE_KEYS, Quote, Skipped, as_spreads, begin_quotes, quote_type, quotes_of
 
 # Off the money, a volatility below this share of that at the money is a spread. One above the
 # inverse is beside something that is no volatility, such as the strike at the money.
@@ -66,7 +63,7 @@ class Quotes:
 
         | keyword | meaning |
         |---|---|
-        | `quote_type` | `black`, `normal`, or words such as `normal cap` or `straddle spot premium` |
+        | `quote_type` | `black`, `normal`, or words such as `normal cap` or `payer premium` |
         | `quote_unit` | `%`, `bp`, `bp/day` or `decimal` |
         | `quote_shift` | of Black volatilities |
         | `fixed_period`, `cap_period` | of a swaption's fixed leg, and of a cap's caplets |
@@ -147,7 +144,8 @@ def _whole(quotes: Sequence[Quote]) -> list[Quote]:
         base = money.get(option(quote))
         if quote.over and not base:
             raise InputError(
-                f"{quote.source}: this is a spread, and no file has its volatility at the money; add one to quotes"
+                f"{quote.source}: this is a spread, and no file has its volatility at the money; "
+                "add one to quotes"
             )
         if quote.over and base:
             quote = replace(
@@ -162,7 +160,8 @@ def _whole(quotes: Sequence[Quote]) -> list[Quote]:
         elif base and quote.kind != "price" and base.shift == quote.shift:
             if quote.value < _DEEPEST_SMILE * base.value:
                 raise InputError(
-                    f"{quote.source}: this volatility is far below that at the money, in {base.source}; {as_spreads(quote.kind)}"
+                    f"{quote.source}: this volatility is far below that at the money, in "
+                    f"{base.source}; {as_spreads(quote.kind)}"
                 )
             if base.value < _DEEPEST_SMILE / 2 * quote.value:
                 raise InputError(

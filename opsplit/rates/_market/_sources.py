@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._checks import SAME_DATE, InputError, shown, suggestion
-from .._files import DAYS, Reading, Source, read_together
-from ._conventions import Conventions
-from ._curve_tables import VOLATILITIES, curve_tables, holds_forwards
-from ._forwards import forwards
-from ._keys import CURVE_KEYS, begin_curve
+from .._conventions import Calendar, Conventions
+from .._files import DAYS, Reading, Source, read_together, tenor_text
+from .._readers import CURVE_KEYS, VOLATILITIES, Pillars, begin_curve, curve_of
 from ._origin import Alphas, Origin
-from ._pillars import pillars
-from ._quoting import described
-from ._yields import Pillars, Yields
+from ._yields import Yields
 
 CONVENTION_KEYS = tuple(field.name for field in fields(Conventions))
 MARKET_KEYS = tuple(dict.fromkeys((*CONVENTION_KEYS, *CURVE_KEYS, "discount_curve", "quote_shift")))
@@ -40,10 +36,8 @@ def unpacked(source: Source, market: Mapping[str, Any]) -> tuple[dict[str, Any],
         return begin_curve(of, own, firm, rules(of))
 
     def read(reading: Reading) -> Pillars | dict[str, Any]:
-        tables = curve_tables(reading, forwards=reading.source is source)
-        if reading.source is source and holds_forwards(tables[0]):
-            return forwards(reading, tables, conventions, alone=len(sources) == 1)
-        return pillars(reading, tables, rules(reading.source))
+        discounts = reading.source is not source
+        return curve_of(reading, rules(reading.source), discounts, alone=len(sources) == 1)
 
     (found, reading), *others = read_together(sources, given, begin, read, meant_for=1)
     count = found.keys.get("day_count") if isinstance(found, Pillars) else found.pop("day_count")
@@ -67,7 +61,7 @@ def unpacked(source: Source, market: Mapping[str, Any]) -> tuple[dict[str, Any],
         columns = _completed(found, reading, origin, conventions, given)
     readings = [reading, *(other for _, other in others)]
     for yields, one in zip((origin.yields, origin.discounting), readings, strict=False):
-        one.say(described(yields, conventions))
+        one.say(_described(yields, conventions))
     accounts = tuple(one.account() for one in readings)
     return {**columns, "_conventions": conventions}, replace(origin, accounts=accounts)
 
@@ -106,3 +100,21 @@ def _completed(
         bonds = 1 / growth[order].cumprod()[order.argsort()]
         columns["discounts"] = bonds / growth ** (lags / np.diff(periods)[:, 0])
     return columns
+
+
+def _described(yields: Yields | None, conventions: Conventions) -> str:
+    """Return in words the conventions of a curve of pillars, or else of one of forwards."""
+    conventions = yields.conventions if yields else conventions
+    dating, words = conventions.dating, []
+    if yields and yields.kind == "par_rate":
+        leg = "fixed leg", tenor_text(conventions.fixed_period), dating.fixed_day_count
+        words.append(" ".join(filter(None, leg)))
+    if yields and yields.kind == "zero_rate":
+        words.append(f"{conventions.compounding} compounding {yields.zero_count or 'ACT/365'}")
+    if conventions.conventions and isinstance(dating, Calendar):
+        words.append(f"{conventions.conventions}, with spot on {dating.spot}")
+    elif dating.fixed_day_count:
+        words.append(f"legs count {dating.fixed_day_count}, with no holidays or lags")
+    else:
+        words.append("no conventions, so a period accrues its length in years of 365 days")
+    return "; ".join(words)

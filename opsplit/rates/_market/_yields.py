@@ -1,58 +1,20 @@
 """Discount factors at any time, from par rates, zero rates or discount factors at pillars."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import SAME_DATE, Array, InputError, blamed
-from ._conventions import COMPOUNDING, LONGEST, Conventions
-from ._dating import Swap
-from ._schedule import drift
+from .._conventions import COMPOUNDING, Conventions, Swap, drift
+from .._readers import Pillars
 
-_MOST_SWAPS = 200  # Newton's method solves for all of them at once.
 _ITERATIONS, _SOLVED = 40, 2e-15  # Newton's method takes about five to reach rounding.
 _BUMP = 1e-7  # Of a discount factor's logarithm, for the Jacobian: about the root of rounding.
 # A yearly rate between two pillars that lies beyond these is a slip of the pen, not a market.
 _PLAUSIBLE = -0.2, 0.7
-
-
-@dataclass(frozen=True)
-class Pillars:
-    """A curve as its file has it.
-
-    Attributes:
-        kind: `par_rate`, `zero_rate` or `discount`.
-        names: Each pillar as a tenor or a date, in rising order.
-        terms: That in years.
-        values: The quotes.
-        places: For each pillar, how a message names it.
-        keys: The `compounding`, `fixed_period` and `day_count` that hold for this file.
-    """
-
-    kind: str
-    names: Sequence[str]
-    terms: Sequence[float]
-    values: Sequence[float]
-    places: Sequence[str]
-    keys: Mapping[str, Any]
-
-    def __post_init__(self) -> None:
-        terms, values = np.array(self.terms), np.array(self.values)
-        _require(self.places, terms > SAME_DATE, "the pillar must lie after today")
-        _require(
-            self.places, terms <= LONGEST, "pillars are years from today, and this is too many"
-        )
-        if self.kind == "discount":
-            complaint = "this cannot be a discount factor, which is positive and near or below 1"
-            _require(self.places, (values > 0) & (values < 2), complaint)
-        else:
-            _require(self.places, np.abs(values) < 1, "the rate is 100% or more; check its unit")
-        if self.kind == "par_rate" and terms.size > _MOST_SWAPS:
-            raise InputError(f"{self.places[_MOST_SWAPS]}: the limit is {_MOST_SWAPS} par rates")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,20 +45,17 @@ class Yields:
         if (count := own.pop("day_count", None)) and par:
             own["fixed_day_count"] = count
         rules, swaps = replace(market, **own), []
-        for name, term, place in zip(pillars.names, pillars.terms, pillars.places, strict=True):
+        points = list(zip(pillars.names, pillars.terms, strict=True))
+        for point, place in zip(points * par, pillars.places, strict=False):
             with blamed(place):
-                swaps += (
-                    [rules.dating.swap(name, term, rules.period, rules.fixed_period)] if par else []
-                )
+                swaps.append(rules.dating.swap(*point, rules.period, rules.fixed_period))
         times = np.array(
-            [x.fixed_paid[-1] for x in swaps]
-            or [*map(rules.dating.pillar, pillars.names, pillars.terms)]
+            [x.fixed_paid[-1] for x in swaps] or [rules.dating.pillar(*x) for x in points]
         )
-        if np.any(np.diff(times) < 0):  # A deposit of days may end after a week's swap, or before.
-            order = times.argsort(kind="stable").tolist()
-            columns = pillars.names, pillars.terms, pillars.values, pillars.places
-            ordered: Any = [[column[i] for i in order] for column in columns]
-            return cls.of(Pillars(pillars.kind, *ordered, pillars.keys), market, discounting)  # type: ignore[call-arg]
+        if np.any(np.diff(times) < 0):  # On a calendar, SN may end after the tenor 4D.
+            return cls.of(
+                pillars.ordered(times.argsort(kind="stable").tolist()), market, discounting
+            )
         return cls(pillars, rules, times, np.array(pillars.values), swaps, discounting)
 
     @property
@@ -115,8 +74,8 @@ class Yields:
         return self.pillars.keys.get("day_count")
 
     def __post_init__(self) -> None:
-        _require(
-            self.labels, np.diff(self.times, prepend=0) > SAME_DATE, "the pillar repeats another"
+        self.pillars.require(
+            np.diff(self.times, prepend=0) > SAME_DATE, "the pillar repeats another"
         )
         forwards = -np.diff(self._logs, prepend=0) / np.diff(self.times, prepend=0)
         for i in np.flatnonzero(~((forwards > _PLAUSIBLE[0]) & (forwards < _PLAUSIBLE[1])))[:1]:
@@ -155,7 +114,7 @@ class Yields:
         if (count := COMPOUNDING[self.conventions.compounding]) is None:
             return -self.values * times
         counts = count or 1 / times
-        _require(self.labels, self.values > -counts, "the rate gives no positive discount")
+        self.pillars.require(self.values > -counts, "the rate gives no positive discount")
         return -counts * times * np.log1p(self.values / counts)
 
     def _between(self, logs: Array, at: Array) -> Array:
@@ -204,10 +163,3 @@ class Yields:
         interest = np.expm1(-np.diff(self._between(logs, floating), axis=0))
         annuity = swap.fixed_accruals @ discounts(swap.fixed_paid)
         return (interest * discounts(paid)).sum(axis=0) / annuity
-
-
-def _require(
-    places: Sequence[str], holds: Array | np.typing.NDArray[np.bool], complaint: str
-) -> None:
-    if not holds.all():
-        raise InputError(f"{places[int(holds.argmin())]}: {complaint}")

@@ -5,6 +5,16 @@ from functools import cache
 from typing import Any
 
 from .._checks import InputError, choice, number, shown, suggestion, truth
+from .._conventions import (
+    COMPOUNDING,
+    MARKETS,
+    Conventions,
+    Market,
+    calendar_date,
+    day_count,
+    market_name,
+    period,
+)
 from .._files import (
     CURVE_WORDS,
     QUOTE_WORDS,
@@ -12,14 +22,11 @@ from .._files import (
     Key,
     Label,
     Reading,
+    Scope,
     Source,
-    Table,
     Vocabulary,
     tenor_text,
 )
-from ._conventions import COMPOUNDING, Conventions, calendar_date, market_name, period
-from ._day_counts import day_count
-from ._markets import MARKETS, Market
 
 FILE_KEYS = (*SELECTORS, "labels", "day_first")
 # Those that can be given for one file alone.
@@ -116,21 +123,21 @@ def quote_type(given: Any) -> Label:
     return label
 
 
-def check_market(reading: Reading, table: Table, own: list[Label], market: Market) -> None:
+def check_market(scope: Scope, market: Market) -> None:
     """Warn of a label that names another currency, index or period than the conventions'."""
-    for label in (*own, *table.titles, *table.asides) if market.index else ():
-        periods = label["index period"] * bool(label["index"] and not market.overnight)
-        claims = zip(
-            (label["currency"], label["index"], periods * (label not in own)),
-            (market.currency, market.index, market.period),
-            strict=True,
-        )
-        if all(ours in said for said, ours in claims if said):
-            reading.use([label] * bool(label["currency"]))
+    name = f"{market.currency} {market.index}"
+    name += f" {tenor_text(market.period)}" * (not market.overnight)
+    for label in (
+        dict.fromkeys(scope.every("currency") + scope.every("index")) if market.index else ()
+    ):
+        # In a row or a header, the 3M of `Euribor 3M` may be a pillar.
+        titled = label["index"] and not market.overnight and label not in scope.own
+        claims = label["currency"], label["index"], label["index period"] if titled else ()
+        ours = market.currency, market.index, market.period
+        if all(own in said for said, own in zip(claims, ours, strict=True) if said):
+            scope.reading.use([label])
         elif label.place != "note":
-            name = f"{market.currency} {market.index}"
-            name += f" {tenor_text(market.period)}" * (not market.overnight)
-            reading.warn(f"the {label} names another market; it is read as {name}, by conventions")
+            scope.reading.warn(f"the {label} names another market, but conventions says {name}")
 
 
 def _for_any_file(keys: Mapping[str, Any]) -> dict[str, tuple[str, Any]]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from .._checks import InputError
-from .._files import Column, Label, Reading, Table, find_tables, plainest, tenor_pair
+from ..._checks import InputError
+from ..._files import Column, Label, Reading, Table, find_tables, plainest, tenor_pair
 
 TIMES, RATES = ("expiry", "tenor", "term", "end"), ("strike", "offset", "shift")
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from .._checks import InputError, counted
-from .._files import (
+from ..._checks import InputError, counted
+from ..._files import (
     Entry,
     Part,
     Reading,
@@ -15,8 +15,8 @@ from .._files import (
     stated,
     tenor_text,
 )
-from ._quote_grid import Grid, Quote, Skipped, holds_shifts
-from ._quote_tables import quote_tables, split_columns
+from ._grid import Grid, Quote, Skipped, holds_shifts
+from ._tables import quote_tables, split_columns
 
 _NOUNS = {"term": "maturity", "time": "maturity"}
 
@@ -51,7 +51,9 @@ def _kinds(part: Part) -> list[str]:
     """Return the kinds of quote that a table's nearest labels name."""
     table = part.table
     own = [label for column in (*part.values, table.columns[0]) for label in column.labels]
-    return stated(own, "kind") or stated(table.context("kind") or table.asides[:1], "kind")
+    return stated(own, "kind") or stated(
+        [x for x in table.titles if x["kind"]] or table.asides[:1], "kind"
+    )
 
 
 def _clash(first: Entry, second: Entry) -> str:

@@ -5,30 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import SAME_DATE, SUSPECT_RATE, Array, InputError, blamed, counted, listed, number
-from .._files import (
+from ..._checks import SAME_DATE, SUSPECT_RATE, Array, InputError, blamed, counted, listed, number
+from ..._conventions import Conventions
+from ..._files import (
     Column,
-    Label,
     Part,
     Reading,
+    Scope,
     Source,
     Table,
     chosen,
-    day_order,
     find_tables,
-    is_date,
-    parse_dates,
-    parse_tenor,
     plainest,
     relabel,
 )
-from ._conventions import Conventions
-from ._curve_tables import VOLATILITIES, column_of, value_columns
-from ._keys import begin_curve, check_market
-from ._quote_values import per_year, stated_shift
+from .._keys import begin_curve, check_market
+from .._units import as_shift, largest, per_year, rate, stated_shift, unit_of, units_in
 from ._quoting import settled_day_count
-from ._units import largest, note_own_units, rate, time_unit, unit_of
+from ._tables import VOLATILITIES, column_of, value_columns
+from ._terms import terms_down
 
+_TIMES = ("start", "end", "accrual", "fixed accrual")
 MAX_PERIODS = 2000  # Over a century of months.
 LARGEST_ALPHA = 5.0  # A volatility over 500% is a percentage without its sign.
 LARGEST_NORMAL_VOL = 0.2  # A larger one was written in percent or in bp.
@@ -47,61 +44,28 @@ def forwards(
             f"{listed(places, 4)} each hold a curve; choose one with sheet in [market]"
         )
     [table] = tables
+    times = {name.replace(" ", "_"): x for name in _TIMES if (x := table.column_on(name))}
     rates = column_of(table, "forward") or [x for x in value_columns(table) if not x["kind"]]
-    texts = [
-        column
-        for column in table.columns
-        if not column.numeric and column.axis not in ("start", "end")
-    ]
+    texts = [x for x in table.columns if not (x.numeric or x in times.values())]
     [part] = chosen(reading, [Part(table, rates, texts, table.rows)])
-    forward = _only(table, "forward", plainest(part.values))
-    found = {name: _only(table, name, column_of(table, x)) for x, name in VOLATILITIES.items()}
-    found["discount"] = _only(table, "discount", column_of(table, "discount"))
-    if len(volatilities := [name for name in VOLATILITIES.values() if found[name]]) > 1:
-        raise InputError(
-            f"{table.source}: keep only one of {' and '.join(volatilities)}, or "
-            f"{relabel(str(found[volatilities[1]] and found[volatilities[1]].name), '')}"  # type: ignore[union-attr]
-        )
+    forward, others = _only(table, "forward", part.values) or part.values[0], _others(table)
     if not 1 <= (count := len(part.rows)) <= MAX_PERIODS:
         raise InputError(f"{table.source}: a curve has 1 to {MAX_PERIODS:,} periods, not {count:,}")
-    assert forward
-    axes = {
-        x.replace(" ", "_"): table.column_on(x)
-        for x in ("start", "end", "accrual", "fixed accrual")
-    }
-    used = [column for column in (forward, *found.values(), *axes.values()) if column]
-    table.require_sound(used)
+    table.require_sound(used := [forward, *others.values(), *times.values()])
     reading.use(used)
-    reading.require_no_doubt(table, forward.labels, sure=True)
-    check_market(reading, table, list(forward.labels), conventions.market)
-    columns: dict[str, Any] = {
-        name: times(reading, part, column, name, conventions)
-        for name, column in axes.items()
-        if column
-    }
-    unit = unit_of(reading, table, forward.labels, "curve_unit")
-    shared = reading.key("unit") == unit and not (
-        alone or reading.insists("unit") or forward["unit"]
-    )
-    if shared and 0 < largest(forward.sample, marked=False) < SUSPECT_RATE:
-        reading.warn(
-            "its forwards are read as decimals; to apply curve_unit, give it beside this file"
-        )
-        unit = ""
-    columns["forward"] = _numbers(part, forward, "forward", unit, SUSPECT_RATE)
-    units = [x for x in note_own_units(reading, forward.sample, unit, True) if x != "decimal"]
-    reading.say(f"forwards{f' in {listed(units, 3)}' if units else ''}", first=True)
+    columns: dict[str, Any] = {x: _times(reading, part, y, conventions) for x, y in times.items()}
+    scope = Scope.of(reading, table, [*forward.labels, *part.labels(reading, part.rows[-1])])
+    columns["forward"] = _forwards(scope, part, forward, alone)
+    check_market(scope, conventions.market)
     reading.say(counted(count, "period"))
-    for name, column in found.items():
-        if column:
-            columns[name] = _secondary(reading, part, column, name)
-            reading.say(f"with {name}")
-    black = found["black_vol"]
+    for name, column in others.items():
+        columns[name] = _secondary(reading, part, column, name)
+        reading.say(f"with {name}")
+    black = others.get("black_vol")
     columns["quote_shift"] = _shift(reading, part, black) if black else reading.key("shift")
     if "discount" in columns:
         columns["discounts"] = _at_ends(columns.pop("discount"), columns)
-    labels = [label for column in (forward, axes["accrual"]) if column for label in column.labels]
-    columns["day_count"] = settled_day_count(reading, table, labels, "day count")
+    columns["day_count"] = settled_day_count(scope, "day count")
     return columns | {"_rows": [table.where(row) for row in part.rows]}
 
 
@@ -127,7 +91,7 @@ def alpha_knots(source: Source) -> tuple[Array, Array, Reading]:
     table.require_sound([time, alpha])
     reading.use([time, alpha, *(x for x in (*table.titles, *table.asides) if "alpha" in x["kind"])])
     part = Part(table, [alpha], [], table.rows)
-    fixings = times(reading, part, time, "fixing", conventions)
+    fixings = _times(reading, part, time, conventions)
     values, order = _secondary(reading, part, alpha, "alpha"), fixings.argsort(kind="stable")
     for at, gap in zip(order.tolist(), np.diff(fixings[order], prepend=-1.0), strict=True):
         where = table.where(table.rows[at])
@@ -138,26 +102,18 @@ def alpha_knots(source: Source) -> tuple[Array, Array, Reading]:
     return fixings[order], values[order], reading
 
 
-def times(
-    reading: Reading, part: Part, column: Column, name: str, conventions: Conventions
-) -> Array:
-    """Return a column of times in years. With the market's date, they may be calendar dates."""
-    table = part.table
-    unit = time_unit(reading, table, column.labels, [name])
-    if column["unit"]:
+def _others(table: Table) -> dict[str, Column]:
+    """Return the columns of volatilities and of discount factors, by their names in a curve."""
+    names = {**VOLATILITIES, "discount": "discount"}
+    found = {
+        name: x for kind, name in names.items() if (x := _only(table, name, column_of(table, kind)))
+    }
+    if len(volatilities := [name for name in found if name != "discount"]) > 1:
         raise InputError(
-            f"{table.source}, row {table.top}: {name} cannot be in {column['unit'][0]}"
+            f"{table.source}: keep only one of {' and '.join(volatilities)}, or "
+            + relabel(found[volatilities[1]].name, "")
         )
-    places = [f"{table.where(row)}, {name}" for row in part.rows]
-    texts = [own[0] for own in table.numbers([column], part.rows)]
-    dated = [at for at, text in enumerate(texts) if conventions.date and not unit and is_date(text)]
-    order = day_order(reading, table) if dated else None
-    dates = parse_dates([texts[at] for at in dated], [places[at] for at in dated], order)
-    years = dict(zip(dated, map(conventions.years.time, dates), strict=True))
-    for at, text in enumerate(texts):
-        with blamed(places[at]):
-            years[at] = years[at] if at in years else parse_tenor(text, unit)  # type: ignore[assignment]
-    return np.array([years[at] for at in range(len(texts))], float)
+    return found
 
 
 def _only(table: Table, name: str, columns: Sequence[Column]) -> Column | None:
@@ -168,7 +124,25 @@ def _only(table: Table, name: str, columns: Sequence[Column]) -> Column | None:
             f"{table.source}, row {table.top}: the column {name} appears twice; "
             f"{relabel(plain[1].name, '')}, or choose one with column"
         )
-    return next(iter(plain or columns[: name == "forward"]), None)
+    return next(iter(plain), None)
+
+
+def _times(reading: Reading, part: Part, column: Column, conventions: Conventions) -> Array:
+    return np.array([term.years for term in terms_down(reading, part, column, conventions)], float)
+
+
+def _forwards(scope: Scope, part: Part, column: Column, alone: bool) -> Array:
+    scope.require_no_doubt(sure=True)
+    reading, unit = scope.reading, unit_of(scope, "curve_unit")
+    shared = reading.key("unit") and not (alone or reading.insists("unit") or scope.every("unit"))
+    if shared and unit != "decimal" and 0 < largest(column.sample, marked=False) < SUSPECT_RATE:
+        reading.warn(
+            "its forwards are read as decimals; to apply curve_unit, give it for this file"
+        )
+        unit = ""
+    reading.use(label for label in scope.every("kind") if "forward" in label["kind"])
+    reading.say(f"forwards in {listed(units_in(reading, column.sample, unit), 3)}", first=True)
+    return _numbers(part, column, "forward", unit, SUSPECT_RATE)
 
 
 def _numbers(part: Part, column: Column, name: str, unit: str, suspect: float | None) -> Array:
@@ -200,12 +174,12 @@ def _secondary(reading: Reading, part: Part, column: Column, name: str) -> Array
 
 def _shift(reading: Reading, part: Part, black: Column) -> float | None:
     """Return the shift that the labels or a column give to a curve's Black volatilities."""
-    own: list[Label] = list(black.labels)
+    own = list(black.labels)
     if column := part.table.column_on("shift"):
         reading.use([column])
-        unit = next(iter(column["shift unit"] + column["unit"]), "")
-        own += [reading.label("shift", f"shift {x}{unit * x[-1].isdigit()}") for x in column.sample]
-    return stated_shift(reading, part.table, own)
+        with blamed(f"{part.table.source}, {column}"):
+            own += [as_shift(reading, text, column.labels) for text in column.sample]
+    return stated_shift(Scope.of(reading, part.table, own))
 
 
 def _at_ends(discounts: Any, columns: dict[str, Any]) -> Any:

@@ -8,9 +8,9 @@ otherwise from the look of its points and from what the other axes leave.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from .._checks import InputError, shown
-from .._files import Column, Label, Reading, Row, Table, is_filler, is_number, tenor_pair
-from ._quote_tables import RATES, TIMES, has_rate, has_time, look
+from ..._checks import InputError, shown
+from ..._files import Column, Label, Reading, Row, Scope, Table, is_filler, is_number, tenor_pair
+from ._tables import RATES, TIMES, has_rate, has_time, look
 
 _SHORTEST_SWAP = 0.2  # Years. A time below this, on one axis only, is an expiry.
 _LONGEST_SWAP = 60  # Years. A larger bare number is in another unit, or is a strike.
@@ -66,10 +66,9 @@ class Axis:
 
     def name_from(self, labels: Sequence[Label]) -> "Axis":
         """Take the first role that suits it from some labels."""
-        for label, role in ((label, role) for label in labels for role in label["axis"]):
-            if self.suits(role):
-                self.role, self.named_by = role, label
-                break
+        found = [(role, label) for label in labels for role in label["axis"] if self.suits(role)]
+        if found:
+            self.role, self.named_by = found[0]
         return self
 
     def cure(self, role: str) -> str:
@@ -172,8 +171,8 @@ def _name_by_direction(reading: Reading, table: Table, axes: Sequence[Axis], way
     """Name the axis that a key, or a label such as `rows: tenor`, says runs one way."""
     told: Label | None = reading.key(way)
     corner = [x for x in table.columns[0].labels if x[way]]
-    cure = f"set {way} in [market]"
-    role = told.first("axis") if told else reading.settle(way, table, corner, cure=cure)
+    scope, cure = Scope.of(reading, table, corner), f"set {way} in [market]"
+    role = told.first("axis") if told else scope.settle(way, cure)
     own = [axis for axis in axes if axis.way == way]
     fitting = [axis for axis in own if axis.suits(role)] or own[-1:] * bool(told)
     if not fitting:
@@ -190,7 +189,7 @@ def _name_by_direction(reading: Reading, table: Table, axes: Sequence[Axis], way
         if other is not axis and other.role == role:
             other.role, other.named_by = look(reading, other.texts), None
     axis.role = role
-    axis.named_by = told or [*corner, *table.context(way), *table.asides][0]
+    axis.named_by = told or scope.every(way)[0]
     if told and not told.only("axis"):  # It has a unit too.
         axis.labels = [told]
 
@@ -261,7 +260,7 @@ def _is_transposed(reading: Reading, table: Table, first: Axis, second: Axis) ->
             seen = said or bool(turned)
             way = "tenors" if seen else "expiries"
             reading.warn(
-                f"the {name} is no sure name of an axis, and it is read with {way} down; {cure(seen)}"
+                f"by the {name}, which is unsure, it is read with {way} down; {cure(seen)}"
             )
         return seen
     if seen and plain:

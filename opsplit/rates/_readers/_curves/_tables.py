@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._files import Column, Label, Reading, Table, find_tables, is_date, is_number
+from ..._files import Column, Label, Reading, Table, find_tables, is_date, is_number
 
 VOLATILITIES = {"alpha": "alpha", "black": "black_vol", "normal": "normal_vol"}
 
@@ -12,7 +12,8 @@ _WANTED = (
     "the columns start, end and forward; or tenor and one of par_rate, zero_rate and discount; or "
     "tenors across"
 )
-# The ranks of tables: one that is called something else, one whose headers are unknown, …
+# The ranks of tables: called something else; with unknown headers; with tenors across; with
+# known headers; of forwards.
 _DOUBTED, _GUESSED, _ACROSS, _NAMED, _FORWARDS = range(1, 6)
 
 
@@ -23,17 +24,16 @@ def curve_tables(reading: Reading, forwards: bool = True) -> list[Table]:
         if holds_forwards(table):
             return _FORWARDS if forwards else _NAMED * bool(column_of(table, "discount"))
         time, values = time_column(reading, table), value_columns(table)
+        across = runs_across(reading, table)
         rates = [x for x in values if x.understood and not {*x["kind"]} & {*VOLATILITIES}]
-        if named := time and any(x["kind"] or x["number"] for x in rates):
-            named = not runs_across(reading, table)
-        if named or not table.rows:
-            return _NAMED * bool(named)
-        labels = [*table.titles, *table.asides[:1], *table.columns[0].labels]
-        if not (runs_across(reading, table) or (time and set(values) - {time})):
+        if time and not across and any(x["kind"] or x["number"] for x in rates):
+            return _NAMED
+        if not (table.rows and (across or (time and set(values) - {time}))):
             return 0
+        labels = [*table.titles, *table.asides[:1], *table.columns[0].labels]
         if any(label["doubt"] or {*label["kind"]} & {*VOLATILITIES} for label in labels):
             return _DOUBTED
-        return _ACROSS if runs_across(reading, table) else _GUESSED
+        return _ACROSS if across else _GUESSED
 
     return find_tables(reading, rank, _WANTED, _NAMES)
 
@@ -103,14 +103,13 @@ def runs_across(reading: Reading, table: Table) -> bool:
     keys = [text for text in time.sample[:20] if not is_date(text)] if time else []
     if any(is_number(text) or reading.label("cell", text)["times"] for text in keys):
         return False
-    if (
-        time
-        and not keys
-        and time.axis in ("end", "maturity")
-        and time.understood
-        and len(time["axis"]) == 1
-    ):
+    if time and not keys and time["axis"] in (["end"], ["maturity"]):  # Dates on which they mature.
         return not any(column["kind"] or column["number"] for column in values)
-    pointed = [x for x in values if x["times"] or any(is_number(y.text) for y in x.levels)]
+    pointed = [*filter(has_time, values)]
     bare = any(label.only("times") and label["times"] for x in pointed for label in x.levels)
     return 2 * len(pointed) >= max(len(values), 1) and (len(pointed) > 1 or bare)
+
+
+def has_time(column: Column) -> bool:
+    """Return whether a header has a tenor in it, or is a number."""
+    return any(label["times"] or is_number(label.text) for label in column.levels)

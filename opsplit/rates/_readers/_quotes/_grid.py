@@ -3,26 +3,26 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from .._checks import InputError, Tenor, blamed, choice, number, shown
-from .._files import (
+from ..._checks import InputError, Tenor, blamed, choice, number, shown
+from ..._conventions import LONGEST, Market
+from ..._files import (
     Column,
     Entry,
     Label,
     Part,
     Reading,
     Row,
+    Scope,
     is_filler,
-    is_number,
     parse_number,
     stated,
 )
-from ._conventions import LONGEST
-from ._keys import check_market
-from ._markets import Market
-from ._quote_axes import Axis, axes_of
-from ._quote_points import AT_THE_MONEY, Place, Places, time_reader, titled_place
-from ._quote_tables import RATES, has_point, is_money, quote_columns, split_columns
-from ._quote_values import Meaning, stated_shift
+from .._keys import check_market
+from .._units import as_shift, stated_shift
+from ._axes import Axis, axes_of
+from ._points import AT_THE_MONEY, Place, Places, time_reader, titled_place
+from ._tables import RATES, has_point, is_money, quote_columns, split_columns
+from ._values import Meaning
 
 Skipped = tuple[str, str]  # Where, and why.
 Option = tuple[float, float]  # An expiry and a tenor.
@@ -82,7 +82,7 @@ class Grid:
         # The headers of the axes speak of the quotes too, but for the unit under a strike.
         self._corner = [x for key in keys for x in key.labels if key.axis not in RATES or x["axis"]]
         common = [x for x in columns[0].labels if all(x in column.labels for column in columns)]
-        labels = [*self._corner, *common, *table.context("instrument"), *table.asides]
+        labels = self._scope(common).every("instrument")
         cap = bool({reading.key("instrument"), *stated(labels, "instrument")} & {"cap", "caplet"})
         self.axes = axes_of(reading, table, keys, columns, cap)
         self.matrix = any(not axis.column and self._varies(axis) for axis in self.axes)
@@ -92,7 +92,7 @@ class Grid:
         rates = [axis for axis in self.axes if axis.role in ("strike", "offset", "rate")]
         self._places = {axis: Places.of(reading, table, axis, cap) for axis in rates}
         titled = not (self.of_shifts or any(map(self._varies, rates)))
-        self._place = (titled and titled_place(reading, table, self._corner)) or AT_THE_MONEY
+        self._place = (titled and titled_place(self._scope())) or AT_THE_MONEY
         self.skipped: list[Skipped] = [
             (f"{table.source}, {column}", "its header names no tenor")
             for column in table.columns
@@ -123,8 +123,8 @@ class Grid:
                     continue
                 if quote.kind == "black_vol":
                     given = self._shift(row, column) or shifts.get((quote.expiry, quote.tenor))
-                    known = [*own, *self._corner, *filter(None, [given])]
-                    quote = replace(quote, shift=stated_shift(reading, table, known))
+                    scope = self._scope([*own, given] if given else own)
+                    quote = replace(quote, shift=stated_shift(scope))
                 # A receiver's volatility may differ a little from a payer's.
                 option = replace(quote, source="", value=0.0, kind="", shift=None, over=False)
                 point = option, stated(own, "side") == ["put"]
@@ -140,7 +140,10 @@ class Grid:
             for column in self._columns:
                 if not is_filler(text := row.cell(column.index)):
                     with blamed(f"{table.where(row)}, {column.name}"):
-                        yield self._option(row, column, None), self._as_shift(text, labels)
+                        yield self._option(row, column, None), as_shift(self._reading, text, labels)
+
+    def _scope(self, own: Sequence[Label] = ()) -> Scope:
+        return Scope.of(self._reading, self.table, (*own, *self._corner))
 
     def _varies(self, axis: Axis) -> bool:
         """Return whether an axis has other points than `ATM`."""
@@ -176,9 +179,8 @@ class Grid:
         reading, meanings = self._reading, {}
         for own, texts in groups.items():
             if texts:
-                known = [*own, *self._corner]
-                check_market(reading, self.table, known, reading.key("market") or Market())
-                meanings[own] = Meaning.of(reading, self.table, known, texts, self.matrix)
+                check_market(scope := self._scope(own), reading.key("market") or Market())
+                meanings[own] = Meaning.of(scope, texts, self.matrix)
         return meanings
 
     def _quote(
@@ -196,7 +198,8 @@ class Grid:
         periods = {"cap": meaning.period, "caplet": float(tenor) or meaning.period}
         return Quote(
             *(where, expiry, tenor, meaning.kind, replace(meaning, over=over).value(text)),
-            *((place[1], 0.0) if place[0] == "strike" else (None, place[1])),
+            strike=place[1] if place[0] == "strike" else None,
+            offset=place[1] if place[0] == "offset" else 0.0,
             cap=instrument != "swaption",
             side=meaning.side,
             deferred=meaning.deferred,
@@ -253,18 +256,10 @@ class Grid:
         """Return a cell's shift as a label, if an axis has it."""
         for axis in self.axes:
             if axis.role == "shift" and not is_filler(text := axis.point(row, column)):
-                return self._as_shift(text, [x for x in axis.labels if axis.column or x["axis"]])
+                return as_shift(
+                    self._reading, text, [x for x in axis.labels if axis.column or x["axis"]]
+                )
         return None
-
-    def _as_shift(self, text: str, labels: Sequence[Label]) -> Label:
-        """Return a cell of shifts as a label that says so, in the unit that some headers state."""
-        parse_number(text)
-        units = [
-            *stated(labels, "shift unit"),
-            *stated([x for x in labels if x.only("unit")], "unit"),
-        ]
-        unit = units[0] if units and is_number(f"{text}%") else ""
-        return self._reading.label("cell", f"shift {text} {unit}")
 
     def _require_distinct(self) -> None:
         """Refuse two columns that differ only in how they spell one tenor."""

@@ -1,13 +1,13 @@
 """Where each quote lies: its expiry and tenor, and its strike or its offset from the money."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from .._checks import SUSPECT_RATE, InputError, blamed, number, shown
-from .._files import Amount, Label, Reading, Table, is_filler, parse_number, relabel, stated
-from ._quote_axes import Axis
-from ._quote_tables import has_rate, is_money
-from ._units import check_years, rate, time_in, time_unit, varying
+from ..._checks import SUSPECT_RATE, InputError, blamed, number, shown
+from ..._files import Amount, Label, Reading, Scope, Table, is_filler, parse_number, relabel, stated
+from .._units import check_years, rate, time_in, time_unit, varying
+from ._axes import Axis
+from ._tables import has_rate, is_money
 
 Place = tuple[str, float]  # `strike` or `offset`, and its value.
 
@@ -23,7 +23,7 @@ def time_reader(reading: Reading, table: Table, axis: Axis) -> Callable[[str], f
     names = [axis.role, *["term"] * bool(axis.named_by and "term" in axis.named_by["axis"])]
     corner = [x for x in table.columns[0].labels if not (x["stamp"] or axis.column or axis.told)]
     own = [label for label in dict.fromkeys([*axis.labels, *corner]) if not label["times"]]
-    unit = time_unit(reading, table, own, names)
+    unit = time_unit(Scope.of(reading, table, own), names)
     check_years(reading, axis.texts, unit, f"the {axis.role}")
     place = varying(reading, axis.texts)
     return lambda text: time_in(reading, text, unit, place)
@@ -105,73 +105,62 @@ class Places:
         return "strike"
 
 
-def titled_place(reading: Reading, table: Table, own: Sequence[Label]) -> Place | None:
+def titled_place(scope: Scope) -> Place | None:
     """Return the strike or the offset that labels give to a whole table, if any do."""
+    reading = scope.reading
     captions = [reading.label("title", name) for name in reading.sheet_names]
-    captions += [label for other in reading.tables for label in other.titles[-1:]]
+    captions += [label for table in reading.tables for label in table.titles[-1:]]
     # A caption 50 is an offset, if another is −50.
     series = any(x.signed for label in captions if label.only("amounts") for x in label["amounts"])
 
-    def restated(label: Label) -> Label:
-        places = [(role, amount) for role in _PLACES for amount in label[role]]
-        if len(label["amounts"]) == 1 and label.place != "note":
-            amount, alone = (
-                label.first("amounts"),
-                label.only("amounts") and label.place != "file name",
-            )
+    def places(label: Label) -> Iterator[Place]:
+        found = [(role, amount) for role in _PLACES for amount in label[role]]
+        for amount in label["amounts"] * (len(label["amounts"]) == 1 and label.place != "note"):
+            alone = label.only("amounts") and label.place != "file name"
             if (
-                amount.signed
-                and (amount.unit or alone)
-                or alone
-                and (series or amount.unit == "bp")
+                (amount.unit or alone)
+                if amount.signed
+                else (alone and (series or amount.unit == "bp"))
             ):
-                places.append(("offset", amount))
+                found.append(("offset", amount))
             elif amount.unit and amount.number:
-                _doubt_amount(reading, table, label, amount)
-        with blamed(f"{table.source}, {label}"):
-            units = [
-                x.unit or label.first(f"{role} unit") or _fitting_unit([x]) for role, x in places
-            ]
-            values = [
-                parse_number(x.text, unit)[0] for (_, x), unit in zip(places, units, strict=True)
-            ]
-            return label.saying("place", *map(_checked, (role for role, _ in places), values))
+                _doubt_amount(scope, label, amount.text + amount.unit)
+        for role, amount in found:
+            unit = amount.unit or label.first(f"{role} unit") or _fitting_unit([amount])
+            with blamed(f"{scope.source}, {label}"):
+                place = _checked(role, parse_number(amount.text, unit)[0])
+            yield place
 
-    labels, table = [*map(restated, own)], table.restated(restated)
-    cure = "correct one with labels in [market]"
-    place: Place | None = reading.settle("place", table, labels, cure=cure)
-    if place is None:
-        for label in (x for x in (*labels, *table.titles) if x["place"]):
-            raise InputError(f"{table.source}: the {label} names several strikes; {cure}")
-        reading.use(x for x in (*labels, *table.titles, *table.asides) if x["money"])
+    placed, cure = scope.restated("place", places), "correct one with labels in [market]"
+    place: Place | None = placed.settle("place", cure)
+    for label in placed.near("place")[: place is None]:
+        raise scope.refusal(f"the {label} names several strikes; {cure}")
+    reading.use(scope.every("money") * (place is None))
     return place
 
 
-def _doubt_amount(reading: Reading, table: Table, label: Label, amount: Amount) -> None:
+def _doubt_amount(scope: Scope, label: Label, text: str) -> None:
     """Refuse a rate in a label that nothing explains. Among unknown words, only warn of it."""
-    text = amount.text + amount.unit
     doubt = f"{text} in the {label} may be an offset, a strike or a shift"
-    if not label.understood:
-        return reading.warn(f"{doubt}, and is ignored")
-    raise InputError(
-        f"{table.source}: {doubt}; {relabel(label, f'offset {text}')}, or whichever it is"
-    )
+    if label.understood:
+        raise scope.refusal(f"{doubt}; {relabel(text, f'offset {text}')}, or whichever it is")
+    scope.reading.warn(f"{doubt}, and is ignored")
 
 
 def _stated_unit(reading: Reading, table: Table, axis: Axis) -> str:
     """Return the unit that labels give to an axis of strikes or offsets."""
     roles = [axis.role] if axis.column and axis.named_by else _PLACES
 
-    def restated(label: Label) -> Label:
-        units = [unit for role in roles for unit in label[f"{role} unit"]]
-        under = axis.column and label in axis.labels and label.only("unit")  # In a row of units.
-        return label.saying("strike unit", *dict.fromkeys(label["unit"] if under else units))
+    def units(label: Label) -> Sequence[str]:
+        if axis.column and label in axis.labels and label.only("unit"):  # In a row of units.
+            return label["unit"]
+        return [unit for role in roles for unit in label[f"{role} unit"]]
 
-    labels = [*map(restated, (*axis.labels, *table.columns[0].labels * (not axis.column)))]
-    if axis.told and labels and labels[0]["strike unit"]:
-        return str(labels[0].first("strike unit"))
+    if axis.told and axis.named_by and units(axis.named_by):
+        return units(axis.named_by)[0]
+    scope = Scope.of(reading, table, (*axis.labels, *table.columns[0].labels * (not axis.column)))
     cure = f'{axis.cure("strike (%)")}, or "offset (bp)"'
-    return str(reading.settle("strike unit", table.restated(restated), labels, cure=cure) or "")
+    return str(scope.restated("strike unit", units).settle("strike unit", cure) or "")
 
 
 def _amount(label: Label) -> Amount | None:

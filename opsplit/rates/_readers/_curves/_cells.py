@@ -1,0 +1,177 @@
+"""The cells of a table of pillars, whether these run down or across."""
+
+import difflib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..._checks import InputError, listed
+from ..._conventions import Conventions
+from ..._files import (
+    Column,
+    Label,
+    Part,
+    Reading,
+    Table,
+    columns_of_the_day,
+    is_date,
+    is_filler,
+    keyword,
+    plainest,
+    relabel,
+    rows_of_the_day,
+    stated,
+)
+from .._keys import CURVE_TYPES
+from ._tables import (
+    VOLATILITIES,
+    has_time,
+    is_stamp,
+    kinds_of,
+    runs_across,
+    time_column,
+    value_columns,
+)
+from ._terms import Term, terms_across, terms_down
+
+
+class Cell(NamedTuple):
+    """A quote as it stands in its table.
+
+    Attributes:
+        own: The labels of its column and its row that speak of it.
+        names: Those that tell it from others.
+    """
+
+    term: Term
+    text: str
+    where: str
+    table: Table
+    own: tuple[Label, ...]
+    names: tuple[Label, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table has its pillars.
+
+    Attributes:
+        time: The column of their times, or None if they run across.
+        stamp: The column that says which day each row is of.
+    """
+
+    reading: Reading
+    table: Table
+    time: Column | None
+    stamp: Column | None
+
+    @classmethod
+    def of(cls, reading: Reading, table: Table) -> "Layout":
+        """Return that of a table."""
+        time, dates = time_column(reading, table), table.column_on("date")
+        if runs_across(reading, table):
+            return cls(
+                reading, table, None, time if time and any(map(is_date, time.sample)) else None
+            )
+        stamped = dates and dates is not time and is_stamp(table, dates)
+        return cls(reading, table, time, dates if stamped else None)
+
+    def part(self) -> Part:
+        """Return the cells of the market's day."""
+        reading, table = self.reading, self.table
+        values = [column for column in value_columns(table) if column is not self.time]
+        for column in values:
+            for kind in {*VOLATILITIES} & {*kinds_of(column.labels)}:
+                raise InputError(
+                    f"{table.source}: a curve of pillars cannot have the column "
+                    f"{VOLATILITIES[kind]}; give quotes in [market] or alpha in [model], or "
+                    f"{relabel(column.name, '')} to leave it unused"
+                )
+        values = (
+            columns_of_the_day(reading, table, values) if self.time else [*filter(has_time, values)]
+        )
+        taken = *values, self.time, self.stamp
+        texts = [column for column in table.columns if not (column.numeric or column in taken)]
+        return Part(table, values, texts, rows_of_the_day(reading, table, self.stamp))
+
+    def cells(self, part: Part, conventions: Conventions) -> Iterator[Cell]:
+        """Yield the quotes among the chosen cells."""
+        reading, table, time = self.reading, self.table, self.time
+        columns = self._quoting(part.values)
+        if time and conventions.dating is not conventions.years:
+            time = self._maturities(columns) or time
+        table.require_sound(used := [*columns, time] if time else columns)
+        reading.use(used)
+        if time:
+            self._require_from_spot(part)
+            terms = [[term] * len(columns) for term in terms_down(reading, part, time, conventions)]
+        else:
+            terms = [terms_across(reading, table, columns, conventions)] * len(part.rows)
+        first, skipped = table.columns[0], []
+        corner = first.labels * (first is time or not first.numeric)  # It may say `Rates (%)`.
+        # The only column of quotes may not have a hole. Of several, some end sooner than others.
+        whole = time and len(value_columns(table)) < 2 + time.numeric * (not time.axis)
+        for row, texts, row_terms in zip(
+            part.rows, table.numbers(columns, part.rows), terms, strict=True
+        ):
+            words = part.labels(reading, row)
+            for column, text, term in zip(columns, texts, row_terms, strict=True):
+                if is_filler(text) and (text or not whole):
+                    skipped.append(term.name)
+                    continue
+                where = f"{table.where(row)}, {_name_of(column)}".removesuffix(", ")
+                own = *column.labels, *words, *corner
+                yield Cell(term, text, where, table, own, part.names(reading, row, column))
+        if skipped:
+            reading.say(f"no value for {listed(dict.fromkeys(skipped), 6)}")
+
+    def _quoting(self, columns: list[Column]) -> list[Column]:
+        """Return the columns to read: those of the wanted kind, under the plainest headers."""
+        told = self.reading.key("kind")
+        wanted = [told] if told else stated(self.table.titles, "kind")
+        kinds = {column: kinds_of(column.labels) for column in columns}
+        usable = [x for x in columns if "forward" not in kinds[x] and not x["doubt"]] or columns
+        if not self.time:
+            return usable
+        fitting = [column for column in usable if {*kinds[column]} & {*wanted}]
+        mute = [x for x in usable if told and not kinds[x] and x.understood and x["number"]]
+        columns = plainest(fitting or mute or usable)
+        for column in columns * (not (told or self.reading.key("column"))):
+            near = difflib.get_close_matches(keyword(column.name), CURVE_TYPES.values(), 1, 0.85)
+            if near and not column.understood:
+                raise InputError(
+                    f"{self.table.source}: for the {column}, did you mean {near[0]!r}? If so, "
+                    f"{relabel(column.name, near[0])}"
+                )
+        return columns
+
+    def _maturities(self, columns: list[Column]) -> Column | None:
+        """Return a column of the very days of zero rates or discount factors, if there is one."""
+        labels = [label for column in columns for label in column.labels]
+        kinds = kinds_of(labels) or [self.reading.key("kind")]
+        dated = (self.table.column_on(axis) for axis in ("end", "maturity", "date"))
+        found = [
+            x
+            for x in dated
+            if x and x is not self.stamp and x.sample and all(map(is_date, x.sample))
+        ]
+        return found[0] if found and {*kinds} <= {"zero", "discount"} else None
+
+    def _require_from_spot(self, part: Part) -> None:
+        """Refuse rates of periods that follow one another, which no header calls forwards."""
+        start, end = (self.table.column_on(axis) for axis in ("start", "end"))
+        if not (start and end) or any(kinds_of(column.labels) for column in part.values):
+            return
+        pairs = zip(part.rows[1:], part.rows, strict=False)
+        if 2 * sum(x.cell(start.index) == y.cell(end.index) for x, y in pairs) >= len(part.rows):
+            raise InputError(
+                f"{self.table.source}: the {start} may mean that the rates are forwards; if so, "
+                + relabel(part.values[0].name, "forward")
+            )
+
+
+def _name_of(column: Column) -> str:
+    """Return how messages name a column of quotes."""
+    kinds = kinds_of(column.labels)
+    plain = kinds and column.understood and not (column["book"] or column["times"])
+    return CURVE_TYPES.get(kinds[0], column.name) if plain else column.name

@@ -1,0 +1,171 @@
+"""From the cells of a file to the pillars of one curve."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..._checks import SAME_DATE, SUSPECT_RATE, InputError, blamed, counted, listed
+from ..._conventions import LONGEST, Conventions
+from ..._files import Entry, Label, Reading, Scope, Table, chosen, merged, stated
+from .._keys import CURVE_TYPES, check_market
+from .._units import largest, rate, unit_of, units_in
+from ._cells import Cell, Layout
+from ._quoting import CURE, quoting, settled_kind
+from ._tables import kinds_of
+
+_MOST_SWAPS = 200  # Newton's method solves for all of them at once.
+_OUT_OF_LINE = 4  # Times the largest rate that has a unit. A bare one beyond has lost its own.
+_LEAST_PERCENT = 0.1  # Few curves have been below this throughout, in %.
+_WORDS = {"par": "par rates", "zero": "zero rates", "discount": "discount factors"}
+
+
+@dataclass(frozen=True)
+class Pillars:
+    """A curve as its file has it.
+
+    Attributes:
+        kind: `par_rate`, `zero_rate` or `discount`.
+        names: Each pillar as a tenor or a date, in rising order.
+        terms: That in years.
+        values: The quotes.
+        places: For each pillar, how a message names it.
+        keys: The `compounding`, `fixed_period` and `day_count` that hold for this file.
+    """
+
+    kind: str
+    names: Sequence[str]
+    terms: Sequence[float]
+    values: Sequence[float]
+    places: Sequence[str]
+    keys: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        self.require((term > SAME_DATE for term in self.terms), "the pillar must lie after today")
+        complaint = "pillars are years from today, and this is too many"
+        self.require((term <= LONGEST for term in self.terms), complaint)
+        if self.kind == "discount":
+            complaint = "this cannot be a discount factor, which is positive and near or below 1"
+            self.require((0 < value < 2 for value in self.values), complaint)
+        else:
+            self.require(
+                (abs(x) < 1 for x in self.values), "the rate is 100% or more; check its unit"
+            )
+        if self.kind == "par_rate" and len(self.terms) > _MOST_SWAPS:
+            raise InputError(f"{self.places[_MOST_SWAPS]}: the limit is {_MOST_SWAPS} par rates")
+
+    def require(self, holds: Iterable[Any], complaint: str) -> None:
+        """Refuse the first pillar for which something does not hold."""
+        for place, sound in zip(self.places, holds, strict=True):
+            if not sound:
+                raise InputError(f"{place}: {complaint}")
+
+    def ordered(self, order: Sequence[int]) -> "Pillars":
+        """Return them in another order."""
+        columns = "names", "terms", "values", "places"
+        changed: dict[str, Any] = {x: [getattr(self, x)[at] for at in order] for x in columns}
+        return replace(self, **changed)
+
+
+def pillars(reading: Reading, tables: Sequence[Table], conventions: Conventions) -> Pillars:
+    """Return the curve that some tables quote."""
+    layouts = {table: Layout.of(reading, table) for table in tables}
+    parts = chosen(reading, [layout.part() for layout in layouts.values()])
+    cells = [cell for part in parts for cell in layouts[part.table].cells(part, conventions)]
+    groups: dict[tuple[Table, tuple[Label, ...]], list[Cell]] = {}
+    for cell in _of_one_kind(reading, sorted(cells, key=lambda cell: cell.term.years)):
+        groups.setdefault((cell.table, cell.own), []).append(cell)
+    scopes = {Scope.of(reading, *key): group for key, group in groups.items()}
+    if not any(cell.term.years for cell in cells):
+        raise InputError(f"{tables[0].source}: there is no pillar after today")
+    kind = _kind(list(scopes))
+    entries = _entries(scopes, kind, conventions)
+    entries = merged(reading, entries, "curves", lambda *_: "the pillar repeats another")
+    entries.sort(key=lambda entry: entry.payload.years)
+    names, terms = zip(*(entry.payload for entry in entries), strict=True)
+    ways = dict.fromkeys("down" if layouts[part.table].time else "across" for part in parts)
+    reach = " to ".join(dict.fromkeys((names[0], names[-1])))
+    reading.say(f"{counted(len(names), 'pillar')} {listed(ways, 2)}, {reach}")
+    values, places = [entry.value for entry in entries], [entry.where for entry in entries]
+    keys = quoting(sorted(scopes, key=lambda x: scopes[x][-1].term.years), kind, conventions)
+    return Pillars(CURVE_TYPES[kind], names, terms, values, places, keys)
+
+
+def _of_one_kind(reading: Reading, cells: list[Cell]) -> list[Cell]:
+    """Return the cells of the kind that a key names, if several kinds quote the same pillars."""
+
+    def kinds(cell: Cell) -> list[str]:
+        table = cell.table
+        return (
+            kinds_of(cell.own) or stated(table.titles, "kind") or stated(table.asides[:1], "kind")
+        )
+
+    fitting = [cell for cell in cells if reading.key("kind") in kinds(cell)]
+    terms = {cell.term for cell in fitting}
+    if any(cell.term in terms and reading.key("kind") not in kinds(cell) for cell in cells):
+        return fitting
+    return [cell for cell in cells if kinds(cell) != ["forward"]] or cells
+
+
+def _kind(scopes: Sequence[Scope]) -> str:
+    """Return what the numbers are."""
+    kinds, first = [x for x in dict.fromkeys(map(settled_kind, scopes)) if x], scopes[0]
+    if len(kinds) > 1:
+        raise first.refusal(
+            f"keep only one of {' and '.join(CURVE_TYPES[kind] for kind in kinds)}, or choose one "
+            "with curve_type, column or sheet in [market]"
+        )
+    if kinds:
+        return kinds[0]
+    heads = [label for label in first.own if label.place == "column"]
+    if not any(x[topic] for x in heads for topic in ("number", "times", "amounts", "index")):
+        raise InputError(f"{first.source} does not say what its numbers are; {CURE}")
+    first.reading.warn(f"it does not say what its rates are, and is read as par rates; {CURE}")
+    return "par"
+
+
+def _entries(
+    scopes: Mapping[Scope, list[Cell]], kind: str, conventions: Conventions
+) -> list[Entry]:
+    """Return the number in each cell, in the unit of its labels or else of its neighbours'."""
+    texts = [cell.text for cells in scopes.values() for cell in cells]
+    size, reading = largest(texts, marked=False), next(iter(scopes)).reading
+    suspect = min(SUSPECT_RATE, _OUT_OF_LINE * largest(texts, marked=True) or SUSPECT_RATE)
+    units = {
+        scope: "" if kind == "discount" and size < 2 else _unit(scope, size) for scope in scopes
+    }
+    [shared, *others] = [unit for unit in dict.fromkeys(units.values()) if unit] or [""]
+    entries, applied = [], list[str]()
+    for scope, cells in scopes.items():
+        scope.require_no_doubt(sure=bool(kinds_of(scope.own)))
+        check_market(scope, conventions.market)
+        book = scope.settle("book", "set column in [market]")
+        unit = units[scope] or shared * (not others)
+        applied += units_in(reading, [cell.text for cell in cells], unit)
+        for cell in cells:
+            with blamed(cell.where):
+                cure = 'set curve_unit = "%" in [market]'
+                value = rate(cell.text, unit, None if kind == "discount" else suspect, cure)
+            if cell.term.years or (kind == "discount" and value != 1):  # Today's row says nothing.
+                point = round(cell.term.years, 9)
+                entries.append(Entry(point, value, cell.where, cell.names, book, cell.term))
+    bare = kind == "discount" and {*applied} == {"decimals"}
+    reading.say(_WORDS[kind] + f" in {listed(dict.fromkeys(applied), 3)}" * (not bare), first=True)
+    return entries
+
+
+def _unit(scope: Scope, size: float) -> str:
+    """Return the unit of some rates. One from a title must suit the size of the largest."""
+    unit, reading = unit_of(scope, "curve_unit"), scope.reading
+    if not size or stated(scope.own, "unit") or reading.key("unit"):
+        return unit
+    if unit == "bp" and size < 1:
+        reading.warn(
+            "its rates are too small to be in bp as a label says, and are read as decimals"
+        )
+        return "decimal"
+    if unit == "%" and size < _LEAST_PERCENT:
+        reading.warn(
+            f"its rates are read in % as a label says, so that none exceeds {size:g}%; if they "
+            'are decimals, set curve_unit = "decimal" in [market]'
+        )
+    return unit
