@@ -33,7 +33,8 @@ def describe_price(deal: "Deal", result: "Price") -> str:
         exercise = f", exercise on {first}" * bool(first) + f" and {len(later)} later days" * bool(
             later
         )
-        rows.insert(1, ("dates", f"{dates['start']} to {dates['end']}{exercise}"))
+        periods = f"{dates['periods']} period{'s' * (dates['periods'] > 1)}"
+        rows.insert(1, ("dates", f"{dates['start']} to {dates['end']}, {periods}{exercise}"))
     if result.value is not None:
         rows.append(("value", f"{result.value:,.{2 if abs(result.value) >= 100 else 8}f}"))
     if result.error_bp is None:

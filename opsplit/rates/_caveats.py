@@ -7,11 +7,13 @@ import warnings
 import numpy as np
 
 from ._checks import BP
+from ._conventions import Calendar
 from ._deal import Deal
 from ._methods import Parts, bachelier, normal_cdf
 
 _log = logging.getLogger("opsplit")
 
+_SHORTEST_STUB = 7  # Days.
 _WORTHLESS = 0.05  # Of what an option would be worth if rates could fall without a limit.
 
 
@@ -27,6 +29,25 @@ def warn_of_extrapolation(deal: Deal) -> None:
             "alpha is known only for fixings from %.4g to %.4g years, and is held flat beyond; "
             "calibrate to a deal that covers this one",
             *(first, last),
+        )
+
+
+def warn_of_dates(deal: Deal) -> None:
+    """Warn of calendar dates that leave a stub of days, or that can be read in two ways."""
+    curve, dating = deal.curve, deal.curve._dating
+    if not isinstance(dating, Calendar):
+        return
+    first = deal._rates[0]
+    start, second = dating.day(curve.start[first]), dating.day(curve.end[first])
+    if other := dating.other_start(deal.product._span):
+        _log.warning(
+            "expiry %s is read as the day on which the swap begins; if it is the day of exercise, "
+            "give %s, or give the end before holidays move it",
+            *(start, other),
+        )
+    elif (second - start).days < _SHORTEST_STUB and len(deal._rates) > 1:
+        _log.warning(
+            "the first period runs only from %s to %s; check expiry and end", start, second
         )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._writing import rename, sync_folder, write_lasting
 from ._checks import Dated, Tenor
-from ._conventions import Calendar, Conventions
+from ._conventions import Calendar
 from ._deal import Deal
 from ._deal_file import VERSION
 from ._files import scaled, tenor_text
@@ -146,10 +146,8 @@ def _market(curve: Curve, prefix: str) -> dict[str, Any]:
             if x != shared[name]
         }
         market[key] = {"file": f"{prefix}{key}.csv", **own} if own else f"{prefix}{key}.csv"
-    stated = _stated(rules)
-    if not origin.yields and (rules.period == Conventions().period or not origin.curves):
-        del stated["period"]
-    return market | stated
+    unsaid = ["period"] * (not origin.yields and not origin.curves)
+    return market | {key: x for key, x in _stated(rules).items() if key not in unsaid}
 
 
 def _stated(part: Any, always: Iterable[str] = ()) -> dict[str, Any]:
@@ -167,7 +165,7 @@ def _plain(key: str, value: Any, curve: Curve) -> Any:
         return [_plain(key, entry, curve) for entry in value]
     if isinstance(value, Dated) and isinstance(curve._dating, Calendar):
         return curve._dating.day(value)
-    if key in ("expiry", "end", "exercise", "period", "fixed_period"):
+    if key in ("expiry", "end", "exercise", "period", "fixed_period", "cap_period"):
         text = tenor_text(value) if isinstance(value, Tenor) else _in_months(value)
         return text if isinstance(text, str) and text[-1].isalpha() else float(value)
     if key == "strike" and not isinstance(value, str):

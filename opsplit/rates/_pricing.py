@@ -12,7 +12,7 @@ import numpy as np
 from .._jit import clock
 from ..combination import Runner
 from ._calibration import assumed_shift, prepared
-from ._caveats import warn_of_absorption, warn_of_extrapolation, warn_of_lost_mass
+from ._caveats import warn_of_absorption, warn_of_dates, warn_of_extrapolation, warn_of_lost_mass
 from ._checks import BP, InputError
 from ._contracts import Contract
 from ._deal import Deal
@@ -81,6 +81,7 @@ def price(
     if not deal.curve._volatile:  # A swap, which then needs no method.
         solver = replace(solver, method="adaptive")
     parts = deal._parts(solver.convention)
+    warn_of_dates(deal)
     warn_of_extrapolation(deal)
     warn_of_absorption(parts, solver.tolerance or AIM)
     methods = [valuation(*part, solver, ledger, greeks) for part in parts]

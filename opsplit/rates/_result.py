@@ -37,7 +37,8 @@ class Price:
         premium_bp: The price less that.
         lower_bp: A Bermudan's lower bound, from a rule for exercise.
         upper_bp: Its upper bound, by duality. `error_bp` reaches both.
-        dates: On a calendar, the product's `start` and `end`, and an option's days of `exercise`.
+        dates: On a calendar, the product's `start`, `end` and count of `periods`, and an option's
+            days of `exercise`.
         files: For each market file: its name `file`, how it was `read_as`, and its `warnings`.
     """
 

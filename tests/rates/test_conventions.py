@@ -231,6 +231,7 @@ def test_an_option_expires_the_spot_lag_before_its_swap(name):
     assert result.dates == {
         "start": swap.startDate().ISO(),
         "end": swap.fixedSchedule()[1].ISO(),
+        "periods": 1 if name in OVERNIGHT else 2,
         "exercise": ["2027-01-25"],
     }
     if name in OVERNIGHT:  # The swap has one rate, whose volatility α is.
@@ -269,6 +270,51 @@ def test_exercise_dates_may_be_those_of_notice_or_of_the_periods():
     )
     with pytest.raises(InputError, match="2029-09-17 does not begin a period of the fixed leg"):
         days(["2029-09-15"])
+
+
+@pytest.mark.parametrize("today", pd.bdate_range("2025-03-03", periods=15).date, ids=str)
+def test_the_dates_that_a_price_gives_can_be_typed_back(today, caplog):
+    def dates(expiry, end):
+        caplog.clear()
+        product = op.Product("swaption", expiry, end, 0.04, "payer")
+        return op.price(op.Deal(curve_of("USD-SOFR", today, alpha=0.0), NORMAL, product)).dates
+
+    shown = dates("1Y", "2Y")
+    assert dates(shown["start"], shown["end"]) == shown
+    assert dates(shown["exercise"][0], shown["end"]) == shown or shown["start"] in caplog.text
+
+
+def test_tenors_in_weeks_and_stubs_of_days(caplog):
+    def dates(*terms):
+        product = op.Product(*terms, 0.04, "payer")
+        return op.price(
+            op.Deal(curve_of("USD-SOFR", "2025-02-10", alpha=0.0), NORMAL, product)
+        ).dates
+
+    assert [dates("swaption", "1W", end)["end"] for end in ("53W", "1Y1W")] == [
+        "2026-02-19",
+        "2026-02-20",
+    ]
+    assert not caplog.text
+    assert dates("swap", "2026-02-10", "2028-02-12")["periods"] == 3 and "runs only" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("keys", "kind", "periods"),
+    [
+        ({}, "cap", 4),
+        ({"cap_period": "6M"}, "floor", 2),
+        ({"period": 1}, "cap", 1),
+        ({}, "caplet", 1),
+    ],
+)
+def test_a_cap_has_its_markets_caplets(keys, kind, periods):
+    deal = op.Deal(curve_of("USD-SOFR", alpha=0.0, **keys), NORMAL, op.Product(kind, 1, 2, 0.04))
+    assert op.price(deal).dates["periods"] == periods
+    assert (
+        op.price(replace(deal, product=op.Product("swap", 1, 2, 0.04, "payer"))).dates["periods"]
+        == 1
+    )
 
 
 @pytest.mark.parametrize("co_terminal", [False, True])

@@ -125,6 +125,10 @@ QUOTES = [
     ("expiry,tenor,Strike Rate,normal_vol_bp\n1Y,2Y,5%,95", {}, "1x2@5=95"),
     ("expiry,tenor,forward,atm_vol,normal_vol_bp\n1Y,2Y,0.03,90,95", {}, "1x2=95"),
     (",expiry,tenor,normal_vol_bp\n0,1Y,1Y,80\n1,1Y,2Y,90", {}, "1x1=80; 1x2=90"),
+    (BP + "Expiry,Tenor,Strike (bp from ATM),Vol\n1Y,2Y,50,94", {}, "1x2+50=94"),
+    (BP + "Expiry,Tenor,Strike (%),Vol\n1Y,2Y,0.5,94\nStrikes are relative to the forward", {}, "1x2+50=94"),
+    (BP + "Expiry,Tenor,50 Rec,ATM,50 Pay\n1Y,2Y,95,92,94", {}, SMILE),
+    ("Normal vols (bp), 100bp OTM receivers\nexpiry,1Y\n1Y,104", {}, "1x1-100=104"),
     # Caps.
     ("Cap normal volatilities (bp) by strike\nMaturity,2.0,4.0\n2,88,96\n3,90,97", {}, CAPS),
     ("Cap normal vols (bp)\nExpiry,2%,4%\n2Y,88,96\n3Y,90,97", {}, CAPS),
@@ -142,7 +146,8 @@ QUOTES = [
     ("Black vols\nDisplacement (bp),200\nexpiry,1Y,2Y\n1Y,14%,15%", {}, "1x1=14%/2; 1x2=15%/2"),
     ("Black vols\nexpiry,1Y,2Y\nshift,2%,3%\n1Y,14%,15%", {}, "1x1=14%/2; 1x2=15%/3"),
     ("Black vols\nexpiry,1Y,2Y\n1Y,14%,15%\nShifts (%)\nexpiry,1Y,2Y\n1Y,2,3", {}, "1x1=14%/2; 1x2=15%/3"),
-    ("Shifted Black\nexpiry,1Y\n1Y,14%", {"quote_shift": 0.01}, "1x1=14%/1"),
+    ("Black vols\n,1Y,2Y\n1Y,14%,15%\nShift,2%,3%", {}, "1x1=14%/2; 1x2=15%/3"),
+    ("Shifted Black\nexpiry,1Y\n1Y,14%", {"quote_shift": "1%"}, "1x1=14%/1"),
     # Premiums, bids and asks, and choices.
     ("ATM straddle spot premium (bp)\nexpiry,1Y\n1Y,60", {}, "1x1=60 straddle"),
     ('Straddle forward premium (bp)\nexpiry,1Y,20Y\n9Y,260,"1,250"', {}, "9x1=260 straddle deferred; 9x20=1250 straddle deferred"),
@@ -154,6 +159,8 @@ QUOTES = [
     (BP + "expiry,tenor,Broker A,Broker B\n1Y,2Y,90,91", {"column": "broker a"}, "1x2=90"),
     (BP + "ccy,expiry,tenor,vol\nUSD,1Y,2Y,90\nEUR,1Y,2Y,60", {"column": "USD"}, "1x2=90"),
     ("E,L,V\n1,2,90", {"labels": {"E": "expiry", "L": "tenor", "V": "normal vol (bp)"}}, "1x2=90"),
+    (BP + "expiry,1Y,2Y\n1Y,79/81,90*", {}, "1x1=80; 1x2=90"),
+    ("Normal vols (bp per calendar day)\nexpiry,1Y\n1Y,4", {}, "1x1=76.42"),
     # Damage.
     ('expiry,tenor,normal_vol_bp,note\n1Y,1Y,80,"A\n1Y,2Y,90,\n2Y,1Y,70,"B\n2Y,2Y,75,', {}, SQUARE),
     ('expiry,tenor,normal_vol_bp,note\n1Y,1Y,80,"two\nlines"\n1Y,2Y,90,', {}, "1x1=80; 1x2=90"),
@@ -207,6 +214,11 @@ CURVES = [
     ("Swap rates (%)\n,EUR,,USD,\ntenor,bid,ask,bid,ask\n1Y,2,2,3.9,4.1\n2Y,2,2,3.7,3.9", {"column": "USD"}, PAR),
     ("curve,tenor,par_rate\nA,1Y,1%\nA,2Y,1%\nB,1Y,4%\nB,2Y,3.8%", {"column": "B"}, PAR),
     ("Old\ntenor,par_rate\n1Y,1%\n\nNew\ntenor,par_rate\n1Y,4%\n2Y,3.8%", {"column": "New"}, PAR),
+    ("Par rates (%)\ntenor,rate\n1Y,4\n2Y,3.8\nChange on day (bp)\ntenor,rate\n5Y,3", {}, PAR),
+    ("tenor,par_rate (%)\n1Y,3.99/4.01\n2Y,(0.35)", {}, "par_rate 1Y=4 2Y=-0.35"),
+    ("tenor,bid (%),ask\n1Y,0.1,0.12\n2Y,0.11,0.13", {"curve_type": "par"}, LOW),
+    ("tenor,par_rate\n1Y,4%\n2s10s,1%\n2Y,3.8%", {"labels": {"2s10s": ""}}, PAR),
+    ("Spot curve (%)\nmonths:,12,24\nyears:,1,2\n27 Oct 26,4,3.8", {}, "zero_rate 1Y=4 2Y=3.8"),
     ("tenor,par_rate,change\n1Y,4%,0.01\n2Y,3.8%,-0.02", {}, PAR),
     ("USD swap curve\ntenor,zero_rate\n1Y,4%", {}, "zero_rate 1Y=4"),
     ("Rates in %\ntenor,discount\n1Y,0.96", {}, "discount 1Y=96"),
@@ -229,6 +241,10 @@ def test_curves_are_read_by_their_labels(file, text, keys, expected):
         ("Black and normal vols\nexpiry,1Y\n1Y,3%", "several kinds of quote; set quote_type", {"quote_type": "black"}, "1x1=3%"),
         ("Shifted Black vols\nexpiry,1Y\n1Y,14%", "'Shifted Black vols' says .* set quote_shift", {"quote_shift": 0.02}, "1x1=14%/2"),
         ("Shift 2%\nexpiry,tenor,black_vol,shift\n1,1,14%,3%", "says 0.03, and the title 'Shift 2%' says 0.02; set quote_shift", {"quote_shift": 0.03}, "1x1=14%/3"),
+        ("Normal vols (bp), SOFR + 26bp\nexpiry,1Y\n1Y,60", "may be an offset", {"labels": {"+ 26bp": ""}}, "1x1=60"),
+        ("Expiry,Tenor,P/R,Premium (bp)\n1Y,1Y,R,60", "type cannot be 'R'", {"labels": {"R": "receiver"}}, "1x1=60 put"),
+        (BP + "expiry,tenor,bid,ask\n1Y,2Y,83,8", "too far from the bid", {"column": "bid"}, "1x2=83"),
+        (BP + "expiry,tenor,F-K (bp),vol\n1Y,2Y,0,83", "opposite sign", {"labels": {"F-K (bp)": "offset (bp)"}}, "1x2=83"),
         ("ATM premium (bp)\nexpiry,1Y\n1Y,60", "payers, receivers or straddles; set quote_type", {"quote_type": "straddle spot premium"}, "1x1=60 straddle"),
         ("Normal vol change (bp)\nexpiry,1Y\n1Y,60", "'Normal vol change \\(bp\\)' may mean .* changes; if not, set labels", {"labels": {"change": ""}}, "1x1=60"),
         ("Normal vols (bp) 50bp\nexpiry,1Y\n1Y,60", "50bp .* may be an offset, a strike or a shift; set labels", {"labels": {"50bp": "ATM+50bp"}}, "1x1+50=60"),
@@ -260,6 +276,9 @@ def test_each_doubt_about_quotes_has_a_key(file, text, message, keys, expected):
         ("Swap rates\ntenor,EUR,USD\n1Y,2%,4%\n2Y,2%,3.8%", "several curves: 'EUR' and 'USD'; choose one with column", {"column": "USD"}, PAR),
         ("Swap rates\n,1Y,2Y\nA,2%,2%\nB,4%,3.8%", "several curves: 'A' and 'B'", {"column": "B"}, PAR),
         ("tenor,par_rate (%),source\n1Y,4,1\n2Y,3.8,2", "'4,1' may be one number or two cells", {"labels": {"source": ""}}, PAR),
+        ("Par rates\ntenor,bid,ask\n1Y,4%,4%\n2Y,3.8%,0", "too far from the bid", {"column": "bid"}, PAR),
+        ("tenor,par_rate\n1Y,4%\n2Y,3.8%\n5Y5Y,4%", "'5Y5Y' is not", {"labels": {"5Y5Y": ""}}, PAR),
+        ("Start,Tenor,Swap rate\n1Y,1Y,4%\n1Y,2Y,3.8%", "begin later than spot", {"labels": {"Start": ""}}, PAR),
         ("years,height\n1,4%\n2,3.8%", "does not say what its numbers are; set curve_type", {"curve_type": "par"}, PAR),
     ],
 )  # fmt: skip
@@ -273,6 +292,8 @@ def test_each_doubt_about_a_curve_has_a_key(file, text, message, keys, expected)
     ("text", "name", "keys", "message", "expected"),
     [
         ("expiry,tenor,normal_vol_bp,foo\n1,1,80,3.5", "a", {}, "column 'foo' holds numbers", "1x1=80"),
+        (BP + ",1Y,2Y\n1Y,80,90\n2Y,70,7.5", "a", {}, "row 4, 2Y is far from its neighbours", SQUARE.replace("75", "7.5")),
+        (BP + "expiry,forward start,tenor,vol\n1Y,2Y,1Y,80", "a", {}, "'forward start' holds terms", "1x1=80"),
         ("Normal vols (ticks)\nexpiry,1Y\n1Y,0.008", "a", {}, "'ticks' .* is no known unit", "1x1=80"),
         ("Normal vols in bp\nexpiry,tenor,vol\n1,1,0.008", "a", {}, "too small to be in bp", "1x1=80"),
         ("expiry,tenor,normal_vol_bp\n1,1,0.8%", "a", {}, "cells that show %", "1x1=80"),
@@ -298,6 +319,9 @@ def test_doubtful_quotes_are_read_with_a_warning(file, caplog, text, name, keys,
     [
         ("tenor,par_rate,x\n1Y,4%,0.5\n2Y,3.8%,0.5", {}, "column 'x' holds numbers"),
         ("Par rates (pips)\ntenor,rate\n1Y,0.04\n2Y,0.038", {}, "'pips'"),
+        ("tenor,par_rate,Fixed freq\n1Y,4%,6M\n2Y,3.8%,6M", {}, "a frequency that is not understood"),
+        ("Par rates, BUS/252\ntenor,rate\n1Y,4%\n2Y,3.8%", {}, "a day count that is not understood"),
+        ("tenor,swap\n1Y,4%\n2Y,3.8%\n5Y fwd 5Y,4%", {}, "row 4, par_rate is a forward"),
         ("SOFR swaps\ntenor,rate\n1Y,4%\n2Y,3.8%", {}, 'conventions = "USD-SOFR"'),
         ("Treasury par yields\ntenor,rate\n1Y,4%\n2Y,3.8%", {}, "twice a year"),
         ("tenor,zero_rate\n1Y,4%\n2Y,3.8%", {"curve_type": "par"}, "curve_type wins over the column"),
@@ -329,6 +353,10 @@ def test_the_account_says_how_a_file_was_read(file):
     [
         ("Zero rates, annually compounded", 1.04**-2),
         ("Zero rates, semi-annual", 1.02**-4),
+        ("Zero rates (s.a.)", 1.02**-4),
+        ("Zero rates NACQ", 1.01**-8),
+        ("Zero rates with monthly compounding", (1 + 0.04 / 12) ** -24),
+        ("Zero rates, compounded annually and not continuously", 1.04**-2),
         ("Simple zero rates, ACT/360", 1 / (1 + 0.08 * 365 / 360)),
         ("Par rates, semi-annual", 1.02**-4),
         ("Par rates, annual Act/360", (1 + 0.04 * 365 / 360) ** -2),
@@ -402,6 +430,16 @@ def test_sheets(workbook):
     assert quoted(curve) == PAR and "hidden sheet 'Libor'" in curve.files[0]["read_as"]
 
 
+def test_a_sheet_of_notes_speaks_with_a_warning(workbook):
+    quotes = op.Quotes.read(workbook(vols=[["Black", "1Y"], ["1Y", "14%"]], info=[["Shift", "2%"]]))
+    assert spelt(quotes) == ["1x1=14%/2"] and "another sheet" in quotes.files[0]["warnings"][0]
+
+
+def test_a_rate_that_has_slipped_gets_a_warning(file):
+    [warning] = op.Curve.read(file("tenor,par (%)\n1Y,3.1\n2Y,0.033\n3Y,3.4")).files[0]["warnings"]
+    assert "2Y, 0.0330%, is far from its neighbours" in warning
+
+
 def test_cell_formats_are_labels(workbook):
     def formats(book):
         for row, unit in zip(book.active.iter_rows(min_row=2), "MY", strict=True):
@@ -431,7 +469,7 @@ MANUAL = (Path(__file__).parents[2] / "docs" / "layouts.md").read_text(encoding=
 
 
 @pytest.mark.parametrize(
-    "shown", re.finditer(r"(?s)([^\n]*)\n\n```csv\n(.*?)```\n\n> ([^\n]*)", MANUAL)
+    "shown", list(re.finditer(r"(?s)([^\n]*)\n\n```csv\n(.*?)```\n\n> ([^\n]*)", MANUAL))
 )
 def test_the_manual_shows_how_each_layout_is_read(file, shown):
     keys = tomllib.loads("\n".join(re.findall(r"`(\w+ = [^`]+)`", shown[1])))

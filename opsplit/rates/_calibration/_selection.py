@@ -118,7 +118,8 @@ def _between_dates(curve: Curve, quote: Quote) -> str | None:
 
 def _warn_of_long_caplets(curve: Curve, targets: list[Target]) -> None:
     """Warn if caps take a period from the deal that no market's caplets have."""
-    guessed = [x for x in targets if x.quote.cap and not x.quote.period and curve._origin.yields]
+    caps = [x for x in targets if x.quote.cap and not isinstance(x.quote.expiry, Dated)]
+    guessed = [x for x in caps if not (x.quote.period or curve._conventions.cap_period)]
     if guessed and guessed[0].curve._period > _LONGEST_CAPLET:
         _log.warning(
             "the quoted caps are taken to have caplets of %s, the deal's period; if they have not, "

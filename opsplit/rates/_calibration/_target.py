@@ -133,9 +133,11 @@ class Target:
 
 def cap_period(quote: Quote, curve: Curve) -> float:
     """Return the period of a cap's caplets: its own, or else the market's, or else the curve's."""
+    rules, own = curve._conventions, isinstance(quote.expiry, Dated)  # The curve's own caplets.
+    wanted = quote.period or rules.cap_period or rules.market.cap_period
     if curve._origin.yields:
-        return quote.period or curve._conventions.market.cap_period or curve._period
-    if quote.period and abs(quote.period - curve._period) > drift(quote.period):
+        return wanted or curve._period
+    if wanted and not own and abs(wanted - curve._period) > drift(wanted):
         raise InputError("its caplets have another period than the curve's forwards")
     return curve._period
 

@@ -95,7 +95,8 @@ class Product:
 
     @property
     def _span(self) -> Span:
-        return Span(self.expiry, self.end, self.type in OPTIONS, self.exercise or ())
+        caplets = "" if self.type in SWAPS else "one" if self.type.endswith("let") else "several"
+        return Span(self.expiry, self.end, self.type in OPTIONS, self.exercise or (), caplets)
 
     def _in_years(self, dating: Years) -> "Product":
         """Return the product with its calendar dates as times from today."""
@@ -104,6 +105,10 @@ class Product:
 
         def years(name: str, time: Any) -> float:
             with blamed(name):
+                if _has_dates(time) and dating.time(time) < 0:
+                    raise InputError(
+                        f"{time} is past; only what begins today or later can be priced"
+                    )
                 return dating.time(time) if _has_dates(time) else time
 
         times: dict[str, Any] = {
@@ -114,7 +119,7 @@ class Product:
 
     def _marks(self, curve: Curve) -> Span:
         """Return its times as a curve's calendar has them."""
-        return curve._dating.marks(self._span, curve._conventions.period)
+        return curve._dating.marks(self._span, curve._conventions.period_of(self._span))
 
     def _days(self, curve: Curve) -> dict[str, Any] | None:
         """Return the days on which it begins and ends, and is exercised, if it has a calendar."""
@@ -123,6 +128,7 @@ class Product:
         rates = self._rates(curve)
         times = {"start": curve.start[rates[0]], "end": curve.end[rates[-1]]}
         days: dict[str, Any] = {name: dating.day(time).isoformat() for name, time in times.items()}
+        days["periods"] = len(rates)
         if self.type in OPTIONS:
             fixings = [curve._fixings[rates[k]] for k in self._exercises(curve)]
             days["exercise"] = [dating.day(time).isoformat() for time in fixings]

@@ -29,12 +29,18 @@ _WEEK = datetime.timedelta(7)  # No holiday moves a date further, as a rule.
 
 
 class Span(NamedTuple):
-    """A swap's times as they were stated, and whether it is entered by an option."""
+    """A product's times as they were stated.
+
+    Attributes:
+        option: Whether they are of a swap that an option enters.
+        caplets: `one` or `several`, if they are of those.
+    """
 
     start: float
     end: float
     option: bool = False
     exercise: tuple[float, ...] = ()
+    caplets: str = ""
 
 
 class Swap(NamedTuple):
@@ -144,7 +150,7 @@ class Calendar(Years):
         start, end = self._ends(span)
         dates = self._rolled(start, end, period)
         exercise = tuple(self.time(self._exercise(x, span, start, dates)) for x in span.exercise)
-        return Span(self.time(dates[0]), self.time(dates[-1]), span.option, exercise)
+        return span._replace(start=self.time(dates[0]), end=self.time(dates[-1]), exercise=exercise)
 
     def grid(self, span: Span, period: float) -> Array:
         start, end = self._ends(span)
@@ -163,6 +169,11 @@ class Calendar(Years):
         # A stub of days that the floating leg does without is none.
         stub = wanted.size > 2 and wanted[1] < (dates[0] + dates[1]) / 2
         return payments(dates, wanted[int(stub and wanted[1] - dates[0] < _WEEK.days / DAYS) :])
+
+    def other_start(self, span: Span) -> Date | None:
+        """Return the later start of an option's swap, if its day may be the exercise as well."""
+        starts = self._starts(span, self.day(span.start), self._ends(span)[1])
+        return starts[1] if len(starts) > 1 else None
 
     def accruals(self, dates: Array, count: str | None) -> Array:
         return np.array([accrual(count, *pair) for pair in pairwise(map(self.day, dates.tolist()))])
@@ -220,17 +231,29 @@ class Calendar(Years):
                 expiry = self.market.adjusted(self._later(self.day(0), span.start))
                 start = self.market.advanced(expiry, self.market.spot_lag)
             from_start = span.option or not _in_months(span.end)
-            if from_start and _in_months(length) and not isinstance(span.end, Dated):
+            tenor = _in_months(length) or (span.option and isinstance(span.end, Tenor))
+            if from_start and tenor and not isinstance(span.end, Dated):
                 end = self._later(start, length, sticky=True)
         if self.market.adjusted(start) < self.day(0):
             start = self.market.advanced(self.day(0), 0)
         if self.market.adjusted(end) <= self.market.adjusted(start):
             raise InputError(f"the swap would begin on {start}, and end on {end}")
-        if span.option and not _is_tenor(span.start):  # The day of exercise may stand for it.
-            rolls = self._rolled(start, end, 1 / 12)
-            if rolls[1] == self.market.advanced(rolls[0], self.market.spot_lag) != rolls[-1]:
-                return rolls[1], end
-        return start, end
+        # An option's day of exercise may stand for its swap's start.
+        return [*self._starts(span, start, end), start][0], end
+
+    def _starts(self, span: Span, start: Date, end: Date) -> list[Date]:
+        """Return which of an option's given day, and its spot, lie whole months before its end."""
+        if not span.option or _is_tenor(span.start):
+            return []
+        adjusted = self.market.adjusted
+
+        def fits(day: Date) -> bool:
+            length = round((end - day).days / DAYS / YEAR * 12) / 12
+            onward = adjusted(self._later(day, length, sticky=True)) == adjusted(end)
+            return bool(length) and (onward or adjusted(self._later(end, -length)) == adjusted(day))
+
+        spot = self.market.advanced(adjusted(start), self.market.spot_lag)
+        return sorted(day for day in {spot: spot, adjusted(start): start}.values() if fits(day))
 
     def _exercise(self, time: float, span: Span, start: Date, dates: Sequence[Date]) -> Date:
         """Return the date among a swap's that an exercise stands for, or else the day itself."""

@@ -7,12 +7,13 @@ from typing import Any
 
 from .._checks import InputError, choice, number, settle, shown, suggestion
 from .._files import is_date, keyword, parse_dates, parse_tenor
-from ._dating import Calendar, Years
+from ._dating import Calendar, Span, Years
 from ._day_counts import day_count
 from ._markets import MARKETS, Market, quantlib
 
 # Payments a year.
 COMPOUNDING = {"continuous": None, "simple": 0, "annual": 1, "semiannual": 2, "quarterly": 4}
+COMPOUNDING |= {"monthly": 12, "daily": 365}
 INTERPOLATIONS = ("log-linear", "linear-zero", "log-cubic")
 LONGEST = 200  # Years.
 
@@ -27,6 +28,7 @@ class Conventions:
     conventions: str | None = None
     period: Any = None
     fixed_period: Any = 1.0
+    cap_period: Any = None
     day_count: str | None = None
     fixed_day_count: str | None = None
     compounding: str = "continuous"
@@ -41,8 +43,9 @@ class Conventions:
             compounding=choice("compounding", self.compounding, COMPOUNDING),
             interpolation=choice("interpolation", self.interpolation, INTERPOLATIONS),
         )
-        usual = min(self.market.period, self.fixed_period if self.market.overnight else 1.0)
-        settle(self, period=period("period", usual if self.period is None else self.period))
+        for key in ("period", "cap_period"):
+            if (given := getattr(self, key)) is not None:
+                settle(self, **{key: period(key, given)})
         for key in ("day_count", "fixed_day_count"):
             if (given := getattr(self, key)) is not None:
                 settle(self, **{key: day_count(key, given)})
@@ -55,6 +58,20 @@ class Conventions:
     def market(self) -> Market:
         """The market that `conventions` names, or one without holidays and lags."""
         return MARKETS.get(self.conventions or "", Market())
+
+    @property
+    def swap_period(self) -> float:
+        """The period of a swap's floating leg."""
+        usual = min(self.market.period, self.fixed_period if self.market.overnight else 1.0)
+        return float(self.period or usual)
+
+    def period_of(self, span: Span) -> float:
+        """Return the period of the rates under a product. Unless stated, a cap has its market's."""
+        caplets = self.cap_period or self.market.cap_period
+        if self.period or not (caplets and span.caplets):
+            return self.swap_period
+        months = round(12 * (span.end - span.start))
+        return months / 12 if span.caplets == "one" and months else float(caplets)
 
     @cached_property
     def years(self) -> Years:

@@ -11,7 +11,16 @@ from ._choosing import (
     plainest,
     rows_of_the_day,
 )
-from ._dates import DAYS, is_date, named_tenor, parse_dates, parse_tenor, tenor_pair, tenor_text
+from ._dates import (
+    DAYS,
+    date_readings,
+    is_date,
+    named_tenor,
+    parse_dates,
+    parse_tenor,
+    tenor_pair,
+    tenor_text,
+)
 from ._finding import find_tables
 from ._labels import Amount, Label, Vocabulary, stated
 from ._reading import SELECTORS, Account, Key, Reading, read_together, require_heeded
@@ -44,6 +53,7 @@ __all__ = [
     "Vocabulary",
     "chosen",
     "columns_of_the_day",
+    "date_readings",
     "day_order",
     "find_tables",
     "in_any_case",

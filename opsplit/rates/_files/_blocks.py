@@ -89,7 +89,10 @@ class Cutter:
             strays, notes = _split(pending, _is_stray)
             skipped, keyed = _split(strays, lambda one: not _is_keylike(one.cell(one.filled[0])))
             block.body, block.below = block.body + keyed, block.below + notes
-            block.skipped += skipped
+            shifts, skipped = _split(
+                skipped, lambda x: self._label(x.cell(x.filled[0]))["axis"] == ("shift",)
+            )
+            block.header, block.skipped = block.header + shifts, block.skipped + skipped
             yield from self._parts(block)
         elif last := [one for one in pending[-_REACH:] if self._score(one) >= _WORDS]:
             yield Block([], [max(last, key=self._score)])
@@ -128,7 +131,11 @@ class Cutter:
             blank_key = is_number(row.cells[first]) and any(x.cell(first - 1) for x in block.header)
             if not blank_key:
                 return False
-        return self._is_data(row, block.header)
+        first = row.filled[0]  # Among rows with keys, one with a name such as `Average` is none.
+        named = is_point(block.body[0].cell(first)) and not re.search(r"[\d#=]", row.cells[first])
+        summary = named and not self._label(row.cells[first]).understood
+        listed = any(is_point(row.cells[at]) and not is_number(row.cells[at]) for at in row.filled)
+        return self._is_data(row, block.header) and (listed or not summary)
 
     def _heads_more(self, row: Row, header: list[Row]) -> bool:
         """Return whether a row that could be a header is one, and no row of a list."""
@@ -159,7 +166,8 @@ class Cutter:
         if key["times"] or key["money"] or _is_keylike(key.text):
             return True
         across = any(x["times"] or is_number(x.text) for x in heads[len(header) :])
-        return across and key.first("axis") not in _POINT_AXES - {"date"}
+        named = key.first("axis") in _POINT_AXES - {"date"} or key["asks"]
+        return across and not named
 
     def _is_upper(self, row: Row, below: Row, first_value: int) -> bool:
         """Return whether a row is the upper one of a header, and no title with commas."""
@@ -190,9 +198,12 @@ class Cutter:
     def _score(self, row: Row) -> int:
         """Return how surely a row is a header, or 0."""
         cells = tuple(row.cells[at] for at in row.filled)
-        if len(cells) < 2:  # A matrix of one column, with a blank corner, is all it can head.
+        if len(cells) < 2:  # It can head one column of quotes, beside keys without a header.
+            label = self._label(cells[0])
             return _NUMBERED * bool(
-                row.filled[0] and self._label(cells[0]).facts.keys() == {"times"}
+                row.filled[0] and label.facts.keys() == {"times"}
+            ) or _GUESS * bool(
+                row.filled[0] and label.understood and (label["kind"] or label["number"])
             )
         if (key := (str(row.filled[0] > 0), *cells)) not in self._scores:
             self._scores[key] = self._scored(cells, row.filled[0] > 0)

@@ -82,6 +82,7 @@ def text_sheets(text: str, path: object) -> list[Sheet]:
 
 def frame_sheet(frame: Any) -> Sheet:
     """Return a data frame or a mapping as a file would hold it. A labelled index is a column."""
+    frame = frame.to_frame() if hasattr(frame, "to_frame") else frame
     if not hasattr(frame, "items"):
         raise InputError("a frame maps the names of columns to columns, as a data frame does")
     keys: list[tuple[Any, Any]] = []

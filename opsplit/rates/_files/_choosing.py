@@ -173,7 +173,11 @@ def day_order(reading: Reading, table: Table) -> bool | None:
 
 
 def merged(
-    reading: Reading, entries: Sequence[Entry], what: str, clash: Callable[[Entry, Entry], str]
+    reading: Reading,
+    entries: Sequence[Entry],
+    what: str,
+    clash: Callable[[Entry, Entry], str],
+    widest: Callable[[float], float],
 ) -> list[Entry]:
     """Return the entries with one for each bid and its ask, and refuse two values of one thing.
 
@@ -182,6 +186,7 @@ def merged(
         entries: Its numbers.
         what: What it holds several of, if labels tell such values apart.
         clash: The complaint if none do, or "" if the second may stay.
+        widest: The most by which a bid and its ask may differ, given the smaller in size.
     """
     names = {name for entry in entries for name in entry.names if len(name["currency"]) == 1}
     if len({name["currency"] for name in names}) > 1:
@@ -209,6 +214,11 @@ def merged(
                 reading.say(f"the {side} where there is no other side")
         else:
             bid, ask = book["bid"][0], book["ask"][0]
+            if abs(ask.value - bid.value) > widest(min(abs(bid.value), abs(ask.value))):
+                raise InputError(
+                    f"{ask.where}: {ask.value:g} is too far from the bid, {bid.value:g}; correct "
+                    "one or leave it empty, or choose a side with column in [market]"
+                )
             reading.say("the mean of bid and ask")
             result.append(replace(bid, value=(bid.value + ask.value) / 2))
     return result

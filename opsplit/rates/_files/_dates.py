@@ -1,6 +1,7 @@
 """From text to calendar dates and to tenors, as market data writes them."""
 
 import datetime
+import math
 import re
 from collections.abc import Sequence
 
@@ -106,14 +107,15 @@ def parse_tenor(text: str, unit: str = "") -> float:
         counts = [
             (count, _UNITS.get(own) or _UNITS[own[:-1]]) for count, own in _COUNT.findall(word)
         ]
-        if len(counts) == 1 or [own for _, own in counts] == ["years", "months"]:
-            return Tenor(sum(float(n.replace(",", ".")) / _PER_YEAR[own] for n, own in counts))
+        if len(counts) == 1 or _PER_YEAR[counts[0][1]] < _PER_YEAR[counts[1][1]]:
+            years = sum(float(n.replace(",", ".")) / _PER_YEAR[own] for n, own in counts)
+            return Tenor(years)
     if is_date(word) and not word.isdigit():
         raise InputError(
             f"{shown(text)} is a calendar date; give years from today, such as 0.5 or 6M"
         )
     number, has_unit = parse_number(text)
-    if has_unit:
+    if has_unit or not math.isfinite(number):
         raise InputError(f"{shown(text)} is not a time; give years, such as 0.5 or 6M")
     return Tenor(number / _PER_YEAR[unit]) if unit not in ("", "years") else number
 

@@ -1,12 +1,14 @@
 """Finding the tables of a file."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import islice, tee
 
 from .._checks import InputError, shown, suggestion
 from ._blocks import Block, Cutter
 from ._cells import Row, Sheet
-from ._labels import Label
+from ._labels import FAR_NOTE, Label
 from ._reading import Reading
 from ._tables import Table, line
 from ._text import keyword, tidy
@@ -30,15 +32,21 @@ def find_tables(
     """
     sheets = _chosen(reading, reading.source.sheets())
     patience, ranked = max(_PATIENCE // max(len(sheets), 1), _LEAST_PATIENCE), list[Table]()
+    notes = list[Label]()
     for sheet in sorted(sheets, key=lambda one: one.hidden):
         if any(map(rank, ranked)) and (sheet.hidden or sheet.delimiter):
-            if sheet.hidden:
-                reading.leave(f"hidden sheet {shown(sheet.name)}")
+            for name in filter(None, [sheet.name]):
+                reading.leave(f"hidden sheet {shown(name)}")
             continue
-        ranked = [] if sheet.delimiter and not any(map(rank, ranked)) and not sheet.name else ranked
-        ranked += (own := list(_tables(reading, sheet, rank, patience)))
+        rows, again = tee(sheet.rows)
+        ranked += (own := list(_tables(reading, replace(sheet, rows=rows), rank, patience)))
         if sheet.name and not any(map(rank, own)):
-            reading.leave(f"sheet {shown(sheet.name)}")
+            before = len(notes)
+            notes += _notes(reading, sheet, again) if not any(len(x.rows) > 1 for x in own) else []
+            for name in [sheet.name] * (len(notes) == before):
+                reading.leave(f"sheet {shown(name)}")
+    for table in ranked:
+        table.asides.extend(notes)
     if not (best := max(map(rank, ranked), default=0)):
         headers = [keyword(column.name) for table in ranked[:3] for column in table.columns[:12]]
         hints = [(x, suggestion(x, names)) for x in headers if x not in names]
@@ -53,12 +61,19 @@ def find_tables(
             f"the table at row {table.top}{f' of {table.sheet.name!r}' * bool(table.sheet.name)}"
         )
         if 1 < rank(table) < best:
-            reading.warn(f"{place} is not used; if it is the one to read, set sheet in [market]")
+            reading.warn(f"{place} is not used; sheet or labels in [market] can choose it")
         if rank(table) < best and any(x.sheet is table.sheet for x in ranked if rank(x)):
             reading.leave(place)
         if rank(table) == best and table.sheet.hidden and not reading.key("sheet"):
             reading.warn(f"only the hidden sheet {shown(table.sheet.name)} has a table to read")
     return reading.tables
+
+
+def _notes(reading: Reading, sheet: Sheet, rows: Iterable[Row]) -> list[Label]:
+    """Return the lines of a short sheet without a table, which may speak of the others."""
+    lines = [row for row in islice(rows, 4 * _LONGEST_TITLE) if row.filled]
+    labels = [reading.label(FAR_NOTE, line(row, sheet)) for row in lines]
+    return labels if len(labels) <= 2 * _LONGEST_TITLE else []
 
 
 def _chosen(reading: Reading, sheets: list[Sheet]) -> list[Sheet]:

@@ -13,6 +13,7 @@ from ._dates import DATE_IN_TEXT, TENOR_IN_TEXT, is_date, named_tenor, parse_ten
 from ._text import tidy
 from ._vocabulary import SERIES, Section
 
+FAR_NOTE = "note on another sheet"
 LONGEST_LABEL = 400  # Characters. A longer text is prose, and its start is read.
 
 _TOKEN = re.compile(
@@ -52,6 +53,7 @@ class Label:
     | `amounts` | the numbers that belong to no word |
     | `strike`, `offset`, `shift`, `expiry`, `tenor` | the point named beside that word |
     | `strike unit`, `expiry unit`, … | a unit that follows that word |
+    | `doubtful` | the phrases that raise a `doubt` |
     | `down`, `across` | the axis that is said to run that way |
     | `unknown`, `strange unit` | words outside the vocabulary; those that stand where a unit does |
 
@@ -79,12 +81,22 @@ class Label:
         return not self["unknown"]
 
     @property
+    def is_note(self) -> bool:
+        """Whether it is a line of prose that may be about anything."""
+        return self.place in ("note", FAR_NOTE)
+
+    @property
     def names_axis(self) -> bool:
         """Whether it only names an axis, perhaps with a unit, as `Swap tenor (years)` does."""
         units = [f"{axis} unit" for axis in ("time", *_TIMES, *_RATES)]
         return bool(self["axis"]) and self.only(
             "axis", "of the swap", "instrument", "counted", *units
         )
+
+    def without(self, phrase: str) -> str:
+        """Return its text less a phrase that was found in it."""
+        pattern = r"[\W_]*".join(map(re.escape, phrase.split()))
+        return " ".join(re.sub(pattern, "", self.text, flags=re.IGNORECASE).split())
 
     def saying(self, topic: str, *values: Any) -> "Label":
         """Return the label with what a reader has worked out that it says of a topic."""
@@ -133,6 +145,8 @@ class Vocabulary:
         # A capital starts a word, as in NormalVol, but not in bPs or 1Yr.
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})", " ", text)
         facts = _bound(list(self._phrased(list(_scanned(_decoded(spaced))))))
+        names = {word.lower() for word in re.findall(r"\b[A-Z][a-z]{5,}", text)}  # Are no units.
+        facts["strange unit"] = [x for x in facts.get("strange unit", ()) if x not in names]
         return {topic: tuple(dict.fromkeys(values)) for topic, values in facts.items() if values}
 
     def _phrased(self, tokens: list[_Token]) -> Iterator[_Token]:
@@ -150,7 +164,9 @@ class Vocabulary:
                 if meaning and worded:
                     token, size = _Token("phrase", " ".join(forms[0]), meaning), count
                     break
-            tokens[at] = token
+            if at and tokens[at - 1].meaning.get("not") and token.kind == "phrase":
+                token = _Token("word", f"{tokens[at - 1].text} {token.text}")
+            tokens[at : at + size] = [token] * size
             yield token
             at += size
 
@@ -190,6 +206,7 @@ def _bound(tokens: list[_Token]) -> dict[str, list[Any]]:
             subjects = []
         elif token.kind in ("word", "date"):
             facts["unknown" if token.kind == "word" else "dates"].append(token.text)
+        facts["doubtful"] += [token.text] * ("doubt" in meaning)
         if "axis" in meaning or "kind" in meaning or "number" in meaning:
             subjects = [*subjects * (before.text == "and"), meaning.get("axis", "")]
         for topic, owners in ("unit", (*_RATES, "forward")), ("time unit", _TIMES):
@@ -212,6 +229,7 @@ def _bound(tokens: list[_Token]) -> dict[str, list[Any]]:
             facts["index period"] += [years] * any({"index", "versus"} & {*x} for x in beside)
         elif token.kind == "amount":
             facts[_owner(token.meaning["amounts"], telling, at)].append(token.meaning["amounts"])
+    _sided(facts)
     _directions(telling, facts)
     facts.pop("", None)
     return facts
@@ -254,6 +272,19 @@ def _owner(amount: Amount, telling: list[_Token], at: int) -> str:
     return "shift" if shifted and amount.unit and not amount.signed else "amounts"
 
 
+def _sided(facts: dict[str, list[Any]]) -> None:
+    """Give its sign to an offset that has a side instead, as in `50 Rec` or `50bp ITM payers`."""
+    sides = {side for side in facts["side"] if side in ("call", "put")}
+    distant = "out of the money" in facts["side"] or facts["in the money"]
+    amounts = facts["amounts"] or facts["offset"]
+    if len(sides) == len(amounts) == 1 and not amounts[0].signed:
+        alone = {topic for topic in facts if facts[topic]} <= {"side", "instrument", "amounts"}
+        if distant or (alone and amounts[0].unit != "%" and "cap" not in facts["instrument"]):
+            above = ("call" in sides) != bool(facts["in the money"])
+            text = "-+"[above] + amounts[0].text
+            facts["amounts"], facts["offset"] = [], [Amount(text, amounts[0].unit, True)]
+
+
 def _directions(telling: list[_Token], facts: dict[str, list[Any]]) -> None:
     """Pair axes with directions, as in `rows: tenor` and `expiries across`."""
     named = [x.meaning for x in telling if "direction" in x.meaning or "axis" in x.meaning]
@@ -271,7 +302,13 @@ def _strange_units(tokens: list[_Token]) -> Iterator[str]:
         before, after = texts[at], texts[at + 2]
         if token.kind == "word":
             alone = before in ("(", "[") and (after in (")", "]") or texts[at + 3] in (")", "]"))
-            if alone or token.text == "‰" or before in ("in", "per", "/"):
+            after_unit = "unit" in tokens[max(at - 1 - (before == "/"), 0)].meaning
+            if (
+                alone
+                or token.text == "‰"
+                or before in ("in", "per")
+                or (after_unit and before == "/")
+            ):
                 yield token.text
         elif before in ("x", "/", "per", "in") and re.fullmatch(r"10+(?:,000)?", token.text):
             yield f"{before} {token.text}"

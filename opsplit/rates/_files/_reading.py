@@ -10,8 +10,8 @@ from .._checks import InputError, listed, shown
 from ._dates import date_readings
 from ._labels import Label, Vocabulary
 from ._sources import Source
-from ._tables import Column, Table
-from ._text import tidy
+from ._tables import IGNORED, Column, Table
+from ._text import is_filler, keyword, tidy
 
 Found = TypeVar("Found")
 
@@ -59,6 +59,7 @@ class Reading:
     def __init__(self, source: Source, vocabulary: Vocabulary, keys: Mapping[str, Key]) -> None:
         self.source, self.vocabulary, self.keys = source, vocabulary, keys
         self.heeded: set[str] = set()
+        self.settled: set[str] = set()  # The topics on which a label or a key has counted.
         self.overruled: dict[str, Label] = {}
         self.sheet_names: list[str] = []
         self.tables: list[Table] = []
@@ -88,7 +89,7 @@ class Reading:
                 self.heeded.add(f"the label {old!r}")
                 text = re.sub(pattern, new.replace("\\", "/"), tidy(text)) if within else new
                 if not within:
-                    return text or "ignored"
+                    return text or IGNORED
         return text
 
     def label(self, place: str, text: str) -> Label:
@@ -101,7 +102,7 @@ class Reading:
         today, dates = self.key("date"), [x for text in label["dates"] for x in date_readings(text)]
         if today and today in dates:
             self.use([label])
-        elif today and any(dates) and label.place != "note":
+        elif today and any(dates) and not label.is_note:
             self.warn(f"the {label} is of another day than date, which is {today}")
 
     def use(self, things: Iterable[Label | Column]) -> None:
@@ -131,21 +132,42 @@ class Reading:
         return Account(self.source.name, line, tuple(self._warnings), frozenset(self.heeded))
 
     def _sweep(self, table: Table) -> None:
-        """Name all that has had no effect."""
+        """Name all that has had no effect, and warn of what might have had one."""
         for column in table.columns:
-            cells = (Label("cell", text, {}) for text in column.sample)
-            if self._used.isdisjoint([column, *cells]) and (column.name or column.sample):
+            cells = [Label("cell", text, {}) for text in column.sample]
+            if not self._used.isdisjoint([column, *cells]):
+                self._leave_words(column.labels if column in self._used else ())
+            elif column.name or column.sample:
                 self.leave(str(column))
-                known = column.understood and not all(label.only() for label in column.labels)
-                if column.numeric and not (known or column.counts_rows or "column" in self.heeded):
-                    self.warn(f"{column} holds numbers that are not used; check what they are")
+                if not ("column" in self.heeded and column.numeric) and self._may_matter(column):
+                    held = "numbers" if column.numeric else "terms"
+                    self.warn(f"{column} holds {held} that are not used; check what they are")
         for row in table.skipped:
             self.warn(f"row {row.number}, {shown(row.cell(row.filled[0]))}, is not used")
             self.leave(f"row {row.number}")
+        headers = [x for column in table.columns if column.sample for x in column.labels]
+        for label in (*headers, *table.titles, *table.asides):
+            if {*label["asks"]} - self.settled:
+                self.warn(f"the {label} speaks of a {label.first('asks')} that is not understood")
         for label in (*table.titles, *table.asides):
             self.check_date(label)
-            if label not in self._used and not (label.place.endswith("name") and label.only()):
+            if label in self._used:
+                self._leave_words([label] * (not label.place.endswith("name")))
+            elif not (label.place.endswith("name") and label.only()):
                 self.leave(str(label))
+
+    def _may_matter(self, column: Column) -> bool:
+        """Return whether an unused column has numbers of an unknown kind, or an option's terms."""
+        if column.axis in ("expiry", "strike", "offset", "shift") or "expiry" in column["axis"]:
+            return "date" not in column["axis"] and not all(map(is_filler, column.sample))
+        known = column.understood and not all(label.only() for label in column.labels)
+        return column.numeric and not (known or column.counts_rows)
+
+    def _leave_words(self, labels: Iterable[Label]) -> None:
+        """Name the unknown words of labels that were used."""
+        for label in labels:
+            if label["unknown"] and keyword(label.text) != keyword(self.key("column") or ""):
+                self.leave(f"{shown(' '.join(label['unknown']))} in the {label.place}")
 
 
 def read_together(

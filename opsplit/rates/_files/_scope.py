@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._checks import InputError, shown
-from ._labels import Label, stated
+from ._labels import FAR_NOTE, Label, stated
 from ._reading import Reading
 from ._tables import Table
 
@@ -87,6 +87,7 @@ class Scope:
         if len(values) != 1:
             deciding = [x for x in asides if not labels or x.first(topic) in values][:1]
             labels, values = labels + deciding, stated(deciding, topic)
+        reading.settled.update([topic] * bool(values or given))
         if given and (given.firm or values in ([], [given.value])):
             reading.heeded.update([given.name] * (not values))
             for label in (x for x in labels if given.value not in x[topic]):
@@ -97,7 +98,9 @@ class Scope:
             return None
         if given:
             reading.overruled[given.name] = labels[-1]
-        for label in (x for x in asides if x.first(topic) != values[0]):
+        if labels[-1].place == FAR_NOTE:
+            reading.warn(f"the {labels[-1]} is taken to hold here; if it does not, set sheet")
+        for label in (x for x in asides if x.first(topic) != values[0] and x.place != FAR_NOTE):
             reading.warn(f"the {label} says {says(label)}, but the {labels[0]} counts")
         reading.use(label for label in (*labels, *asides) if values[0] in label[topic])
         return values[0]
@@ -108,12 +111,13 @@ class Scope:
         If their header makes `sure` what they are, a title only warns, as an aside always does.
         """
         for label in (*self.own, *self.titles, *self.asides):
-            for meaning in label["doubt"][:1]:
+            for meaning in label["doubt"][: label.place != FAR_NOTE]:
                 doubt = f"the {label} may mean that the numbers are {meaning}"
                 if label in self.own or (label in self.titles and not sure):
-                    raise self.refusal(f"{doubt}; if not, {relabel(label.text, '')}")
+                    cure = relabel(label.text, label.without(label.first("doubtful")))
+                    raise self.refusal(f"{doubt}; if not, {cure}")
                 self.reading.warn(doubt)
-            for word in label["strange unit"][: label.place != "note"]:
+            for word in label["strange unit"][: not label.is_note]:
                 self.reading.warn(f"{shown(word)} in the {label} is no known unit, and is ignored")
 
     def refusal(self, words: str) -> InputError:
@@ -123,8 +127,8 @@ class Scope:
 
 def relabel(text: str, meaning: str) -> str:
     """Return the advice to give a label another meaning."""
-    quoted = '"' if "'" in text else "'"
-    return f"set labels = {{{quoted}{text}{quoted} = '{meaning}'}} in [market]"
+    old, new = (f'"{words}"' if "'" in words else f"'{words}'" for words in (text, meaning))
+    return f"set labels = {{{old} = {new}}} in [market]"
 
 
 def _spelt(value: Any) -> str:

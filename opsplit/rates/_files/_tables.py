@@ -14,6 +14,8 @@ from ._text import is_filler, is_number, tidy, ungrouped
 
 Labeller = Callable[[str, str], Label]
 
+IGNORED = "ignored"  # What the key `labels` makes of a cell that it empties.
+
 _SAMPLE = 200  # Rows, by which a column is judged.
 
 
@@ -57,6 +59,8 @@ class Column:
         if self.numeric and self["axis"] in (["note"], ["name"]) and len(self.name.split()) > 1:
             return None  # As `Broker A` has quotes.
         axes = [label["axis"] for label in reversed(self.levels) if label["axis"]]
+        if axes and {"strike", "offset"} <= {*axes[0]}:  # As in `Strike (bp from ATM)`.
+            return "offset"
         return str(axes[0][0]) if axes else "time" if self["time unit"] else None
 
     @cached_property
@@ -108,7 +112,7 @@ class Table:
         around: tuple[Sequence[Label], Sequence[Label]] = ((), ()),
     ) -> "Table":
         """Return a block's table. `around` has the titles that are handed down, and the asides."""
-        body = block.body
+        body = [row for row in block.body if not row.filled or row.cell(row.filled[0]) != IGNORED]
         sample = body[:: 1 + len(body) // _SAMPLE]
         used = sorted({at for row in (*block.header, *sample) for at in row.filled})
         levels = [_spread(row, block.header[i + 1 :]) for i, row in enumerate(block.header)]
@@ -156,7 +160,7 @@ class Table:
         wordy = {
             x.index
             for x in self.columns
-            if not x.name or (x.axis in ("note", "name") and x.name != "ignored")
+            if not x.name or (x.axis in ("note", "name") and x.name != IGNORED)
         }
         split = [at for at in places if at + 1 in wordy - places] * (self.sheet.delimiter == ",")
         for row in self.rows:

@@ -22,6 +22,8 @@ _SIGNS = dict.fromkeys((0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212), "-") | 
 _INVISIBLE = re.compile("[\x1a\u200b\u200e\u200f\ufeff]")
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3})?) *(%|bps?|)")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([,' ])[0-9]{3}(?:\1[0-9]{3})*(?:\.[0-9]+)?")
+_TWO_WAY = re.compile(r"(-?\d+(?:[.,]\d+)?) ?/ ?(-?\d+(?:[.,]\d+)?) ?(%|bps?|)")
+_WIDEST_TWO_WAY = 0.2  # Of the bid. Two numbers further apart are something else.
 _FILLER = re.compile(r"|[-.x*?]+|#?n[./ ]?[adv]\.?|nan|nat|null|none|#n/a .*")
 _UNITS = {"": 0, "decimal": 0, "%": -2, "bp": -4, "bps": -4}
 
@@ -91,8 +93,20 @@ def parse_number(text: str, unit: str = "") -> tuple[float, bool]:
 
 def is_number(text: str) -> bool:
     """Return whether a cell holds a number, with or without a unit or a thousands separator."""
-    word = tidy(text[:100])
+    word = _plain(tidy(text[:100]))
     return bool(_NUMBER.fullmatch(word) or _GROUPED.fullmatch(word))
+
+
+def _plain(word: str) -> str:
+    """Return `(0.35)` as −0.35, `3.3*` without its footnote, and `3.09/3.11` as the mean."""
+    if word[:1] == "(" and _NUMBER.fullmatch(inner := word.removesuffix(")")[1:]):
+        return f"-{inner}"
+    if "/" in word and (pair := _TWO_WAY.fullmatch(word)):
+        bid, ask = (float(side.replace(",", ".")) for side in pair.groups()[:2])
+        alike = len({len(re.split("[.,]", f"{side}.")[1]) for side in pair.groups()[:2]}) == 1
+        if alike and abs(ask - bid) <= _WIDEST_TWO_WAY * max(abs(bid), 1):
+            return f"{(bid + ask) / 2:.12g}{pair[3]}"
+    return word.rstrip("*†‡") if word[:1].isdigit() or word[:1] == "-" else word
 
 
 def is_filler(text: str) -> bool:
@@ -102,9 +116,9 @@ def is_filler(text: str) -> bool:
 
 def readings_of(text: str) -> list[str]:
     """Return what a number with separators may be: `1,250` is 1250 or 1.250."""
-    word = tidy(text[:100])
+    word = _plain(tidy(text[:100]))
     if not (grouped := _GROUPED.fullmatch(word)):
-        return [text]
+        return [word if word != tidy(text[:100]) and _NUMBER.fullmatch(word) else text]
     return [word.replace(grouped[1], "")] + [text] * bool(_NUMBER.fullmatch(word))
 
 

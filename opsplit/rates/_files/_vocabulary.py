@@ -35,7 +35,10 @@ SERIES = {
     "svenpy": ("treasury par rate in percent", 1),
     "svenf|sven1f|threeff": ("forward rate", 1),
     "zc(?=[0-9]{3,4}yr)": ("zero rate", 0.01),
-    "usosfr|yc_usosfr": ("sofr swap rate", 1),
+    r"(?:.*\.)?sr_": ("zero rate in percent", 1),
+    r"(?:.*\.)?py_": ("par rate in percent", 1),
+    r"(?:.*\.)?if_": ("forward rate", 1),
+    "usosfr": ("sofr swap rate", 1),
     "eeswe": ("estr swap rate", 1),
     "bpsws": ("sonia swap rate", 1),
     "sfsnt": ("saron swap rate", 1),
@@ -63,6 +66,7 @@ _COMMON: Section = {
     },
     "per": {
         "day": "/day, /d, per day, a day, bpd, per business day, per trading day",
+        "calendar day": "per calendar day, /calendar day, a calendar day",
         "year": "p a, pa, per annum, per year, a year, /year, /yr, /y, /annum, annualised, "
         "annualized, bppa, bpa, abpv",
     },
@@ -96,10 +100,11 @@ _COMMON: Section = {
     },
     "day count": DAY_COUNTS,
     "frequency": {
-        "annual": "annual, annually, yearly",
+        "annual": "annual, annually, yearly, ann, naca, once a year, aer",
         "semiannual": "semiannual, semi annual, semiannually, semi annually, semi, half yearly, "
+        "sa, s a, s/a, s/s, sb, nacs, twice a year, "
         "bond equivalent, bey",
-        "quarterly": "quarterly",
+        "quarterly": "quarterly, qtly, qtrly, q/q, nacq",
     },
     "currency": {
         "USD": "usd, dollar, sofr, fed fund",
@@ -119,6 +124,7 @@ _COMMON: Section = {
         "LIBOR": "libor",
         "EONIA": "eonia",
     },
+    "not": {True: "not, non, without, except, excluding"},
     "versus": {True: "vs, versus, against"},
     "shifted": {True: "shifted, displaced, sln"},
     # Each of these makes the numbers something that is no quote. The value says what.
@@ -171,25 +177,37 @@ _CURVES: Section = {
     },
     "number": {"named": "rate, yield, swap, swap rate, spot, discount, zins, zinssatz, taux"},
     "frequency": {
-        "continuous": "continuous, continuously, cont, cc",
+        "continuous": "continuous, continuously, cont, cc, nacc",
         "simple": "simple, simply",
+        "monthly": "monthly compounding, monthly compounded, compounded monthly, nacm",
+        "daily": "daily compounding, daily compounded, compounded daily",
     },
     "treasury": {True: "treasury, treasuries, cmt, ust"},
     "doubt": {
         "spreads over another curve": "spread, basis swap",
+        "rates on a discount basis": "bill discount, bank discount, discount basis",
         "volatilities": "vol, volatility, volatilities, swaption",
         "forward rate agreements, which start later than spot": "fra",
     },
-    "paying": {True: "compounded, compounding, comp, fixed, coupon, pay, paying, paid, payment"},
-    "filler": {True: "discount curve, discounting, daily, cash, spot start, spot starting, leg"},
+    "paying": {
+        True: "compounded, compounding, comp, fixed, coupon, pay, paying, paid, payment, naca, "
+        "nacq, effective"
+    },
+    "deposit": {True: "deposit, depo, cash"},
+    # These raise a topic. If no label then settles it, the reader warns.
+    "asks": {
+        "frequency": "compounded, compounding, comp, frequency, freq",
+        "day count": "day count, daycount, dcc, act, actual, bus/252, 252, nl/365, am, money market",
+    },
+    "filler": {True: "discount curve, discounting, daily, spot start, spot starting, leg"},
 }
 
 _QUOTES: Section = {
     "axis": {
         "expiry": "expiry, expiries, expiration, exp, expry, option, option expiry, option tenor, "
         "option expiries, option term, option maturity, option maturities, opt, exercise, start, "
-        "fixing, time to expiry, option period, opt tenor",
-        "tenor": "tenor, swap, swap tenor, swap term, swap length, swap maturity, swap maturities, "
+        "forward start, fwd start, fixing, time to expiry, option period, opt tenor",
+        "tenor": "tenor, tnr, swap, swap tenor, swap term, swap length, swap maturity, swap maturities, "
         "underlying, underlying tenor, underlying swap, length, tail, swap period, cap tenor, "
         "cap maturity, cap term, und tenor",
         "term": "term, maturity, maturities, mat",
@@ -197,8 +215,11 @@ _QUOTES: Section = {
         "strike": "strike, strike rate, strike level, strike price, stk, k, fixed rate, cap rate, "
         "absolute strike, exercise rate, exercise price",
         "offset": "offset, strike offset, strike spread, spread, moneyness, relative strike, "
-        "rel strike, atm offset, atm spread, spread to atm, strike shift, strike minus forward",
-        "shift": "shift, displacement, lognormal shift, black shift, vol shift, quote shift",
+        "rel strike, atm offset, atm spread, spread to atm, strike shift, strike minus forward, "
+        "from atm, vs atm, to atm, relative, from forward, from the forward, vs forward, "
+        "forward minus strike, fwd minus strike, atm minus strike, f k",
+        "shift": "shift, displ, displacement, lognormal shift, black shift, quote shift",
+        "type": "p/r, c/p, pay/rec, payer/receiver, call/put",
         "forward": "forward, fwd, forward rate, fwd rate, atm rate, atm strike, atm forward, "
         "atm fwd, swap rate, forward swap rate, par rate, rate, annuity",
     },
@@ -232,12 +253,13 @@ _QUOTES: Section = {
         "call": "payer, pay, call, cap, caplet",
         "put": "receiver, rec, receive, put, floor, floorlet",
         "straddle": "straddle",
-        "out of the money": "otm, out of the money",
+        "out of the money": "otm, out of the money, out",
     },
+    "in the money": {True: "itm, in the money"},
     "paid": {
         "today": "spot, upfront, up front, pv, npv",
         "at expiry": "forward premium, fwd premium, forward price, forward premia, fwd prem, "
-        "deferred, undiscounted",
+        "deferred, undiscounted, at expiry, at exercise, at maturity",
     },
     "over": {
         True: "vol spread, volatility spread, over atm, over atm vol, minus atm vol, less atm vol, "
@@ -247,6 +269,10 @@ _QUOTES: Section = {
     "doubt": {
         "quotes by delta, or sensitivities": "delta",
         "variances": "variance",
+        "running premiums, paid over the swap": "running, per annuity, of annuity",
+        "at offsets of the opposite sign": "fwd strike, forward minus strike, fwd minus strike, "
+        "atm minus strike, f k",
+        "shifted, which quote_shift must then say": "lower bound",
         "ratios, or their logarithms": "ratio, log moneyness, % of atm, % of forward, multiple",
         "premiums of several options": "strangle, collar, risk reversal, butterfly, wedge",
         "a model's parameters": "alpha, beta, rho, nu, vol of vol, volvol",

@@ -117,6 +117,7 @@ class Curve:
         | `conventions` | a market's calendar, lags, day counts and periods, such as `USD-SOFR` |
         | `day_count`, `fixed_day_count` | of both legs, and of the fixed one if that is another |
         | `period` | the accrual period of the model's rates; the market's, or a year |
+        | `cap_period` | that of a cap's rates, if `period` is not given |
         | `fixed_period` | of the fixed leg of a par rate; a year unless given |
         | `compounding` | of zero rates: `continuous`, `simple`, `annual`, `semiannual`, … |
         | `interpolation` | `log-linear`, `linear-zero` or `log-cubic` |
@@ -201,8 +202,9 @@ class Curve:
         if not origin.yields:
             return cls(**columns)._with(origin)
         rules, last = columns["_conventions"], min(x.times[-1] for x in origin.curves.values())
-        span = rules.dating.whole(min(last, (MAX_PERIODS - 1) * rules.period), rules.period)
-        return cls._laid(origin, rules, rules.dating.grid(span, rules.period))
+        period = rules.swap_period
+        span = rules.dating.whole(min(last, (MAX_PERIODS - 1) * period), period)
+        return cls._laid(origin, rules, rules.dating.grid(span, period))
 
     @classmethod
     def _laid(cls, origin: Origin, rules: Conventions, dates: Array) -> "Curve":
@@ -236,7 +238,7 @@ class Curve:
             return self
         if period not in (None, rules.period):
             rules = replace(rules, period=period)
-        dates = rules.dating.grid(span, rules.period)
+        dates = rules.dating.grid(span, rules.period_of(span))
         if rules is self._conventions and np.array_equal(dates, self._dates):
             return self
         return self._laid(self._origin, rules, dates)
@@ -255,7 +257,11 @@ class Curve:
     @property
     def _period(self) -> float:
         """The usual length of a period."""
-        return self._conventions.period if self._origin.yields else float(np.median(self._lengths))
+        return (
+            self._conventions.swap_period
+            if self._origin.yields
+            else float(np.median(self._lengths))
+        )
 
     @cached_property
     def _fixings(self) -> Array:

@@ -7,7 +7,16 @@ from typing import Any
 from .._checks import InputError, number, settle, shown, suggestion
 from .._conventions import period
 from .._files import Account, File, Source, read_together, require_heeded
-from .._readers import QUOTE_KEYS, Quote, Skipped, as_spreads, begin_quotes, quote_type, quotes_of
+from .._readers import (
+    QUOTE_KEYS,
+    Quote,
+    Skipped,
+    as_spreads,
+    begin_quotes,
+    quote_type,
+    quotes_of,
+    shift,
+)
 
 # Off the money, a volatility below this share of that at the money is a spread. One above the
 # inverse is beside something that is no volatility, such as the strike at the money.
@@ -107,11 +116,11 @@ class Quotes:
             _require_meant_for_all(shared)
         results = read_together(sources, shared, begin_quotes, quotes_of)
         quotes = _whole([quote for (own, _), _ in results for quote in own])
-        shift = shared.get("quote_shift", 0.0)
-        quotes = [replace(x, shift=None) if shift and x.shift == shift else x for x in quotes]
+        usual = shift(shared.get("quote_shift", 0.0))
+        quotes = [replace(x, shift=None) if usual and x.shift == usual else x for x in quotes]
         skipped = tuple(entry for (_, own), _ in results for entry in own)
         accounts = tuple(reading.account() for _, reading in results)
-        return cls(tuple(quotes), skipped, shift, fixed_period, accounts)
+        return cls(tuple(quotes), skipped, usual, fixed_period, accounts)
 
     def _shift(self, quote: Quote) -> float:
         """Return the shift of a Black volatility."""

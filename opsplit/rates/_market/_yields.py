@@ -48,10 +48,15 @@ class Yields:
         points = list(zip(pillars.names, pillars.terms, strict=True))
         for point, place in zip(points * par, pillars.places, strict=False):
             with blamed(place):
-                swaps.append(rules.dating.swap(*point, rules.period, rules.fixed_period))
+                swaps.append(rules.dating.swap(*point, rules.swap_period, rules.fixed_period))
         times = np.array(
             [x.fixed_paid[-1] for x in swaps] or [rules.dating.pillar(*x) for x in points]
         )
+        if par and discounting and not discounting.reaches(times.max()):
+            raise InputError(
+                f"{discounting.labels[-1]}: the discount curve ends here, but must discount the "
+                f"par swap of {pillars.places[-1]}; add a later pillar"
+            )
         if np.any(np.diff(times) < 0):  # On a calendar, SN may end after the tenor 4D.
             return cls.of(
                 pillars.ordered(times.argsort(kind="stable").tolist()), market, discounting

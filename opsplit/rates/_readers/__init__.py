@@ -9,7 +9,7 @@ from ._curves import (
     alpha_knots,
     curve_of,
 )
-from ._keys import CURVE_KEYS, FILE_KEYS, QUOTE_KEYS, begin_curve, begin_quotes, quote_type
+from ._keys import CURVE_KEYS, FILE_KEYS, QUOTE_KEYS, begin_curve, begin_quotes, quote_type, shift
 from ._quotes import Quote, Skipped, as_spreads, quotes_of
 
 __all__ = [
@@ -30,4 +30,5 @@ __all__ = [
     "curve_of",
     "quote_type",
     "quotes_of",
+    "shift",
 ]

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any
 
-from .._checks import InputError, choice, number, shown, suggestion, truth
+from .._checks import InputError, blamed, choice, number, shown, suggestion, truth
 from .._conventions import (
     COMPOUNDING,
     MARKETS,
@@ -25,6 +25,7 @@ from .._files import (
     Scope,
     Source,
     Vocabulary,
+    parse_number,
     tenor_text,
 )
 
@@ -123,6 +124,13 @@ def quote_type(given: Any) -> Label:
     return label
 
 
+def shift(given: Any) -> float:
+    """Return the key `quote_shift`, from a number or from text such as `3%`."""
+    with blamed("quote_shift"):
+        value = parse_number(given)[0] if isinstance(given, str) else given
+    return number("quote_shift", value, 0, 0.99)
+
+
 def check_market(scope: Scope, market: Market) -> None:
     """Warn of a label that names another currency, index or period than the conventions'."""
     name = f"{market.currency} {market.index}"
@@ -136,7 +144,7 @@ def check_market(scope: Scope, market: Market) -> None:
         ours = market.currency, market.index, market.period
         if all(own in said for said, own in zip(claims, ours, strict=True) if said):
             scope.reading.use([label])
-        elif label.place != "note":
+        elif not label.is_note:
             scope.reading.warn(f"the {label} names another market, but conventions says {name}")
 
 
@@ -154,7 +162,7 @@ def _for_any_file(keys: Mapping[str, Any]) -> dict[str, tuple[str, Any]]:
             )
         told["labels"] = "labels", labels
     if "quote_shift" in keys:
-        told["shift"] = "quote_shift", number("quote_shift", keys["quote_shift"], 0, 0.99)
+        told["shift"] = "quote_shift", shift(keys["quote_shift"])
     if "day_first" in keys:
         told["day first"] = "day_first", truth("day_first", keys["day_first"])
     if "date" in keys:

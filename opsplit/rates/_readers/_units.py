@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from .._checks import SUSPECT_RATE, InputError, Tenor, number, shown
 from .._files import (
+    DAYS,
     Amount,
     Label,
     Reading,
@@ -19,7 +20,7 @@ from .._files import (
     tidy,
 )
 
-_BUSINESS_DAYS = 252  # A year, as desks annualise a daily volatility.
+BUSINESS_DAYS = 252  # A year, as desks annualise a daily volatility.
 _LARGEST_SHIFT, _LEAST_SHIFT_IN_BP = (
     0.06,
     25,
@@ -70,7 +71,7 @@ def rate(text: str, unit: str, suspect: float | None, cure: str) -> float:
 
 def per_year(per: str | None) -> float:
     """Return the factor from a volatility per day, or per year, to a yearly one."""
-    return math.sqrt(_BUSINESS_DAYS) if per == "day" else 1.0
+    return math.sqrt({"day": BUSINESS_DAYS, "calendar day": DAYS}.get(per or "", 1))
 
 
 def stated_shift(scope: Scope) -> float | None:
@@ -79,17 +80,12 @@ def stated_shift(scope: Scope) -> float | None:
 
     def shift_of(label: Label, amount: Amount) -> float:
         size, unit = abs(amount.number), amount.unit or label.first("shift unit")
-        if not unit and _LARGEST_SHIFT < size < SUSPECT_RATE:
+        if not (unit or scope.reading.key("shift")) and _LARGEST_SHIFT < size < SUSPECT_RATE:
             raise scope.refusal(f"the {label} may be in % or not; {cure}")
         fitting = "bp" if size >= _LEAST_SHIFT_IN_BP else "%" if size >= SUSPECT_RATE else ""
         return parse_number(amount.text, unit or fitting)[0]
 
-    if scope.reading.key("shift") is None or not scope.reading.insists("shift"):
-        scope = scope.restated("shift", lambda x: [shift_of(x, amount) for amount in x["shift"]])
-    else:  # The key is to win, also over a label that cannot be read.
-        scope = scope.restated(
-            "shift", lambda x: [parse_number(y.text, y.unit)[0] for y in x["shift"]]
-        )
+    scope = scope.restated("shift", lambda x: [shift_of(x, amount) for amount in x["shift"]])
     shift, shifted = scope.settle("shift", cure), scope.every("shifted")
     for label in [*shifted, *scope.every("shift")][: shift is None]:
         raise scope.refusal(f"the {label} says that there is a shift, but not how large; {cure}")
@@ -135,17 +131,14 @@ def time_in(reading: Reading, text: str, unit: str, place: int) -> float:
 
 
 def varying(reading: Reading, texts: Sequence[str]) -> int:
-    """Return which tenor varies among names such as `Euribor 6M swap 10Y`: 0, or −1 for the last."""
+    """Return which tenor varies among names such as `Euribor 6M swap 10Y`: 0 or −1."""
     times = [own for text in texts[:50] if (own := reading.label("cell", text)["times"])]
     return max((-1, 0), key=lambda place: len({own[place] for own in times}))
 
 
-def check_years(reading: Reading, texts: Sequence[str], unit: str, name: str) -> None:
+def check_years(reading: Reading, texts: Sequence[str], unit: str, name: str, cure: str) -> None:
     """Warn of bare times that are read as years, and look like months."""
     bare = {float(text) for text in texts if is_number(text) and text.replace(".", "").isdigit()}
     long = [time for time in bare if time >= 12]
     if not unit and len(long) > 1 and all(time % 6 == 0 for time in long):
-        reading.warn(
-            f"{name} has no unit, and is read in years; if it is in months, say so with labels, "
-            "across or down in [market]"
-        )
+        reading.warn(f"{name} has no unit, and is read in years; if it is in months, {cure}")

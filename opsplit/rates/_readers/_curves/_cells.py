@@ -2,21 +2,26 @@
 
 import difflib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..._checks import InputError, listed
 from ..._conventions import Conventions
 from ..._files import (
+    DAYS,
     Column,
     Label,
     Part,
     Reading,
     Table,
     columns_of_the_day,
+    date_readings,
     is_date,
     is_filler,
+    is_point,
     keyword,
+    parse_tenor,
     plainest,
     relabel,
     rows_of_the_day,
@@ -33,6 +38,8 @@ from ._tables import (
     value_columns,
 )
 from ._terms import Term, terms_across, terms_down
+
+_LONGEST_SPOT_LAG = 12  # Days.
 
 
 class Cell(NamedTuple):
@@ -103,7 +110,7 @@ class Layout:
         table.require_sound(used := [*columns, time] if time else columns)
         reading.use(used)
         if time:
-            self._require_from_spot(part)
+            self._require_from_spot(part, columns, conventions)
             terms = [[term] * len(columns) for term in terms_down(reading, part, time, conventions)]
         else:
             terms = [terms_across(reading, table, columns, conventions)] * len(part.rows)
@@ -115,9 +122,11 @@ class Layout:
             part.rows, table.numbers(columns, part.rows), terms, strict=True
         ):
             words = part.labels(reading, row)
+            if time and not is_point(row.cell(time.index)):  # A name, as in `EUR swap 10Y`.
+                words.append(reading.label("cell", row.cell(time.index)))
             for column, text, term in zip(columns, texts, row_terms, strict=True):
                 if is_filler(text) and (text or not whole):
-                    skipped.append(term.name)
+                    skipped += [term.name] * (not time or all(map(is_filler, texts)))
                     continue
                 where = f"{table.where(row)}, {_name_of(column)}".removesuffix(", ")
                 own = *column.labels, *words, *corner
@@ -157,16 +166,26 @@ class Layout:
         ]
         return found[0] if found and {*kinds} <= {"zero", "discount"} else None
 
-    def _require_from_spot(self, part: Part) -> None:
-        """Refuse rates of periods that follow one another, which no header calls forwards."""
-        start, end = (self.table.column_on(axis) for axis in ("start", "end"))
-        if not (start and end) or any(kinds_of(column.labels) for column in part.values):
+    def _require_from_spot(
+        self, part: Part, columns: list[Column], conventions: Conventions
+    ) -> None:
+        """Refuse rates that a column says begin later than spot."""
+        start = self.table.column_on("start")
+        if not start or "discount" in kinds_of(columns[0].labels):
             return
-        pairs = zip(part.rows[1:], part.rows, strict=False)
-        if 2 * sum(x.cell(start.index) == y.cell(end.index) for x, y in pairs) >= len(part.rows):
+        texts = [row.cell(start.index) for row in part.rows]
+        dates = [date_readings(text) for text in texts if is_date(text)]
+        spreads = [max(own) - min(own) for own in zip(*dates, strict=True) if all(own)]  # type: ignore[operator, type-var]
+        later = bool(spreads) and min(spreads).days > _LONGEST_SPOT_LAG
+        later |= bool(dates and conventions.date) and all(
+            (x - conventions.date).days > _LONGEST_SPOT_LAG for x in dates[0] if x
+        )
+        with suppress(InputError):
+            later |= not dates and max(parse_tenor(x) for x in texts) * DAYS > _LONGEST_SPOT_LAG
+        if later:
             raise InputError(
-                f"{self.table.source}: the {start} may mean that the rates are forwards; if so, "
-                + relabel(part.values[0].name, "forward")
+                f"{self.table.source}: by the {start}, some rates begin later than spot; if they "
+                f"are forwards, {relabel(columns[0].name, 'forward')}"
             )
 
 

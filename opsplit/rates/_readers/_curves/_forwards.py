@@ -133,6 +133,8 @@ def _times(reading: Reading, part: Part, column: Column, conventions: Convention
 
 def _forwards(scope: Scope, part: Part, column: Column, alone: bool) -> Array:
     scope.require_no_doubt(sure=True)
+    for label in (x for x in scope.near("frequency") if "continuous" in x["frequency"]):
+        scope.reading.warn(f"the {label} says continuous, but forwards are read as simple rates")
     reading, unit = scope.reading, unit_of(scope, "curve_unit")
     shared = reading.key("unit") and not (alone or reading.insists("unit") or scope.every("unit"))
     if shared and unit != "decimal" and 0 < largest(column.sample, marked=False) < SUSPECT_RATE:
@@ -140,6 +142,7 @@ def _forwards(scope: Scope, part: Part, column: Column, alone: bool) -> Array:
             "its forwards are read as decimals; to apply curve_unit, give it for this file"
         )
         unit = ""
+    reading.settled.add("frequency")  # A forward is a simple rate.
     reading.use(label for label in scope.every("kind") if "forward" in label["kind"])
     reading.say(f"forwards in {listed(units_in(reading, column.sample, unit), 3)}", first=True)
     return _numbers(part, column, "forward", unit, SUSPECT_RATE)
@@ -147,10 +150,10 @@ def _forwards(scope: Scope, part: Part, column: Column, alone: bool) -> Array:
 
 def _numbers(part: Part, column: Column, name: str, unit: str, suspect: float | None) -> Array:
     values = []
-    for row in part.rows:
+    for row, [text] in zip(part.rows, part.table.numbers([column], part.rows), strict=True):
         with blamed(f"{part.table.where(row)}, {name}"):
             cure = 'set curve_unit = "%" in [market]'
-            values.append(rate(row.cell(column.index), unit, suspect, cure))
+            values.append(rate(text, unit, suspect, cure))
     return np.array(values)
 
 

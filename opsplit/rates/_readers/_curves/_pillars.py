@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..._checks import SAME_DATE, SUSPECT_RATE, InputError, blamed, counted, listed
+from ..._checks import BP, SAME_DATE, SUSPECT_RATE, InputError, blamed, counted, listed
 from ..._conventions import LONGEST, Conventions
 from ..._files import Entry, Label, Reading, Scope, Table, chosen, merged, stated
 from .._keys import CURVE_TYPES, check_market
@@ -15,6 +15,7 @@ from ._tables import kinds_of
 
 _MOST_SWAPS = 200  # Newton's method solves for all of them at once.
 _OUT_OF_LINE = 4  # Times the largest rate that has a unit. A bare one beyond has lost its own.
+_SLIP = 0.015  # No curve has a spike of this height.
 _LEAST_PERCENT = 0.1  # Few curves have been below this throughout, in %.
 _WORDS = {"par": "par rates", "zero": "zero rates", "discount": "discount factors"}
 
@@ -79,13 +80,14 @@ def pillars(reading: Reading, tables: Sequence[Table], conventions: Conventions)
         raise InputError(f"{tables[0].source}: there is no pillar after today")
     kind = _kind(list(scopes))
     entries = _entries(scopes, kind, conventions)
-    entries = merged(reading, entries, "curves", lambda *_: "the pillar repeats another")
+    entries = merged(reading, entries, "curves", lambda *_: "the pillar repeats another", _widest)
     entries.sort(key=lambda entry: entry.payload.years)
     names, terms = zip(*(entry.payload for entry in entries), strict=True)
     ways = dict.fromkeys("down" if layouts[part.table].time else "across" for part in parts)
     reach = " to ".join(dict.fromkeys((names[0], names[-1])))
     reading.say(f"{counted(len(names), 'pillar')} {listed(ways, 2)}, {reach}")
     values, places = [entry.value for entry in entries], [entry.where for entry in entries]
+    _warn_of_slips(reading, names, values * (kind != "discount"))
     keys = quoting(sorted(scopes, key=lambda x: scopes[x][-1].term.years), kind, conventions)
     return Pillars(CURVE_TYPES[kind], names, terms, values, places, keys)
 
@@ -103,7 +105,27 @@ def _of_one_kind(reading: Reading, cells: list[Cell]) -> list[Cell]:
     terms = {cell.term for cell in fitting}
     if any(cell.term in terms and reading.key("kind") not in kinds(cell) for cell in cells):
         return fitting
-    return [cell for cell in cells if kinds(cell) != ["forward"]] or cells
+    spot = [cell for cell in cells if kinds(cell) != ["forward"]] or cells
+    for cell in (x for x in cells if len(spot) < len(cells) and kinds(x) == ["forward"]):
+        reading.warn(
+            f"{cell.where.removeprefix(cell.table.source + ', ')} is a forward, and is not used"
+        )
+    return spot
+
+
+def _widest(size: float) -> float:
+    """Return the most by which a bid and its ask may differ."""
+    return 25 * BP + 0.1 * size
+
+
+def _warn_of_slips(reading: Reading, names: Sequence[str], rates: Sequence[float]) -> None:
+    """Warn of a rate that is far from those on both sides of it, or from the last one before."""
+    for at in range(1, len(rates)):
+        gaps = [rates[at] - rate for rate in rates[at - 1 : at + 2 : 2]]
+        # At the end, only a rate near zero counts. A steep curve may have few pillars.
+        spike = gaps[0] * gaps[-1] > 0 if len(gaps) > 1 else abs(rates[at]) < abs(gaps[0]) / 20
+        if spike and min(map(abs, gaps)) > _SLIP:
+            reading.warn(f"the rate for {names[at]}, {rates[at]:.4%}, is far from its neighbours")
 
 
 def _kind(scopes: Sequence[Scope]) -> str:

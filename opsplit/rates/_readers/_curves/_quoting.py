@@ -41,11 +41,19 @@ def quoting(scopes: Sequence[Scope], kind: str, conventions: Conventions) -> dic
         return {}
     scope, par = scopes[-1], kind == "par"
     count = settled_day_count(scope, "day count" if par else "own day count")
+    swaps = [x for x in scopes[:-1] if par and not any(label["deposit"] for label in x.own)]
+    others = {settled_day_count(swap, "day count") for swap in swaps}
+    for other in others - {count, None}:
+        scope.reading.warn(f"some swaps count {other}, but all are read as {count}, as the last is")
     name, topic = ("fixed_period", "fixed leg") if par else ("compounding", "compounding")
-    if par:  # A swap pays, and does not compound.
-        scope = scope.restated(
-            "frequency", lambda x: [y for y in x["frequency"] if y in FREQUENCIES]
-        )
+
+    def frequencies(label: Label) -> list[str]:
+        """Leave out those of a par swap's compounding, and those of prose: `Quarterly report`."""
+        prose = label["unknown"] and not label["paying"] and not label.only("frequency")
+        loose = ("annual", "quarterly") if prose and not label["kind"] + label["hint"] else ()
+        return [x for x in label["frequency"] if x not in loose and (x in FREQUENCIES or not par)]
+
+    scope = scope.restated("frequency", frequencies)
     frequency = scope.settle("frequency", f"set {name} in [market]", topic)
     for label in scope.near("frequency")[: frequency is None]:
         scope.reading.warn(f"the {label} names several frequencies, and none is used; set {name}")

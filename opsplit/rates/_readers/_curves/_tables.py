@@ -27,7 +27,8 @@ def curve_tables(reading: Reading, forwards: bool = True) -> list[Table]:
         across = runs_across(reading, table)
         rates = [x for x in values if x.understood and not {*x["kind"]} & {*VOLATILITIES}]
         if time and not across and any(x["kind"] or x["number"] for x in rates):
-            return _NAMED
+            doubted = any(label["doubt"] for label in table.titles[-1:])
+            return _DOUBTED if doubted else _NAMED
         if not (table.rows and (across or (time and set(values) - {time}))):
             return 0
         labels = [*table.titles, *table.asides[:1], *table.columns[0].labels]

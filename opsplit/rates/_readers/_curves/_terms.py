@@ -16,6 +16,7 @@ from ..._files import (
     is_number,
     named_tenor,
     parse_dates,
+    relabel,
     tenor_text,
 )
 from .._units import check_years, time_in, time_unit, varying
@@ -41,7 +42,7 @@ def terms_down(
         )
     unit = time_unit(Scope.of(reading, table, column.labels), [name, *_AXES])
     texts = _with_units(reading, part, [text for [text] in table.numbers([column], rows)])
-    check_years(reading, texts, unit, f"the {column}")
+    check_years(reading, texts, unit, f"the {column}", relabel(column.name, f"{name} (months)"))
     # A number of five digits is a spreadsheet's date, unless it has a unit or there is no today.
     dated = [
         at
@@ -69,11 +70,15 @@ def terms_across(
         next(x.text for x in reversed(column.levels) if x["times"] or is_number(x.text))
         for column in columns
     ]
-    corner = [label for label in table.columns[0].labels if not label["stamp"]]
-    own = [label for label in (*corner, *columns[0].levels) if not label["times"]]
+    # Of two rows of times, such as months and years, the lower counts, with its own corner.
+    rows = zip(table.columns[0].levels, columns[0].levels, strict=True)
+    heads = [
+        (corner, head) for corner, head in rows if head.text == texts[0] or not is_number(head.text)
+    ]
+    own = [label for pair in heads for label in pair if not (label["times"] or label["stamp"])]
     unit, place = time_unit(Scope.of(reading, table, own), _AXES), varying(reading, texts)
     reading.use(table.columns[:1])
-    check_years(reading, texts, unit, "the header")
+    check_years(reading, texts, unit, "the header", relabel(table.columns[0].name, "months"))
     with blamed(f"{table.source}, row {table.top}"):
         return [_term(reading, text, unit, place, conventions) for text in texts]
 

@@ -96,6 +96,8 @@ def axes_of(
         )
     if len(times) == 2:
         expiry, other = times[::-1] if _is_transposed(reading, table, *times) else times
+        if other.role == "term" and other.way == expiry.way:
+            reading.say(f"the {other.named_by} as the swap's length")
         expiry.role, other.role = "expiry", "end" if other.role == "end" else "tenor"
     reading.use(axis.named_by for axis in axes if axis.named_by)
     return axes
@@ -107,7 +109,8 @@ def _down(reading: Reading, table: Table, column: Column) -> Iterator[Axis]:
     points = {row.number: text for row, [text] in zip(table.rows, texts, strict=True)}
     labels = [label for label in reversed(column.levels) if label.text]
     axis = Axis(look(reading, column.sample), points, labels, column).name_from(labels)
-    if column.axis in (*TIMES, *RATES) and not axis.named_by:  # Its cells will be refused.
+    # A header counts, even where its cells do not look the part.
+    if column.axis == "offset" or (column.axis in (*TIMES, "strike") and not axis.named_by):
         axis.role = column.axis
     if axis.of_times:  # A merged cell holds for the rows under it.
         last = ""

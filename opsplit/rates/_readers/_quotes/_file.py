@@ -1,9 +1,12 @@
 """From a file to its quotes, and to the account of how they were read."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
+from operator import attrgetter
 
-from ..._checks import InputError, counted
+from ..._checks import BP, InputError, counted
 from ..._files import (
     Entry,
     Part,
@@ -18,6 +21,7 @@ from ..._files import (
 from ._grid import Grid, Quote, Skipped, holds_shifts
 from ._tables import quote_tables, split_columns
 
+_SLIP = 3.0  # A volatility so many times its neighbours has gained or lost a digit.
 _NOUNS = {"term": "maturity", "time": "maturity"}
 
 
@@ -33,8 +37,9 @@ def quotes_of(reading: Reading) -> tuple[list[Quote], list[Skipped]]:
     grids = [grid for grid in grids if not grid.of_shifts]
     if not (entries := [entry for grid in grids for entry in grid.entries(shifts)]):
         raise InputError(f"{tables[0].source}: there is no quote under the header")
-    entries = merged(reading, entries, "sets of quotes", _clash)
+    entries = merged(reading, entries, "sets of quotes", _clash, lambda size: size / 2 + 5 * BP)
     quotes = [replace(entry.payload, value=entry.value) for entry in entries]
+    _warn_of_slips(reading, quotes)
     _describe_layout(reading, grids)
     _describe_options(reading, quotes)
     return quotes, [skipped for grid in grids for skipped in grid.skipped]
@@ -63,6 +68,24 @@ def _clash(first: Entry, second: Entry) -> str:
         f"this option has another value in {first.where}; check the expiry, tenor and strike of "
         "both, and the captions above them"
     )
+
+
+def _warn_of_slips(reading: Reading, quotes: Sequence[Quote]) -> None:
+    """Warn of a volatility that is far above or below those of the next expiries and tenors."""
+    neighbours: dict[Quote, list[float]] = defaultdict(list)
+    for along, fixed in ("expiry", "tenor"), ("tenor", "expiry"):
+        lines = defaultdict(list)
+        for x in (quote for quote in quotes if quote.kind != "price" and not quote.over):
+            lines[getattr(x, fixed), x.kind, x.cap, x.strike, x.offset, x.shift].append(x)
+        for line in lines.values():
+            for first, second in pairwise(sorted(line, key=attrgetter(along))):
+                neighbours[first].append(first.value / second.value)
+                neighbours[second].append(second.value / first.value)
+    for quote, ratios in neighbours.items():
+        factor = _SLIP if len(ratios) > 1 else 2 * _SLIP
+        if min(ratios) > factor or max(ratios) < 1 / factor:
+            place = quote.source.removeprefix(reading.source.name).lstrip(", ")
+            reading.warn(f"the volatility in {place} is far from its neighbours")
 
 
 def _describe_layout(reading: Reading, grids: Sequence[Grid]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..._checks import InputError, Tenor, blamed, choice, number, shown
+from ..._checks import InputError, Tenor, blamed, number, shown, suggestion
 from ..._conventions import LONGEST, Market
 from ..._files import (
     Column,
@@ -15,6 +15,7 @@ from ..._files import (
     Scope,
     is_filler,
     parse_number,
+    relabel,
     stated,
 )
 from .._keys import check_market
@@ -127,7 +128,7 @@ class Grid:
                     quote = replace(quote, shift=stated_shift(scope))
                 # A receiver's volatility may differ a little from a payer's.
                 option = replace(quote, source="", value=0.0, kind="", shift=None, over=False)
-                point = option, stated(own, "side") == ["put"]
+                point = option, not self.matrix and stated(own, "side") == ["put"]
                 names = self._part.names(reading, row, column)
                 yield Entry(point, quote.value, where, names, meanings[own].book, quote)
 
@@ -160,8 +161,10 @@ class Grid:
             if label.understood or label["instrument"] or is_filler(label.text):
                 continue
             if column.axis == "type":
-                with blamed(self.table.where(row)):
-                    choice("type", label.text, _TYPES)
+                raise InputError(
+                    f"{self.table.where(row)}: type cannot be {shown(label.text)}; "
+                    f"{suggestion(label.text.lower(), _TYPES)} ({relabel(label.text, '…')})"
+                )
             if column.axis in ("sort", "unit"):
                 self._reading.warn(
                     f"{shown(label.text)} in the {column} is not known, and is ignored"
@@ -191,7 +194,7 @@ class Grid:
             return place
         zero = not parse_number(text)[0]
         over = meaning.over and (place != AT_THE_MONEY or zero)
-        if zero and self.matrix and (place == AT_THE_MONEY or not over):
+        if zero and (self.matrix or meaning.book) and (place == AT_THE_MONEY or not over):
             return _no_value(text)
         expiry, tenor = self._option(row, column, meaning.instrument)
         instrument = meaning.instrument or ("swaption" if expiry else "cap")
@@ -275,7 +278,7 @@ class Grid:
 def holds_shifts(part: Part) -> bool:
     """Return whether a table is called one of shifts, by its caption, corner or sheet."""
     table = part.table
-    corner = table.columns[0].labels[:1] * (not table.columns[0].numeric)
+    corner = table.columns[0].levels[:1] * (not table.columns[0].numeric)
     captions = table.titles[-1:] or table.asides[: bool(table.sheet.name)]
     return any(
         label["axis"] == ("shift",) and not (label["shift"] or "named" in label["number"])

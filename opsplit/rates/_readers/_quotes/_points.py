@@ -24,7 +24,7 @@ def time_reader(reading: Reading, table: Table, axis: Axis) -> Callable[[str], f
     corner = [x for x in table.columns[0].labels if not (x["stamp"] or axis.column or axis.told)]
     own = [label for label in dict.fromkeys([*axis.labels, *corner]) if not label["times"]]
     unit = time_unit(Scope.of(reading, table, own), names)
-    check_years(reading, axis.texts, unit, f"the {axis.role}")
+    check_years(reading, axis.texts, unit, f"the {axis.role}", axis.cure(f"{axis.role} (months)"))
     place = varying(reading, axis.texts)
     return lambda text: time_in(reading, text, unit, place)
 
@@ -68,12 +68,20 @@ class Places:
         column = self.axis.column
         if label["offset"]:
             role = "offset"
-        elif column and column.axis == "strike" and amount and not amount.signed and amount.number:
+        elif self._mixed and amount and not amount.signed and amount.number:
             role = "strike"  # As 3% is, beside ATM+50bp.
         name = f"{role} ({'%' if role == 'strike' else 'bp'})"
         cure = relabel(column.name, name) if column and column.name else self.axis.cure(name)
         written = amount.text + amount.unit if amount else text
         return _checked(role, rate(written, self.unit, SUSPECT_RATE, cure))
+
+    @property
+    def _mixed(self) -> bool:
+        """Whether a column called strike has cells such as ATM+50bp."""
+        column = self.axis.column
+        return bool(
+            column and column.axis == "strike" and any(x["offset"] for x in self.labels.values())
+        )
 
     def _role(self, reading: Reading, table: Table, cap: bool) -> str:
         """Return whether the points are strikes or offsets. Desks call offsets strikes, too."""
@@ -81,6 +89,11 @@ class Places:
         titles = [*table.titles, *table.handed_down]
         mentioned = [role for x in titles for role in x["axis"] if role in _PLACES and not x[role]]
         named = min(mentioned) if axis.role == "rate" and mentioned else axis.role
+        # As in `Strikes are relative to the forward`.
+        relative = [x for x in (*titles, *table.asides) if {*_PLACES} <= {*x["axis"]}]
+        if relative and named == "strike" and not table.column_on("offset") and not axis.told:
+            reading.use(relative)
+            named = "offset"
         values = sorted(round(parse_number(x.text, x.unit or self.unit)[0], 9) for x in amounts)
         if axis.told or named == "offset" or not any(values):
             return "strike" if named == "strike" else "offset"
@@ -115,16 +128,16 @@ def titled_place(scope: Scope) -> Place | None:
 
     def places(label: Label) -> Iterator[Place]:
         found = [(role, amount) for role in _PLACES for amount in label[role]]
-        for amount in label["amounts"] * (len(label["amounts"]) == 1 and label.place != "note"):
+        for amount in label["amounts"] * (len(label["amounts"]) == 1 and not label.is_note):
             alone = label.only("amounts") and label.place != "file name"
-            if (
-                (amount.unit or alone)
-                if amount.signed
-                else (alone and (series or amount.unit == "bp"))
-            ):
+            # `SOFR + 26bp` and `floor at −1%` are none.
+            plain = (
+                label.understood and amount.unit == "bp" and not (label["index"] or label["times"])
+            )
+            if (alone or plain) if amount.signed else (alone and (series or amount.unit == "bp")):
                 found.append(("offset", amount))
-            elif amount.unit and amount.number:
-                _doubt_amount(scope, label, amount.text + amount.unit)
+            elif (amount.unit and amount.number) or "out of the money" in label["side"]:
+                _doubt_amount(scope, label, amount)
         for role, amount in found:
             unit = amount.unit or label.first(f"{role} unit") or _fitting_unit([amount])
             with blamed(f"{scope.source}, {label}"):
@@ -139,17 +152,19 @@ def titled_place(scope: Scope) -> Place | None:
     return place
 
 
-def _doubt_amount(scope: Scope, label: Label, text: str) -> None:
+def _doubt_amount(scope: Scope, label: Label, amount: Amount) -> None:
     """Refuse a rate in a label that nothing explains. Among unknown words, only warn of it."""
-    doubt = f"{text} in the {label} may be an offset, a strike or a shift"
-    if label.understood:
-        raise scope.refusal(f"{doubt}; {relabel(text, f'offset {text}')}, or whichever it is")
-    scope.reading.warn(f"{doubt}, and is ignored")
+    doubt = f"{amount.text}{amount.unit} in the {label} may be an offset, a strike or a shift"
+    if not label.understood:
+        return scope.reading.warn(f"{doubt}, and is ignored")
+    cure = relabel(label.text, label.without(f"{amount.text.lstrip('+-')} {amount.unit}"))
+    raise scope.refusal(f"{doubt}; {cure}, and add words such as ATM+50bp, strike 3% or shift 3%")
 
 
 def _stated_unit(reading: Reading, table: Table, axis: Axis) -> str:
     """Return the unit that labels give to an axis of strikes or offsets."""
-    roles = [axis.role] if axis.column and axis.named_by else _PLACES
+    named = axis.named_by["axis"] if axis.column and axis.named_by else _PLACES
+    roles = [role for role in _PLACES if role in named]
 
     def units(label: Label) -> Sequence[str]:
         if axis.column and label in axis.labels and label.only("unit"):  # In a row of units.

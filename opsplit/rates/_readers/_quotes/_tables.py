@@ -30,6 +30,8 @@ def quote_tables(reading: Reading) -> list[Table]:
             )
         ):
             return 0
+        if not (table.rows or (named and listed)):
+            return 0
         labels = [*table.titles, *table.handed_down, *table.asides[:1], *table.columns[0].labels]
         if any(label["doubt"] for label in labels) and not (named and listed):
             return _DOUBTED
@@ -109,7 +111,8 @@ def has_rate(label: Label) -> bool:
     """Return whether a header is a strike, an offset or the money, or a number that may be one."""
     amount = label.first("amounts")
     number = amount and (amount.unit or (label.understood and not label["times"]))
-    return bool(number or label["money"] or label["offset"] or label["strike"])
+    money = label["money"] and not {*label["axis"]} & {*RATES}  # Not in `strike vs ATM`.
+    return bool(number or money or label["offset"] or label["strike"])
 
 
 def is_money(label: Label) -> bool:

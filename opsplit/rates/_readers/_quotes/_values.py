@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._checks import BP, InputError, listed, number, shown
-from ..._files import Label, Scope, parse_number, stated
+from ..._files import DAYS, Label, Scope, parse_number, stated
 from .._keys import FREQUENCIES
-from .._units import cell_unit, largest, per_year, rate, unit_of, units_in
+from .._units import BUSINESS_DAYS, cell_unit, largest, per_year, rate, unit_of, units_in
 
 _KINDS = {"black": "black_vol", "normal": "normal_vol", "premium": "price"}
+_SIDES = {"call": "payer or cap", "put": "receiver or floor"}
 _NOUNS = {"black_vol": "Black volatilities", "normal_vol": "normal volatilities"}
 # Black volatilities below this, and normal ones above it, are of the other kind or unit.
 _LEAST_BLACK, _LARGEST_NORMAL = 0.02, 0.05
@@ -77,12 +78,13 @@ class Meaning:
         value, marked = parse_number(text, self.unit)
         value *= per_year(self.per)
         if self.kind == "black_vol" and abs(value) > _LARGEST_BLACK * (4 if marked else 1):
-            cure = "check its unit" if marked else 'set quote_unit = "%" in [market]'
+            cure = "check it and its unit" if marked else 'set quote_unit = "%" in [market]'
             raise InputError(f"{shown(text)} may be a percentage without its sign; {cure}")
         if self.kind == "normal_vol" and abs(value) > _LARGEST_NORMAL:
+            cure = "check it and its unit" if marked else 'set quote_unit = "bp" or "%" in [market]'
             raise InputError(
-                f"{shown(text)} is {value / BP:g} bp, too large for a normal volatility; set "
-                'quote_unit = "bp" or "%" in [market]. For Black\'s, set quote_type = "black"'
+                f"{shown(text)} is {value / BP:g} bp, too large for a normal volatility; {cure}. "
+                'For Black\'s, set quote_type = "black"'
             )
         if value <= 0 and not self.over:
             raise InputError(
@@ -97,11 +99,10 @@ class Meaning:
         return value
 
     def _words(self, units: Sequence[str]) -> str:
-        unit = listed(units, 3) + " a day" * (self.per == "day")
+        unit = listed(units, 3) + f" a {self.per}" * (per_year(self.per) > 1)
         if self.kind == "price":
-            return (
-                f"{self.side} premiums in {unit}, paid {'at expiry' if self.deferred else 'today'}"
-            )
+            paid = "at expiry" if self.deferred else "today"
+            return f"{_SIDES.get(self.side, self.side)} premiums in {unit}, paid {paid}"
         return f"{_NOUNS[self.kind]} in {unit}{', as spreads over the money' * self.over}"
 
 
@@ -152,6 +153,10 @@ def _per(scope: Scope, size: float) -> str | None:
     per: str | None = scope.settle("per", cure := 'set quote_unit = "bp/day" or "bp/year"')
     for label in scope.near("per")[: per is None]:
         raise scope.refusal(f"the {label} is both per day and per year; {cure}")
+    for label in (*scope.titles, *scope.asides) if per == "day" else ():
+        counts = {round(years * DAYS) for years in label["times"]} - {BUSINESS_DAYS}
+        if any(240 <= count <= 366 for count in counts) and "day" in label.text.lower():
+            scope.reading.warn(f"a year is taken to have {BUSINESS_DAYS} days, despite the {label}")
     return per
 
 
@@ -162,7 +167,9 @@ def _terms(scope: Scope, matrix: bool) -> tuple[str, bool]:
         return [side for side in label["side"] if side not in ("call", "put")] or label["side"]
 
     def times(label: Label) -> Sequence[str]:
-        forward = "forward" in label["axis"] and "premium" in label["kind"]
+        forward = "forward" in label["axis"] and (
+            "premium" in label["kind"] or label.place == "cell"
+        )
         return label["paid"] or ["at expiry"] * forward
 
     cure = 'set quote_type for this file, as in "straddle spot premium" or "payer forward premium"'
