@@ -22,6 +22,7 @@ TIME_AXES = frozenset(
 
 _POINT_AXES = TIME_AXES | {"strike", "offset", "shift"}
 _COMMENT = re.compile(r"\s*#(?!#|N/A|NV|[A-Z/0]+[!?])")  # But no #REF!.
+_DIGITS = re.compile(r"\d[\d.]*")
 _RULE = re.compile(r"[-=_+:|\s]*")
 _REACH = 12  # A header lies within so many rows above its body.
 # How surely a row heads a table: by names or tenors, by numbers after a name, or by any words.
@@ -63,10 +64,12 @@ class Cutter:
             if _RULE.fullmatch(text) or not tidy(text[:100]):
                 continue
             digits = bool(re.search(r"\d", text))
-            patience -= len(row.cells) if digits else len(row.cells) / 10
+            patience -= len(row.cells) if digits else len(row.cells) / 5
             if patience < 0 and not (found := found or bool(block and wanted(block))):
                 break
-            if _COMMENT.match(text) or len(row.filled) < 2 or not (digits or block):
+            if block and not pending and _outline(row) == _outline(block.body[-1]):
+                block.body.append(row)
+            elif _COMMENT.match(text) or len(row.filled) < 2 or not (digits or block):
                 pending.append(row)
             elif pending and (begun := self._begun(pending, row, block)):
                 if block:
@@ -280,7 +283,12 @@ def _is_stray(row: Row) -> bool:
     first, *rest = (row.cells[at] for at in row.filled)
     if rest:
         return any(map(is_number, rest)) or first.startswith("=")
-    return is_point(first) and not re.search(r"^\s*[-+]|%|bp|\d{4}", tidy(first))
+    return is_point(first) and not re.search(r"^[-+]|%|bp|^\d{4}$", tidy(first))
+
+
+def _outline(row: Row) -> tuple[int, str]:
+    """Return a row's look without its digits. One that looks like the row before is data too."""
+    return len(row.cells), _DIGITS.sub("0", "|".join(row.cells[:3] + row.cells[-1:]))
 
 
 def _same(row: Row, other: Row) -> bool:

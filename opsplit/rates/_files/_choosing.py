@@ -142,15 +142,24 @@ def of_the_day(
     return [at for at, text in enumerate(texts) if dates[text] == today]
 
 
-def rows_of_the_day(reading: Reading, table: Table, column: Column | None) -> list[Row]:
-    """Return the rows whose cell in a column of dates is the market's date, or else all."""
+def rows_of_the_day(
+    reading: Reading, table: Table, column: Column | None, keys: Sequence[Column]
+) -> list[Row]:
+    """Return the rows whose cell in a column of dates is the market's date.
+
+    If the `keys` already tell all rows apart, the dates are stamps, which choose nothing.
+    """
     rows = [row for row in table.rows if column and is_date(row.cell(column.index))]
     if not (column and rows):
         return table.rows
     reading.use([column])
     texts = [row.cell(column.index) for row in rows]
-    if len(set(texts)) == 1 < len(table.rows):  # A stamp, which chooses nothing.
+    points = {tuple(row.cell(key.index) for key in keys) for row in rows}
+    if len(table.rows) > 1 and (len(set(texts)) == 1 or (keys and len(points) == len(rows))):
+        days = {date_readings(text) for text in texts}
         reading.check_date(reading.label("date", texts[0]))
+        if len(days) > 1:
+            reading.warn(f"the {column} has {len(days)} days, and the rows of all are read")
         return table.rows
     table.skipped.extend(row for row in table.rows if not is_date(row.cell(column.index)))
     return [rows[at] for at in of_the_day(reading, table, texts, [*map(table.where, rows)])]

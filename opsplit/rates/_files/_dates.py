@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from .._checks import InputError, Tenor, shown
 from ._text import parse_number, tidy
@@ -137,6 +138,9 @@ def tenor_text(years: float) -> str:
 
 def date_readings(text: str) -> tuple[datetime.date | None, datetime.date | None]:
     """Return the date if the day comes first, and if the month does."""
+    with suppress(ValueError):  # The usual form, quickly.
+        if len(text) == 10 and text[7] == "-":
+            return (datetime.date.fromisoformat(text),) * 2
     word = _TIME_OF_DAY.sub("", tidy(text[:100])).replace("_", "-")
     if _SERIAL.fullmatch(word):
         return (_SERIAL_ZERO + datetime.timedelta(int(word)),) * 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import islice, tee
 
 from .._checks import InputError, shown, suggestion
@@ -15,7 +15,7 @@ from ._text import keyword, tidy
 
 # In cells with digits: how far a file is searched for its first table, and the least for a sheet.
 # That is a tenth of a second.
-_PATIENCE, _LEAST_PATIENCE = 4000, 600
+_PATIENCE, _LEAST_PATIENCE = 4000, 300
 _LONGEST_TITLE = 12  # Rows. A smaller table of the wrong kind is part of the next one's title.
 
 
@@ -30,7 +30,7 @@ def find_tables(
         wanted: The columns that such a table has, in words.
         names: Those of its headers, for suggestions.
     """
-    sheets = _chosen(reading, reading.source.sheets())
+    rank, sheets = cache(rank), _chosen(reading, reading.source.sheets())
     patience, ranked = max(_PATIENCE // max(len(sheets), 1), _LEAST_PATIENCE), list[Table]()
     notes = list[Label]()
     for sheet in sorted(sheets, key=lambda one: one.hidden):
@@ -71,9 +71,9 @@ def find_tables(
 
 def _notes(reading: Reading, sheet: Sheet, rows: Iterable[Row]) -> list[Label]:
     """Return the lines of a short sheet without a table, which may speak of the others."""
-    lines = [row for row in islice(rows, 4 * _LONGEST_TITLE) if row.filled]
-    labels = [reading.label(FAR_NOTE, line(row, sheet)) for row in lines]
-    return labels if len(labels) <= 2 * _LONGEST_TITLE else []
+    lines = [row for row in islice(rows, 3 * _LONGEST_TITLE) if any(row.cells)]
+    short = lines if len(lines) <= 2 * _LONGEST_TITLE else []
+    return [reading.label(FAR_NOTE, line(row, sheet)) for row in short]
 
 
 def _chosen(reading: Reading, sheets: list[Sheet]) -> list[Sheet]:

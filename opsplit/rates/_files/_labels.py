@@ -19,7 +19,7 @@ LONGEST_LABEL = 400  # Characters. A longer text is prose, and its start is read
 _TOKEN = re.compile(
     rf"(?P<date>{DATE_IN_TEXT})|(?P<time>{TENOR_IN_TEXT})"
     r"|(?P<amount>(?:(?:(?:(?<![a-z0-9%])|(?<=atm)|(?<=atmf))-|\+) ?)?(?:\d+(?:[.,]\d+)?|\.\d+))"
-    r"|(?P<word>[^\W\d_]+|[%‰/\\])|(?P<mark>[()\[\];,])"
+    r"|(?P<word>[^\W\d_]+|[%‰/\\±<>])|(?P<mark>[()\[\];,])"
 )
 _SERIES = [
     (re.compile(rf"(?:{start})(\d*)([a-k]?)(?:yr)?(?: \w+)*"), *rest)

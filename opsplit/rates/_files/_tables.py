@@ -112,7 +112,11 @@ class Table:
         around: tuple[Sequence[Label], Sequence[Label]] = ((), ()),
     ) -> "Table":
         """Return a block's table. `around` has the titles that are handed down, and the asides."""
-        body = [row for row in block.body if not row.filled or row.cell(row.filled[0]) != IGNORED]
+        body = [
+            row
+            for row in block.body
+            if IGNORED not in row.cells or row.cell(row.filled[0]) != IGNORED
+        ]
         sample = body[:: 1 + len(body) // _SAMPLE]
         used = sorted({at for row in (*block.header, *sample) for at in row.filled})
         levels = [_spread(row, block.header[i + 1 :]) for i, row in enumerate(block.header)]

@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -19,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SIGNS = dict.fromkeys((0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212), "-") | {0xFF05: "%"}
+_SIGNS |= dict.fromkeys((0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000), " ")
 _INVISIBLE = re.compile("[\x1a\u200b\u200e\u200f\ufeff]")
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e[+-]?[0-9]{1,3})?) *(%|bps?|)")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([,' ])[0-9]{3}(?:\1[0-9]{3})*(?:\.[0-9]+)?")
@@ -67,8 +67,7 @@ def tidy(text: str) -> str:
     """Return text in lower case, with plain spaces and minus signs."""
     if text.isascii():
         return text.strip().lower()
-    spaced = "".join(" " if unicodedata.category(c) == "Zs" else c for c in text)
-    return spaced.translate(_SIGNS).strip().lower()
+    return text.translate(_SIGNS).strip().lower()
 
 
 def keyword(text: str) -> str:
@@ -98,7 +97,9 @@ def is_number(text: str) -> bool:
 
 
 def _plain(word: str) -> str:
-    """Return `(0.35)` as −0.35, `3.3*` without its footnote, and `3.09/3.11` as the mean."""
+    """Return `(0.35)` and `0.35-` as −0.35, `3.3*` without its star, `3.09/3.11` as the mean."""
+    if word[-1:] == "-" and word[:1].isdigit() and _NUMBER.fullmatch(word[:-1]):
+        return f"-{word[:-1]}"
     if word[:1] == "(" and _NUMBER.fullmatch(inner := word.removesuffix(")")[1:]):
         return f"-{inner}"
     if "/" in word and (pair := _TWO_WAY.fullmatch(word)):

@@ -197,7 +197,8 @@ _CURVES: Section = {
     # These raise a topic. If no label then settles it, the reader warns.
     "asks": {
         "frequency": "compounded, compounding, comp, frequency, freq",
-        "day count": "day count, daycount, dcc, act, actual, bus/252, 252, nl/365, am, money market",
+        "day count": "day count, daycount, dcc, act, actual, bus/252, 252, nl/365, am, "
+        "money market",
     },
     "filler": {True: "discount curve, discounting, daily, spot start, spot starting, leg"},
 }
@@ -207,7 +208,8 @@ _QUOTES: Section = {
         "expiry": "expiry, expiries, expiration, exp, expry, option, option expiry, option tenor, "
         "option expiries, option term, option maturity, option maturities, opt, exercise, start, "
         "forward start, fwd start, fixing, time to expiry, option period, opt tenor",
-        "tenor": "tenor, tnr, swap, swap tenor, swap term, swap length, swap maturity, swap maturities, "
+        "tenor": "tenor, tnr, swap, swap tenor, swap term, swap length, swap maturity, "
+        "swap maturities, "
         "underlying, underlying tenor, underlying swap, length, tail, swap period, cap tenor, "
         "cap maturity, cap term, und tenor",
         "term": "term, maturity, maturities, mat",

@@ -102,7 +102,7 @@ class _Workbook:
 
     def _read(self, cell: Element) -> tuple[str, str]:
         """Return a cell's text, and the other words that its format prints."""
-        kind, value = cell.get("t", "n"), cell.findtext("{*}v") or ""
+        kind, value = cell.get("t", "n"), "".join(x.text or "" for x in _children(cell, "v"))
         if kind == "n" and value:
             style = int(cell.get("s", 0))
             return self._shown(value, self._formats[style] if style < len(self._formats) else "")
@@ -152,7 +152,13 @@ def _column(reference: str | None, otherwise: int) -> int:
 
 def _joined(string: Element) -> str:
     """Return the text of a string, which may come in runs."""
-    return "".join(x.text or "" for x in (*string.iterfind("{*}t"), *string.iterfind("{*}r/{*}t")))
+    runs = [string, *_children(string, "r")]
+    return "".join(x.text or "" for run in runs for x in _children(run, "t"))
+
+
+def _children(element: Element, tag: str) -> list[Element]:
+    """Return those with a tag, in any namespace."""
+    return [child for child in element if child.tag.endswith(f"}}{tag}")]
 
 
 def _format_of(value: float, number_format: str) -> tuple[str, str]:

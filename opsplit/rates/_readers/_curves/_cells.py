@@ -39,6 +39,7 @@ from ._tables import (
 )
 from ._terms import Term, terms_across, terms_down
 
+_MOST_CELLS = 20_000  # A pillar for each day of over fifty years.
 _LONGEST_SPOT_LAG = 12  # Days.
 
 
@@ -99,7 +100,12 @@ class Layout:
         )
         taken = *values, self.time, self.stamp
         texts = [column for column in table.columns if not (column.numeric or column in taken)]
-        return Part(table, values, texts, rows_of_the_day(reading, table, self.stamp))
+        return Part(
+            table,
+            values,
+            texts,
+            rows_of_the_day(reading, table, self.stamp, [self.time] if self.time else []),
+        )
 
     def cells(self, part: Part, conventions: Conventions) -> Iterator[Cell]:
         """Yield the quotes among the chosen cells."""
@@ -107,6 +113,11 @@ class Layout:
         columns = self._quoting(part.values)
         if time and conventions.dating is not conventions.years:
             time = self._maturities(columns) or time
+        if len(columns) * len(part.rows) > _MOST_CELLS:
+            raise InputError(
+                f"{table.source}: {len(part.rows):,} rows of {len(columns)} numbers are too many "
+                "for one curve; choose one with column or date in [market]"
+            )
         table.require_sound(used := [*columns, time] if time else columns)
         reading.use(used)
         if time:
@@ -132,7 +143,8 @@ class Layout:
                 own = *column.labels, *words, *corner
                 yield Cell(term, text, where, table, own, part.names(reading, row, column))
         if skipped:
-            reading.say(f"no value for {listed(dict.fromkeys(skipped), 6)}")
+            tell = reading.warn if whole else reading.say
+            tell(f"it has no value for {listed(dict.fromkeys(skipped), 6)}")
 
     def _quoting(self, columns: list[Column]) -> list[Column]:
         """Return the columns to read: those of the wanted kind, under the plainest headers."""

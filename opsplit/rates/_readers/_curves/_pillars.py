@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._checks import BP, SAME_DATE, SUSPECT_RATE, InputError, blamed, counted, listed
 from ..._conventions import LONGEST, Conventions
-from ..._files import Entry, Label, Reading, Scope, Table, chosen, merged, stated
+from ..._files import Entry, Label, Part, Reading, Scope, Table, chosen, merged, stated
 from .._keys import CURVE_TYPES, check_market
 from .._units import largest, rate, unit_of, units_in
 from ._cells import Cell, Layout
@@ -14,6 +14,7 @@ from ._quoting import CURE, quoting, settled_kind
 from ._tables import kinds_of
 
 _MOST_SWAPS = 200  # Newton's method solves for all of them at once.
+_SAMPLE = 300  # Rows.
 _OUT_OF_LINE = 4  # Times the largest rate that has a unit. A bare one beyond has lost its own.
 _SLIP = 0.015  # No curve has a spike of this height.
 _LEAST_PERCENT = 0.1  # Few curves have been below this throughout, in %.
@@ -71,23 +72,37 @@ def pillars(reading: Reading, tables: Sequence[Table], conventions: Conventions)
     """Return the curve that some tables quote."""
     layouts = {table: Layout.of(reading, table) for table in tables}
     parts = chosen(reading, [layout.part() for layout in layouts.values()])
+    if any(len(part.rows) > _SAMPLE for part in parts):  # A long file that is wrong fails at once.
+        sample = [replace(x, rows=x.rows[:: 1 + len(x.rows) // _SAMPLE]) for x in parts]
+        _pillars(reading, layouts, sample, conventions)
+    found = _pillars(reading, layouts, parts, conventions)
+    ways = dict.fromkeys("down" if layouts[part.table].time else "across" for part in parts)
+    reach = " to ".join(dict.fromkeys((found.names[0], found.names[-1])))
+    reading.say(f"{counted(len(found.names), 'pillar')} {listed(ways, 2)}, {reach}")
+    if found.kind != "discount":
+        _warn_of_slips(reading, found.names, found.values)
+    return found
+
+
+def _pillars(
+    reading: Reading,
+    layouts: Mapping[Table, Layout],
+    parts: Sequence[Part],
+    conventions: Conventions,
+) -> Pillars:
     cells = [cell for part in parts for cell in layouts[part.table].cells(part, conventions)]
+    if not any(cell.term.years for cell in cells):
+        raise InputError(f"{parts[0].table.source}: there is no pillar after today")
     groups: dict[tuple[Table, tuple[Label, ...]], list[Cell]] = {}
     for cell in _of_one_kind(reading, sorted(cells, key=lambda cell: cell.term.years)):
         groups.setdefault((cell.table, cell.own), []).append(cell)
     scopes = {Scope.of(reading, *key): group for key, group in groups.items()}
-    if not any(cell.term.years for cell in cells):
-        raise InputError(f"{tables[0].source}: there is no pillar after today")
     kind = _kind(list(scopes))
     entries = _entries(scopes, kind, conventions)
     entries = merged(reading, entries, "curves", lambda *_: "the pillar repeats another", _widest)
     entries.sort(key=lambda entry: entry.payload.years)
     names, terms = zip(*(entry.payload for entry in entries), strict=True)
-    ways = dict.fromkeys("down" if layouts[part.table].time else "across" for part in parts)
-    reach = " to ".join(dict.fromkeys((names[0], names[-1])))
-    reading.say(f"{counted(len(names), 'pillar')} {listed(ways, 2)}, {reach}")
     values, places = [entry.value for entry in entries], [entry.where for entry in entries]
-    _warn_of_slips(reading, names, values * (kind != "discount"))
     keys = quoting(sorted(scopes, key=lambda x: scopes[x][-1].term.years), kind, conventions)
     return Pillars(CURVE_TYPES[kind], names, terms, values, places, keys)
 

@@ -94,7 +94,7 @@ def time_column(reading: Reading, table: Table) -> Column | None:
 
 def is_stamp(table: Table, column: Column) -> bool:
     """Return whether a column's dates say when the quotes are of, and not when they mature."""
-    dates = [text for row in table.rows if is_date(text := row.cell(column.index))]
+    dates = [text for row in table.rows[:400] if is_date(text := row.cell(column.index))]
     return 2 * len(set(dates)) <= len(dates)
 
 

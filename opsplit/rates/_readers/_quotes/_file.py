@@ -49,7 +49,7 @@ def _part(reading: Reading, table: Table) -> Part:
     keys, values = split_columns(reading, table)
     dates = table.column_on("date")
     texts = [x for x in table.columns if not (x.numeric or x in (*keys, *values, dates))]
-    return Part(table, values, texts, rows_of_the_day(reading, table, dates))
+    return Part(table, values, texts, rows_of_the_day(reading, table, dates, keys))
 
 
 def _kinds(part: Part) -> list[str]:

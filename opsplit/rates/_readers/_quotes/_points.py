@@ -180,7 +180,7 @@ def _stated_unit(reading: Reading, table: Table, axis: Axis) -> str:
 
 def _amount(label: Label) -> Amount | None:
     amounts = (*label["offset"], *label["strike"], *label["amounts"]) if has_rate(label) else ()
-    return amounts[0] if amounts else None
+    return amounts[0] if amounts and not {*"±<>"} & {*label["unknown"]} else None
 
 
 def _fitting_unit(amounts: Sequence[Amount]) -> str:

@@ -46,23 +46,24 @@ def split_columns(reading: Reading, table: Table) -> tuple[list[Column], list[Co
     """Return the columns that are axes, and those that may hold quotes."""
     keys, values = list[Column](), list[Column]()
     headed = [x for x in table.columns if x.axis in TIMES and not has_point(x)]
+    timed = [x for x in table.columns if look(reading, x.sample) == "time" and not x.axis]
+    # Without a header that names an axis, the keys are the first tenors, or else the first column.
+    corner = None if headed else next(iter(timed), table.columns[0])
     for column in table.columns:
-        first, timed = column is table.columns[0], look(reading, column.sample) == "time"
-        if column.numeric and has_point(column) and not first:
+        if column.numeric and has_point(column) and column is not corner:
             values.append(column)
         elif column.axis in (*TIMES, *RATES):
             keys.append(column)
         elif column.axis not in (None, "time"):
-            keys += [column] * (column.axis == "name" and timed and not headed)
-        elif (
-            not values
-            and len(headed) < 2
-            and (timed or (not headed and (first or not column.name)))
+            named = column.axis == "name" and look(reading, column.sample) == "time"
+            keys += [column] * (named and not headed)
+        elif column is corner or (
+            not values and len(headed) < 2 and (column in timed or not (headed or column.name))
         ):
             keys.append(column)
         elif column.numeric or names_quotes(column) or (has_point(column) and column.understood):
             values += [column] * (not column.counts_rows)
-    return _distinct(table, keys), values
+    return _distinct(reading, table, keys), values
 
 
 def quote_columns(reading: Reading, keys: Sequence[Column], values: list[Column]) -> list[Column]:
@@ -126,10 +127,15 @@ def _is_list(reading: Reading, keys: Sequence[Column]) -> bool:
     return len(times) > 1 or any(x.sample and tenor_pair(x.sample[0]) for x in times)
 
 
-def _distinct(table: Table, keys: list[Column]) -> list[Column]:
+def _distinct(reading: Reading, table: Table, keys: list[Column]) -> list[Column]:
     """Return the plainest column for each axis. Beside expiry and tenor, an end adds nothing."""
     best: dict[object, Column] = {}
-    for column in sorted(keys, key=lambda x: (not x.understood, "date" in x["axis"])):
+
+    def oddness(column: Column) -> tuple[bool, ...]:
+        wordy = column.axis in TIMES and look(reading, column.sample) == "rate"
+        return wordy, not column.understood, "date" in column["axis"]
+
+    for column in sorted(keys, key=oddness):
         first = best.setdefault(column if column.axis in (None, "term") else column.axis, column)
         if first is not column and first.name == column.name:
             raise InputError(f"{table.source}, row {table.top}: the {column} appears twice")
