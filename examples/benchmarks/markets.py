@@ -1,5 +1,7 @@
-"""Calibrating to the euro market of 2012, and its Bermudan beside QuantLib's Gaussian model."""
+"""Calibrating to the euro and the dollar, and a Bermudan beside QuantLib's Gaussian model."""
 
+import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +14,7 @@ import opsplit as op
 
 MARKET = Path(op.__file__).parent / "cli" / "samples" / "market"
 DEAL = op.Deal.read(MARKET / "deal.toml")
+DOLLAR = Path(__file__).parents[1] / "markets" / "usd_2025"
 SIGMA = 0.008  # Of the short rate, before any calibration.
 
 
@@ -50,6 +53,38 @@ def calibration():
         if not co_terminal:
             yield Figure("its misses, rms", "1 bp", [fit.rms_bp], at_most=1)
         yield Figure("its worst miss", "1 bp", [fit.max_bp], at_most=0.05 if co_terminal else 3)
+
+
+def conventions():
+    """The dollar's fit on its calendar, over that to the same files in plain years."""
+    dated = op.Deal.read(DOLLAR / "deal.toml")
+    plain = replace(dated, curve=op.Curve.read(DOLLAR / "usd_2025_sofr_par.csv"))
+    fits = [partial(op.calibrate, deal, runner=ONE_THREAD) for deal in (dated, plain)]
+    fit = fits[0]()
+    note = f"{len(fit.quotes)} quotes in {fit.seconds:.0f} s"
+    samples = [seconds(fits[0]) / seconds(fits[1]) for _ in range(5)]
+    yield Figure("calibration with USD-SOFR", "without conventions", samples, at_most=1, note=note)
+    worst = f"{fit.max_bp:.2f} at worst"
+    yield Figure("its misses, rms", "1 bp", [fit.rms_bp], at_most=0.6, note=worst)
+
+
+def wrong_files():
+    """How long the readers take to refuse 4 MB of words, or of numbers."""
+    rng = np.random.default_rng(0)
+    words = ["".join(rng.choice(list("abcdefgh"), 6)) for _ in range(5000)]
+    shape = 19_000, 30
+    cells = {"words": rng.choice(words, shape), "numbers": rng.uniform(0, 99, shape).round(2)}
+
+    def refuse(read, path):
+        with suppress(ValueError):
+            raise SystemExit(f"{read(path)} was read")
+
+    with tempfile.TemporaryDirectory() as folder:
+        for name, table in cells.items():
+            path = Path(folder) / "wrong.csv"
+            np.savetxt(path, table, "%s", ",", header=",".join(words[:30]), comments="")
+            times = [seconds(partial(refuse, x, path)) for x in (op.Curve.read, op.Quotes.read)]
+            yield Figure(f"refusing 19,000 rows of {name}", "1 s", [max(times)], at_most=1)
 
 
 class Gaussian:

@@ -36,6 +36,8 @@ BENCHMARKS = {
     "long_bermudans": "pricing",
     "more_rates_and_greeks": "pricing",
     "calibration": "markets",
+    "conventions": "markets",
+    "wrong_files": "markets",
     "against_gaussian_model": "markets",
     "start_up": "pricing",
     "against_release": "against_release",

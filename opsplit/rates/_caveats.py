@@ -6,9 +6,10 @@ import warnings
 
 import numpy as np
 
-from ._checks import BP
-from ._conventions import Calendar
+from ._checks import BP, SAME_DATE
+from ._conventions import Calendar, drift
 from ._deal import Deal
+from ._files import tenor_text
 from ._methods import Parts, bachelier, normal_cdf
 
 _log = logging.getLogger("opsplit")
@@ -42,13 +43,36 @@ def warn_of_dates(deal: Deal) -> None:
     if other := dating.other_start(deal.product._span):
         _log.warning(
             "expiry %s is read as the day on which the swap begins; if it is the day of exercise, "
-            "give %s, or give the end before holidays move it",
+            "give that day's spot, %s",
             *(start, other),
         )
     elif (second - start).days < _SHORTEST_STUB and len(deal._rates) > 1:
         _log.warning(
             "the first period runs only from %s to %s; check expiry and end", start, second
         )
+
+
+def warn_of_periods(deal: Deal) -> None:
+    """Warn if a product's caplets or fixed leg take the curve's periods, and not the market's."""
+    curve, product, rules = deal.curve, deal.product, deal.curve._conventions
+    own = float(np.median(curve._lengths[deal._rates]))
+    if product._span.caplets == "several":
+        wanted = rules.period_of(product._span)
+        stated = rules.cap_period or rules.conventions
+        if stated and not curve._origin.yields and abs(own - wanted) > drift(wanted):
+            _log.warning(
+                "the caplets have the periods of the curve's forwards, and not %s; read a curve of "
+                "pillars, with alpha among its keys, to lay it anew",
+                tenor_text(wanted),
+            )
+    elif not (product._span.caplets or product.fixed_period or rules.conventions):
+        par = curve._origin.yields
+        if par and par.swaps and par.conventions.fixed_period > rules.swap_period + SAME_DATE:
+            _log.warning(
+                "the fixed leg pays every %s, and that of the par rates every %s; state "
+                "fixed_period in [product]",
+                *map(tenor_text, (rules.swap_period, par.conventions.fixed_period)),
+            )
 
 
 def warn_of_absorption(parts: Parts, tolerance: float) -> None:

@@ -62,7 +62,10 @@ class Deal:
     def read(
         cls, path: str | os.PathLike[str], curve: Curve | str | os.PathLike[str] | None = None
     ) -> "Deal":
-        """Read a deal file, with its own curve or the given one."""
+        """Read a deal file, with its own curve or the given one.
+
+        Another file is read with the keys that the deal gives for its own.
+        """
         parts = read_parts(path, curve)
         with blamed(path):
             return cls(*parts)

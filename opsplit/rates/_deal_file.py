@@ -62,7 +62,10 @@ def read_parts(
         given = isinstance(curve, Curve)
         if not isinstance(curve, Curve):
             own = {key: market[key] for key in MARKET_KEYS if key in market} | {"alpha": alpha}
-            curve = Curve._from(Source.of(curve or market["curve"], "curve", CURVE_KEYS), own)
+            file: Any = market.get("curve")
+            if curve is not None:  # Another day's file is read by the keys given for this one.
+                file = file | {"file": curve} if isinstance(file, dict) else curve
+            curve = Curve._from(Source.of(file, "curve", CURVE_KEYS), own)
         elif alpha is not None and not curve._volatile:
             curve = curve._with_alphas(Alphas.of(alpha))
         product = product._in_years(Years(curve._conventions.date or _date(market)))

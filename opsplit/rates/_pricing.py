@@ -12,7 +12,13 @@ import numpy as np
 from .._jit import clock
 from ..combination import Runner
 from ._calibration import assumed_shift, prepared
-from ._caveats import warn_of_absorption, warn_of_dates, warn_of_extrapolation, warn_of_lost_mass
+from ._caveats import (
+    warn_of_absorption,
+    warn_of_dates,
+    warn_of_extrapolation,
+    warn_of_lost_mass,
+    warn_of_periods,
+)
 from ._checks import BP, InputError
 from ._contracts import Contract
 from ._deal import Deal
@@ -82,6 +88,7 @@ def price(
         solver = replace(solver, method="adaptive")
     parts = deal._parts(solver.convention)
     warn_of_dates(deal)
+    warn_of_periods(deal)
     warn_of_extrapolation(deal)
     warn_of_absorption(parts, solver.tolerance or AIM)
     methods = [valuation(*part, solver, ledger, greeks) for part in parts]

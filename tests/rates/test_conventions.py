@@ -317,6 +317,29 @@ def test_a_cap_has_its_markets_caplets(keys, kind, periods):
     )
 
 
+def test_periods_that_are_not_the_markets_get_a_warning(caplog):
+    curve, cap = curve_of("USD-SOFR", alpha=0.0), op.Product("cap", 1, 3, 0.04)
+    swap = op.Product("swap", 0, 2, 0.04, "payer", fixed_period="6M")
+    assert op.price(op.Deal(curve, NORMAL, swap)).dates["periods"] == 4 and not caplog.text
+    op.price(op.Deal(replace(curve, alpha=0.0), NORMAL, cap))
+    assert "and not 3M" in caplog.text
+    op.price(
+        op.Deal(op.Curve.from_frame(RATES, period="3M"), NORMAL, replace(swap, fixed_period=None))
+    )
+    assert "pays every 3M, and that of the par rates every 1Y" in caplog.text
+    assert "no business day" in curve_of("USD-SOFR", "2025-04-18").files[0]["warnings"][0]
+
+
+def test_another_curve_is_read_by_the_deals_keys(tmp_path):
+    (tmp_path / "new.csv").write_text("tenor,zero_rate\n2Y,4%\n")
+    (tmp_path / "deal.toml").write_text(
+        '[market]\ncurve = {file = "old.csv", compounding = "annual"}\n'
+        '[product]\ntype = "swap"\nside = "payer"\nexpiry = 0\nend = 2\nstrike = 0.04\n'
+    )
+    deal = op.Deal.read(tmp_path / "deal.toml", tmp_path / "new.csv")
+    assert deal.curve.discount(2) == pytest.approx(1.04**-2)
+
+
 @pytest.mark.parametrize("co_terminal", [False, True])
 def test_a_deal_on_other_roll_dates_is_fitted_and_saved(tmp_path, co_terminal):
     quotes = op.Quotes.from_frame(

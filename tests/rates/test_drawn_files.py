@@ -190,6 +190,8 @@ def drawn_curve(desk, folder):
         rows = [list(column) for column in zip(*rows, strict=True)]
     elif desk.random() < 0.5:
         rows = [[*row, "broker A" if i else "Source"] for i, row in enumerate(rows)]
+    elif desk.random() < 0.5:  # A new page repeats the header.
+        rows.insert(desk.randint(2, len(months)), rows[0])
     path = desk.save(folder, [("", rows)], words)
 
     def read():

@@ -86,6 +86,8 @@ QUOTES = [
     ("swaption,normal vol (bp)\n6M1Y,60\n1y2y,90", {}, "0.5x1=60; 1x2=90"),
     ("date,1Yx1Y,1Yx2Y\n2026-10-26,1,2\n2026-10-27,80,90", {"quote_unit": "bp", **DAY}, "1x1=80; 1x2=90"),
     ("| bp | 1Y | 2Y |\n|---|---|---|\n| 1Y | 80 | 90 |\n| 2Y | 70 | 75 |", {}, SQUARE),
+    (BP + ",,1Y,2Y\nSwap tenor,1Y,80,70\n,2Y,90,75", {}, SQUARE),
+    (BP + ",,Tenor,\n,,1Y,2Y\nExpiry,1Y,80,90\n,2Y,70,75", {}, SQUARE),
     # The units of axes and of quotes.
     (BP + "expiry (months),1Y,2Y\n12,80,90\n24,70,75", {}, SQUARE),
     (BP + "expiry (days) \\ tenor (months),12,24\n365,80,90\n730,70,75", {}, SQUARE),
@@ -222,6 +224,11 @@ CURVES = [
     ("tenor,bid (%),ask\n1Y,0.1,0.12\n2Y,0.11,0.13", {"curve_type": "par"}, LOW),
     ("tenor,par_rate\n1Y,4%\n2s10s,1%\n2Y,3.8%", {"labels": {"2s10s": ""}}, PAR),
     ("Spot curve (%)\nmonths:,12,24\nyears:,1,2\n27 Oct 26,4,3.8", {}, "zero_rate 1Y=4 2Y=3.8"),
+    ("tenor,par_rate\n1Y,4%\ntenor,par_rate\n2Y,3.8%", {}, PAR),
+    ("tenor,par_rate,,tenor,par_rate\n1Y,4%,,2Y,3.8%", {}, PAR),
+    ("date,1Y,2Y\n2026-10-27,4,3.8\ndate,1Y,2Y\n2026-10-28,1,1", {**DAY, **PERCENT}, PAR),
+    ("27 Oct 2026\ntenor,par\n1Y,4%\n2Y,3.8%\n28 Oct 2026\ntenor,par\n1Y,1%", DAY, PAR),
+    ("Par rates in basis points\n1Y,400\n2Y,380", {}, PAR),
     ("tenor,par_rate,change\n1Y,4%,0.01\n2Y,3.8%,-0.02", {}, PAR),
     ("USD swap curve\ntenor,zero_rate\n1Y,4%", {}, "zero_rate 1Y=4"),
     ("Rates in %\ntenor,discount\n1Y,0.96", {}, "discount 1Y=96"),
@@ -323,7 +330,7 @@ def test_doubtful_quotes_are_read_with_a_warning(file, caplog, text, name, keys,
     [
         ("tenor,par_rate,x\n1Y,4%,0.5\n2Y,3.8%,0.5", {}, "column 'x' holds numbers"),
         ("Par rates (pips)\ntenor,rate\n1Y,0.04\n2Y,0.038", {}, "'pips'"),
-        ("tenor,par_rate,Fixed freq\n1Y,4%,6M\n2Y,3.8%,6M", {}, "a frequency that is not understood"),
+        ("tenor,par_rate,Fixed freq\n1Y,4%,Z\n2Y,3.8%,Z", {}, "a frequency that is not understood"),
         ("Par rates, BUS/252\ntenor,rate\n1Y,4%\n2Y,3.8%", {}, "a day count that is not understood"),
         ("tenor,swap\n1Y,4%\n2Y,3.8%\n5Y fwd 5Y,4%", {}, "row 4, par_rate is a forward"),
         ("tenor,par_rate\n1Y,4%\n2Y,3.8%\n3Y,n/a", {}, "no value for 3Y"),
@@ -364,6 +371,9 @@ def test_the_account_says_how_a_file_was_read(file):
         ("Zero rates, compounded annually and not continuously", 1.04**-2),
         ("Simple zero rates, ACT/360", 1 / (1 + 0.08 * 365 / 360)),
         ("Par rates, semi-annual", 1.02**-4),
+        ("Par rates\nCoupons per year: 2", 1.02**-4),
+        ("Par rates, floating leg quarterly", 1.04**-2),
+        ("Par rates, semi-annual fixed vs quarterly", 1.02**-4),
         ("Par rates, annual Act/360", (1 + 0.04 * 365 / 360) ** -2),
     ],
 )
@@ -372,9 +382,34 @@ def test_a_title_says_how_rates_are_quoted(file, title, bond):
     assert curve.discount(2) == pytest.approx(bond, rel=1e-12) and not curve.files[0]["warnings"]
 
 
+@pytest.mark.parametrize("column", ["Payments per year,2", "Fixed leg,6M", "Frequency,Semiannual"])
+def test_a_column_says_how_often_rates_pay(file, column):
+    curve = op.Curve.read(file("tenor,par_rate,{}\n2Y,4%,{}".format(*column.split(","))))
+    assert curve.discount(2) == pytest.approx(1.02**-4) and not curve.files[0]["warnings"]
+
+
+def test_two_curves_under_one_header_are_refused(file):
+    with pytest.raises(InputError, match="row 4, par_rate: the pillar repeats"):
+        op.Curve.read(file("tenor,par_rate\n1Y,4%\ntenor,par_rate\n1Y,3%"))
+
+
+def test_a_frames_columns_may_have_the_only_name():
+    frame = pd.DataFrame([[80, 70], [90, 75]], ["1Y", "2Y"], pd.Index(["1Y", "2Y"], name="expiry"))
+    for one in (
+        frame,
+        frame.T,
+        frame.rename_axis(columns="tenor").T.rename_axis(index=None, columns="tenor"),
+    ):
+        quotes = op.Quotes.from_frame(one, quote_unit="bp")
+        assert spelt(quotes) == SQUARE.split("; ") and not quotes.files[0]["warnings"]
+
+
 def test_a_file_name_speaks_where_the_file_does_not(file):
     text = "expiry,1Y\n1Y,80"
     assert spelt(op.Quotes.read(file(text, "normal_vols_bp_ATM-50bp.csv"))) == ["1x1-50=80"]
+    assert spelt(op.Quotes.read(file("expiry,1Y\n1Y,14%", "q11_black_shift2pct.csv"))) == [
+        "1x1=14%/2"
+    ]
     assert quoted(op.Curve.read(file("tenor,rate\n1Y,0.11", "zero_pct.csv"))) == "zero_rate 1Y=0.11"
 
 

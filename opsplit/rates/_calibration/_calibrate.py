@@ -56,8 +56,9 @@ def calibrate(
     if misfit > _POOR or not exact:
         _log.warning(
             "the fit misses the quotes by %.3g bp of normal volatility, as a root mean square; "
-            "check them, or try another beta or shift",
+            "check them, or %s",
             misfit,
+            "try another beta or shift" if "alpha" in fit.unknowns.free else "leave alpha unstated",
         )
     elif not converged:
         _log.warning("the fit has not settled, or its prices err by up to %.2g bp", errors.max())

@@ -96,7 +96,8 @@ class Product:
     @property
     def _span(self) -> Span:
         caplets = "" if self.type in SWAPS else "one" if self.type.endswith("let") else "several"
-        return Span(self.expiry, self.end, self.type in OPTIONS, self.exercise or (), caplets)
+        terms = self.type in OPTIONS, self.exercise or (), caplets, self.fixed_period
+        return Span(self.expiry, self.end, *terms)
 
     def _in_years(self, dating: Years) -> "Product":
         """Return the product with its calendar dates as times from today."""

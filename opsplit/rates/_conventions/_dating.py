@@ -34,6 +34,7 @@ class Span(NamedTuple):
     Attributes:
         option: Whether they are of a swap that an option enters.
         caplets: `one` or `several`, if they are of those.
+        fixed_period: That of the swap's fixed leg, if the product states one.
     """
 
     start: float
@@ -41,6 +42,7 @@ class Span(NamedTuple):
     option: bool = False
     exercise: tuple[float, ...] = ()
     caplets: str = ""
+    fixed_period: float | None = None
 
 
 class Swap(NamedTuple):

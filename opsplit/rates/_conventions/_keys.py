@@ -68,6 +68,8 @@ class Conventions:
     def period_of(self, span: Span) -> float:
         """Return the period of the rates under a product. Unless stated, a cap has its market's."""
         caplets = self.cap_period or self.market.cap_period
+        if span.fixed_period and self.market.overnight and not self.period:  # Both legs pay alike.
+            return min(self.swap_period, span.fixed_period)
         if self.period or not (caplets and span.caplets):
             return self.swap_period
         months = round(12 * (span.end - span.start))

@@ -71,7 +71,7 @@ class Cutter:
                 block.body.append(row)
             elif _COMMENT.match(text) or len(row.filled) < 2 or not (digits or block):
                 pending.append(row)
-            elif pending and (begun := self._begun(pending, row, block)):
+            elif (pending or not block) and (begun := self._begun(pending, row, block)):
                 if block:
                     found = found or wanted(block)
                     yield from self._parts(block)
@@ -108,7 +108,10 @@ class Cutter:
         least = _NUMBERED if block else _GUESS
         near = pending[-_REACH:]
         if not (heads := [one for one in near if self._score(one) >= least]):
-            return None
+            key, *rest = (row.cells[at] for at in row.filled)
+            pair = is_point(key) and not is_number(key) and len(rest) == 1 and is_number(rest[0])
+            # Tenors and one column of numbers can do without a header.
+            return Block(pending, [Row(row.number, [])], [row]) if pair and not block else None
         numbers = {at for at in row.filled[1:] if is_number(row.cells[at])}
         main = max(
             heads,
@@ -148,7 +151,7 @@ class Cutter:
         times = [at for at, label in heads if label.first("axis") in TIME_AXES]
         values = [at for at, x in heads if at not in times and (x["kind"] or x["number"])]
         listed = times and values and not any(is_point(label.text) for _, label in heads)
-        beyond = any(map(is_point, row.cells[max(at for at, _ in heads) + 1 :]))
+        beyond = any(map(is_point, row.cells[max((at for at, _ in heads), default=0) + 1 :]))
         tenors = any(is_point(row.cell(at)) and not is_number(row.cell(at)) for at in values)
         return not listed or beyond or tenors
 
@@ -166,6 +169,8 @@ class Cutter:
         if not any(is_number(row.cells[at]) for at in row.filled[1:]):
             return is_point(row.cells[first]) and self._score(row) < _NUMBERED
         key = self._label(row.cells[first])
+        if key.names_axis and self._label(row.cell(first + 1))["times"]:  # It labels the keys.
+            return True
         if key["times"] or key["money"] or _is_keylike(key.text):
             return True
         across = any(x["times"] or is_number(x.text) for x in heads[len(header) :])

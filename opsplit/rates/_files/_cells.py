@@ -95,9 +95,12 @@ def frame_sheet(frame: Any) -> Sheet:
         [""] * (len(keys) - 1) + [_text(level)] * bool(keys) + [_text(head[i]) for head in heads]
         for i, level in enumerate(levels)
     ]
-    if any(levels) and keys:  # The names of the index get a row of their own, as pandas saves them.
-        header.append([""] * len(header[0]))
-    header[-1][: len(keys)] = [_text(name) for name, _ in keys]
+    names = [_text(name) for name, _ in keys]
+    if any(levels) and any(names):  # The index's names get a row, as pandas saves them.
+        header.append(names + [""] * len(heads))
+    elif keys:
+        corner = f"columns: {levels[-1]}" * bool(levels[-1])
+        header[-1][: len(keys)] = [*names[:-1], names[-1] or corner]
     try:
         columns = [list(map(_text, column)) for _, column in (*keys, *frame.items())]
         body = list(map(list, zip(*columns, strict=True)))

@@ -89,6 +89,9 @@ def chosen(reading: Reading, parts: Sequence[Part]) -> list[Part]:
         if found := [part for part in map(way, parts) if part.values and part.rows]:
             reading.heed("column")
             reading.say(f"of {shown(name)} alone")
+            reading.tables[:] = [
+                x for x in reading.tables if any(x.columns is y.table.columns for y in found)
+            ]
             reading.use(x for part in found for x in part.table.titles if named([x]))
             reading.use(
                 x for part in found for x in part.cells(reading, part.rows[0]) if named([x])
@@ -235,6 +238,7 @@ def merged(
 
 def _several(names: Iterable[Label], what: str) -> str:
     labels = list(dict.fromkeys(names))
+    labels = [label for label in labels if label.text]
     key = "sheet" if labels[0].place == "sheet name" else "column"
     return (
         f"it holds several {what}: {listed([shown(label.text) for label in labels], 8)}; choose "

@@ -1,14 +1,16 @@
 """Finding the tables of a file."""
 
+import datetime
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import islice, tee
 
-from .._checks import InputError, shown, suggestion
+from .._checks import InputError, counted, shown, suggestion
 from ._blocks import Block, Cutter
 from ._cells import Row, Sheet
-from ._labels import FAR_NOTE, Label
+from ._dates import date_readings
+from ._labels import FAR_NOTE, Label, stated
 from ._reading import Reading
 from ._tables import Table, line
 from ._text import keyword, tidy
@@ -55,7 +57,7 @@ def find_tables(
             f"{reading.source.name}: no header row has {wanted}; labels in [market] can rename "
             f"the file's own.{guesses}"
         )
-    reading.tables = [table for table in ranked if rank(table) == best]
+    reading.tables = _of_the_day(reading, [table for table in ranked if rank(table) == best])
     for table in ranked:
         place = (
             f"the table at row {table.top}{f' of {table.sheet.name!r}' * bool(table.sheet.name)}"
@@ -66,7 +68,28 @@ def find_tables(
             reading.leave(place)
         if rank(table) == best and table.sheet.hidden and not reading.key("sheet"):
             reading.warn(f"only the hidden sheet {shown(table.sheet.name)} has a table to read")
-    return reading.tables
+    return list(reading.tables)
+
+
+def _of_the_day(reading: Reading, tables: list[Table]) -> list[Table]:
+    """Return the tables but for those of other days, if any is of the market's date."""
+
+    def days(table: Table) -> set[datetime.date | None]:
+        texts = stated([*table.titles, *table.asides[: bool(table.sheet.name)]], "dates")
+        if column := table.column_on("date"):
+            cells = [row.cell(column.index) for row in table.rows]
+            stamps = 2 * len({*cells}) <= len(cells) or any(x["times"] for x in table.columns)
+            texts = [*{*cells}] if stamps else texts
+        return {day for text in texts for day in date_readings(text) if day}
+
+    today = reading.key("date")
+    dated = {table: days(table) for table in tables * (len(tables) > 1 and bool(today))}
+    if not any(today in own for own in dated.values()):
+        return tables
+    kept = [table for table in tables if today in dated[table] or not dated[table]]
+    if len(kept) < len(tables):
+        reading.leave(f"{counted(len(tables) - len(kept), 'table')} of other days")
+    return kept
 
 
 def _notes(reading: Reading, sheet: Sheet, rows: Iterable[Row]) -> list[Label]:

@@ -53,6 +53,7 @@ class Label:
     | `amounts` | the numbers that belong to no word |
     | `strike`, `offset`, `shift`, `expiry`, `tenor` | the point named beside that word |
     | `strike unit`, `expiry unit`, … | a unit that follows that word |
+    | `index period`, `floating frequency` | a tenor or a frequency beside an index or `vs` |
     | `doubtful` | the phrases that raise a `doubt` |
     | `down`, `across` | the axis that is said to run that way |
     | `unknown`, `strange unit` | words outside the vocabulary; those that stand where a unit does |
@@ -227,6 +228,11 @@ def _bound(tokens: list[_Token]) -> dict[str, list[Any]]:
             axes = [x["axis"] for x in beside if x.get("axis") in ("expiry", "tenor")]
             facts[axes[0] if axes else ""].append(years)
             facts["index period"] += [years] * any({"index", "versus"} & {*x} for x in beside)
+        elif "frequency" in token.meaning:  # That of a floating leg is its index's period.
+            last = telling[at - 1].meaning if at else {}
+            if "versus" in last or ("paying" not in last and any("floating" in x for x in beside)):
+                facts["frequency"].remove(token.meaning["frequency"])
+                facts["floating frequency"].append(token.meaning["frequency"])
         elif token.kind == "amount":
             facts[_owner(token.meaning["amounts"], telling, at)].append(token.meaning["amounts"])
     _sided(facts)
@@ -260,7 +266,7 @@ def _with_amounts(tokens: list[_Token]) -> list[_Token]:
 def _owner(amount: Amount, telling: list[_Token], at: int) -> str:
     """Return the axis whose point a number is, as in `shift 3%`, `3% shift` and `ATM+50`."""
     earlier = [x.meaning for x in telling[:at] if x.meaning.keys() != {"unit"}]
-    later = [x.meaning for x in telling[at + 1 : at + 2]]
+    later = [x.meaning for x in telling[at + 1 : at + 2] if amount.unit or amount.signed]
     if any(x.kind == "amount" for x in telling[max(at - 1, 0) : at] + telling[at + 1 : at + 2]):
         return "amounts"  # One of a list or a range.
     for meaning in (*earlier[-1:], *later):

@@ -17,6 +17,9 @@ Found = TypeVar("Found")
 
 _log = logging.getLogger("opsplit")
 
+# Names that say no more than this are not listed as unused. A file's heads its line anyway.
+_MUTE = {"file name": ("unknown", "strange unit", "amounts"), "sheet name": ("amounts",)}
+
 SELECTORS = ("sheet", "column")  # The keys that choose among a file's contents.
 
 
@@ -134,7 +137,8 @@ class Reading:
     def _sweep(self, table: Table) -> None:
         """Name all that has had no effect, and warn of what might have had one."""
         for column in table.columns:
-            cells = [Label("cell", text, {}) for text in column.sample]
+            texts = [*column.sample, *(f"{column.name} {text}" for text in column.sample)]
+            cells = [Label("cell", text, {}) for text in texts]
             if not self._used.isdisjoint([column, *cells]):
                 self._leave_words(column.labels if column in self._used else ())
             elif column.name or column.sample:
@@ -153,13 +157,15 @@ class Reading:
             self.check_date(label)
             if label in self._used:
                 self._leave_words([label] * (not label.place.endswith("name")))
-            elif not (label.place.endswith("name") and label.only()):
+            elif not (label.place in _MUTE and label.only(*_MUTE[label.place])):
                 self.leave(str(label))
 
     def _may_matter(self, column: Column) -> bool:
         """Return whether an unused column has numbers of an unknown kind, or an option's terms."""
         if column.axis in ("expiry", "strike", "offset", "shift") or "expiry" in column["axis"]:
             return "date" not in column["axis"] and not all(map(is_filler, column.sample))
+        if column["paying"] and not column["number"] + column["kind"]:
+            return not column["asks"] and "date" not in column["axis"]
         known = column.understood and not all(label.only() for label in column.labels)
         return column.numeric and not (known or column.counts_rows)
 

@@ -15,7 +15,7 @@ _HANDED_DOWN |= {"frequency", "day count", "down", "across", "time unit", "strik
 _HANDED_DOWN |= {"index period"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scope:
     """The labels of some numbers, from the nearest to the farthest.
 
@@ -117,7 +117,7 @@ class Scope:
                     cure = relabel(label.text, label.without(label.first("doubtful")))
                     raise self.refusal(f"{doubt}; if not, {cure}")
                 self.reading.warn(doubt)
-            for word in label["strange unit"][: not label.is_note]:
+            for word in label["strange unit"][: not (label.is_note or self.reading.key("unit"))]:
                 self.reading.warn(f"{shown(word)} in the {label} is no known unit, and is ignored")
 
     def refusal(self, words: str) -> InputError:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -129,6 +129,14 @@ class Table:
             )
             for at in used
         ]
+        if (
+            len(columns) > 1
+            and not (columns[0].name or columns[1].name)
+            and len(columns[0].sample) == 1
+        ):
+            beside = label("column", columns[0].sample[0])  # As a merged cell beside the keys is.
+            if beside.names_axis:
+                columns[:2] = [replace(columns[1], levels=(*columns[1].levels[:-1], beside))]
         titles = [
             label("heading" if row.filled[0] > used[0] else "title", line(row, sheet))
             for row in block.above
@@ -159,7 +167,7 @@ class Table:
 
     def require_sound(self, used: Sequence[Column]) -> None:
         """Refuse rows whose cells have slipped out of their columns."""
-        width = 1 + max((column.index for column in self.columns if column.name), default=0)
+        width = 1 + max((x.index for x in self.columns if x.name), default=used[0].index)
         places = {column.index for column in used}
         wordy = {
             x.index

@@ -100,6 +100,8 @@ def _plain(word: str) -> str:
     """Return `(0.35)` and `0.35-` as −0.35, `3.3*` without its star, `3.09/3.11` as the mean."""
     if word[-1:] == "-" and word[:1].isdigit() and _NUMBER.fullmatch(word[:-1]):
         return f"-{word[:-1]}"
+    if word[:2] == "- " and _NUMBER.fullmatch(word[2:]):
+        return f"-{word[2:]}"
     if word[:1] == "(" and _NUMBER.fullmatch(inner := word.removesuffix(")")[1:]):
         return f"-{inner}"
     if "/" in word and (pair := _TWO_WAY.fullmatch(word)):

@@ -14,7 +14,7 @@ TIME_UNITS = {
     "days": "d, dy, day, days, tag, tage, jour",
     "weeks": "w, wk, week, weeks, woche, wochen, semaine",
     "months": "m, mo, mth, mon, month, months, monat, monate, mois",
-    "years": "y, yr, year, years, jahr, jahre, ans",
+    "years": "y, yr, year, years, j, jahr, jahre, ans",
 }
 
 # Tenors with names. The three nights begin today, tomorrow and at spot.
@@ -124,6 +124,7 @@ _COMMON: Section = {
         "LIBOR": "libor",
         "EONIA": "eonia",
     },
+    "floating": {True: "floating, float, flt"},
     "not": {True: "not, non, without, except, excluding"},
     "versus": {True: "vs, versus, against"},
     "shifted": {True: "shifted, displaced, sln"},
@@ -134,7 +135,7 @@ _COMMON: Section = {
         "weights or sizes": "weight, volume, notional, open interest",
         "correlations": "correlation, correl",
         "quotes of another day": "prev, previous, prior, yesterday, ago",
-        "quotes on inflation": "inflation, breakeven, tips, cpi, hicp, real yield, real rate",
+        "quotes on inflation": "inflation, tips, cpi, hicp, real yield, real rate",
         "futures, which need a correction for convexity": "future, fut",
     },
     "filler": {
@@ -185,6 +186,7 @@ _CURVES: Section = {
     "treasury": {True: "treasury, treasuries, cmt, ust"},
     "doubt": {
         "spreads over another curve": "spread, basis swap",
+        "quotes on inflation": "breakeven",
         "rates on a discount basis": "bill discount, bank discount, discount basis",
         "volatilities": "vol, volatility, volatilities, swaption",
         "forward rate agreements, which start later than spot": "fra",
@@ -226,7 +228,8 @@ _QUOTES: Section = {
         "atm fwd, swap rate, forward swap rate, par rate, rate, annuity",
     },
     "kind": {
-        "black": "black, lognormal, log normal, ln, lnvol, sln, blackvol, black scholes, yield vol",
+        "black": "black, lognormal, log normal, ln, lnvol, sln, blackvol, black scholes, yield vol, "
+        "black shift, lognormal shift",
         "normal": "normal, norm, normalised, normalized, bachelier, nvol, normvol, normalvol, "
         "bpvol, bp vol, abpv, gaussian",
         "premium": "premium, premia, prem, price, pv, npv, forward premium, fwd premium, "
@@ -282,7 +285,10 @@ _QUOTES: Section = {
         "options on other swaps": "mid curve, midcurve, cms, bermudan, digital",
         "a curve": "zero rate, discount factor, yield curve",
     },
-    "filler": {True: "smile, skew, european, flat, physical, cash, settled, absolute, 76"},
+    "filler": {
+        True: "smile, skew, european, breakeven, of notional, flat, physical, cash, settled, "
+        "absolute, 76"
+    },
 }
 
 CURVE_WORDS = _COMMON, _CURVES

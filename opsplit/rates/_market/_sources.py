@@ -1,6 +1,6 @@
 """From the files of a market to the columns of a curve, or to what determines them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -23,23 +23,7 @@ def unpacked(source: Source, market: Mapping[str, Any]) -> tuple[dict[str, Any],
         raise InputError(f"unknown market setting {shown(key)}; {suggestion(key, MARKET_KEYS)}")
     given = {key: value for key, value in market.items() if value is not None}
     conventions = Conventions(**{key: given[key] for key in CONVENTION_KEYS if key in given})
-    sources = [source]
-    if "discount_curve" in given:
-        sources.append(Source.of(given["discount_curve"], "discount_curve", CURVE_KEYS))
-
-    def rules(of: Source) -> Conventions:
-        return conventions if of is source else conventions.of_discounting()
-
-    def begin(of: Source, keys: Mapping[str, Any], firm: Any) -> Reading:
-        apart = ("fixed_period", "day_count", "fixed_day_count") * (rules(of) is not conventions)
-        own = {key: x for key, x in keys.items() if key in of.keys or key not in apart}
-        return begin_curve(of, own, firm, rules(of))
-
-    def read(reading: Reading) -> Pillars | dict[str, Any]:
-        discounts = reading.source is not source
-        return curve_of(reading, rules(reading.source), discounts, alone=len(sources) == 1)
-
-    (found, reading), *others = read_together(sources, given, begin, read, meant_for=1)
+    (found, reading), *others = _read(source, given, conventions)
     count = found.keys.get("day_count") if isinstance(found, Pillars) else found.pop("day_count")
     of_legs = not isinstance(found, Pillars) or found.kind == "par_rate"
     if count and of_legs and not conventions.years.fixed_day_count:  # The product counts so too.
@@ -53,17 +37,42 @@ def unpacked(source: Source, market: Mapping[str, Any]) -> tuple[dict[str, Any],
                 f"curve and discount_curve are the same cells of {source.name}; give each its own "
                 'sheet or column, as in discount_curve = {file = "rates.xlsx", sheet = "OIS"}'
             )
-        origin = replace(origin, discounting=Yields.of(quoted, rules(other.source)))
+        origin = replace(origin, discounting=Yields.of(quoted, conventions.of_discounting()))
+        other.say(_described(origin.discounting, conventions))
     if isinstance(found, Pillars):
         origin = replace(origin, yields=Yields.of(found, conventions, origin.discounting))
-        columns = {}
-    else:
-        columns = _completed(found, reading, origin, conventions, given)
-    readings = [reading, *(other for _, other in others)]
-    for yields, one in zip((origin.yields, origin.discounting), readings, strict=False):
-        one.say(_described(yields, conventions))
-    accounts = tuple(one.account() for one in readings)
+    columns = {} if isinstance(found, Pillars) else _completed(found, reading, origin, conventions)
+    reading.say(_described(origin.yields, conventions))
+    if conventions.date and conventions.market.advanced(conventions.date, 0) != conventions.date:
+        reading.warn(
+            f"date is {conventions.date}, which is no business day of {conventions.conventions}"
+        )
+    accounts = tuple(one.account() for one in (reading, *(other for _, other in others)))
     return {**columns, "_conventions": conventions}, replace(origin, accounts=accounts)
+
+
+def _read(
+    source: Source, keys: Mapping[str, Any], conventions: Conventions
+) -> list[tuple[Pillars | dict[str, Any], Reading]]:
+    """Read the file of a curve, and that of its discount curve if it has one."""
+    sources = [source]
+    if "discount_curve" in keys:
+        sources.append(Source.of(keys["discount_curve"], "discount_curve", CURVE_KEYS))
+
+    def rules(of: Source) -> Conventions:
+        return conventions if of is source else conventions.of_discounting()
+
+    def begin(of: Source, keys: Mapping[str, Any], firm: Collection[str]) -> Reading:
+        # The legs of a term rate's swaps are not those of the overnight swaps that discount it.
+        apart = ("fixed_period", "day_count", "fixed_day_count") * (rules(of) is not conventions)
+        own = {key: x for key, x in keys.items() if key in of.keys or key not in apart}
+        return begin_curve(of, own, firm, rules(of))
+
+    def read(reading: Reading) -> Pillars | dict[str, Any]:
+        discounts = reading.source is not source
+        return curve_of(reading, rules(reading.source), discounts, alone=len(sources) == 1)
+
+    return read_together(sources, keys, begin, read, meant_for=1)
 
 
 def _completed(
@@ -71,7 +80,6 @@ def _completed(
     reading: Reading,
     origin: Origin,
     conventions: Conventions,
-    given: Mapping[str, Any],
 ) -> dict[str, Any]:
     """Return the columns of a curve of forwards, with those that the conventions determine."""
     name = reading.source.name
@@ -80,7 +88,7 @@ def _completed(
     if origin.discounting and "discounts" in columns:
         raise InputError(f"{name} has the column discount, so leave discount_curve out")
     periods = np.column_stack([columns["start"], columns["end"]])
-    if "period" in given and np.abs(np.diff(periods) - conventions.period).min() > SAME_DATE:
+    if conventions.period and np.abs(np.diff(periods) - conventions.period).min() > SAME_DATE:
         reading.warn("it has periods of its own, so period has no effect")
     dating = conventions.dating if conventions.conventions else conventions.years
     if conventions.conventions:

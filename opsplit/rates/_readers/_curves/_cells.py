@@ -30,6 +30,7 @@ from ..._files import (
 from .._keys import CURVE_TYPES
 from ._tables import (
     VOLATILITIES,
+    describes_payments,
     has_time,
     is_stamp,
     kinds_of,
@@ -125,6 +126,7 @@ class Layout:
             terms = [[term] * len(columns) for term in terms_down(reading, part, time, conventions)]
         else:
             terms = [terms_across(reading, table, columns, conventions)] * len(part.rows)
+        terms_of_payment = [*filter(describes_payments, table.columns)]
         first, skipped = table.columns[0], []
         corner = first.labels * (first is time or not first.numeric)  # It may say `Rates (%)`.
         # The only column of quotes may not have a hole. Of several, some end sooner than others.
@@ -133,6 +135,8 @@ class Layout:
             part.rows, table.numbers(columns, part.rows), terms, strict=True
         ):
             words = part.labels(reading, row)
+            for other in terms_of_payment:
+                words.append(reading.label("cell", f"{other.name} {row.cell(other.index)}"))
             if time and not is_point(row.cell(time.index)):  # A name, as in `EUR swap 10Y`.
                 words.append(reading.label("cell", row.cell(time.index)))
             for column, text, term in zip(columns, texts, row_terms, strict=True):

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..._conventions import MARKETS, Conventions
+from ..._conventions import COMPOUNDING, MARKETS, Conventions
 from ..._files import Label, Scope, stated
 from .._keys import CURVE_TYPES, FREQUENCIES
 
+_OF_A_FREQUENCY = ("paying", "asks", "axis", "per", "amounts", "times")
 CURE = 'set curve_type = "par", "zero" or "discount" in [market]'
 
 
@@ -49,6 +50,15 @@ def quoting(scopes: Sequence[Scope], kind: str, conventions: Conventions) -> dic
 
     def frequencies(label: Label) -> list[str]:
         """Leave out those of a par swap's compounding, and those of prose: `Quarterly report`."""
+        if label["paying"] + label["asks"] and label.only(*_OF_A_FREQUENCY):  # As `Coupons: 2`.
+            counts = [amount.number for amount in label["amounts"]] or [
+                1 / x for x in label["times"] if x
+            ]
+            return [
+                word
+                for word, count in COMPOUNDING.items()
+                if count and count in counts and (word in FREQUENCIES or not par)
+            ]
         prose = label["unknown"] and not label["paying"] and not label.only("frequency")
         loose = ("annual", "quarterly") if prose and not label["kind"] + label["hint"] else ()
         return [x for x in label["frequency"] if x not in loose and (x in FREQUENCIES or not par)]
@@ -60,7 +70,7 @@ def quoting(scopes: Sequence[Scope], kind: str, conventions: Conventions) -> dic
     # These two may also say how often a file is published, or that rates are per annum.
     if frequency in ("quarterly", "annual" * (not par)) and scope.reading.key(topic) is None:
         for label in (x for x in scope.every("frequency")[:1] if not x["paying"]):
-            scope.reading.warn(f"the {label} is taken to set {name}; that key sets another")
+            scope.reading.warn(f"the {label} is read as {name}; if it is not, set that key")
     keys = {"day_count": count, name: FREQUENCIES.get(frequency, frequency) if par else frequency}
     keys = {key: value for key, value in keys.items() if value}
     if par and not conventions.conventions:

@@ -64,9 +64,17 @@ def value_columns(table: Table) -> list[Column]:
     """Return the columns that may hold quotes."""
 
     def holds_numbers(column: Column) -> bool:
-        return column.numeric or (column.understood and bool(column["kind"] or column["number"]))
+        named = bool(column["kind"] or column["number"])
+        return (column.numeric and not describes_payments(column)) or (column.understood and named)
 
     return [x for x in table.columns if (not x.axis or x["times"]) and holds_numbers(x)]
+
+
+def describes_payments(column: Column) -> bool:
+    """Return whether a column says how often rates pay or compound, or how they count days."""
+    return bool(column["asks"] or column["paying"]) and not (
+        column["kind"] or column["number"] or column["frequency"]
+    )
 
 
 def time_column(reading: Reading, table: Table) -> Column | None:

@@ -191,7 +191,8 @@ def _period(scope: Scope, instrument: str | None) -> float | None:
 
     def periods(label: Label) -> Sequence[float]:
         tenors = [float(x) for x in label["index period"] if 1 / 13 < x <= 1]
-        return tenors or [FREQUENCIES[x] for x in label["frequency"] if x != "annual"]
+        spelt = label["floating frequency"] or label["frequency"]
+        return tenors or [FREQUENCIES[x] for x in spelt if x != "annual"]
 
     if instrument is None and not scope.reading.key("index period"):
         return None
