@@ -176,7 +176,10 @@ _CURVES: Section = {
         "discount": "discount",
         "forward": "forward curve, fwd curve",
     },
-    "number": {"named": "rate, yield, swap, swap rate, spot, discount, zins, zinssatz, taux"},
+    "number": {
+        "any": "pay, receive",
+        "named": "rate, yield, swap, swap rate, spot, discount, zins, zinssatz, taux",
+    },
     "frequency": {
         "continuous": "continuous, continuously, cont, cc, nacc",
         "simple": "simple, simply",
@@ -192,9 +195,10 @@ _CURVES: Section = {
         "forward rate agreements, which start later than spot": "fra",
     },
     "paying": {
-        True: "compounded, compounding, comp, fixed, coupon, pay, paying, paid, payment, naca, "
+        True: "compounded, compounding, comp, fixed, coupon, paying, paid, payment, naca, "
         "nacq, effective"
     },
+    "book": {"bid": "receive", "ask": "pay"},
     "deposit": {True: "deposit, depo, cash"},
     # These raise a topic. If no label then settles it, the reader warns.
     "asks": {
@@ -228,8 +232,8 @@ _QUOTES: Section = {
         "atm fwd, swap rate, forward swap rate, par rate, rate, annuity",
     },
     "kind": {
-        "black": "black, lognormal, log normal, ln, lnvol, sln, blackvol, black scholes, yield vol, "
-        "black shift, lognormal shift",
+        "black": "black, lognormal, log normal, ln, lnvol, sln, blackvol, black scholes, "
+        "yield vol, black shift, lognormal shift",
         "normal": "normal, norm, normalised, normalized, bachelier, nvol, normvol, normalvol, "
         "bpvol, bp vol, abpv, gaussian",
         "premium": "premium, premia, prem, price, pv, npv, forward premium, fwd premium, "

@@ -5,6 +5,7 @@ of its header. An axis gets its role from a key, its own header, the corner or a
 otherwise from the look of its points and from what the other axes leave.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -266,6 +267,11 @@ def _is_transposed(reading: Reading, table: Table, first: Axis, second: Axis) ->
                 f"by the {name}, which is unsure, it is read with {way} down; {cure(seen)}"
             )
         return seen
+    for label in first.labels:
+        if label["unknown"] and re.search(r"[\\/]", label.text):  # Two names, in unknown words.
+            reading.warn(
+                f"the {label} is not known, and it is read with expiries down; {cure(False)}"
+            )
     if seen and plain:
         raise InputError(
             f"{table.source}: no label says which way the matrix runs, and only its header has "
