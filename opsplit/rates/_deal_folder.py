@@ -40,8 +40,8 @@ def save_deal(
     old ones, which nothing names any more, and last comes a `deal.toml` that names those.
 
     Args:
-        deal: One with an α.
-        folder: Where to.
+        deal: A deal that has an α.
+        folder: Where to write it.
         heading: A comment for the top of `deal.toml`.
         notes: Comments on keys of the model.
         overwrite: Whether files may be replaced.
@@ -64,7 +64,15 @@ def save_deal(
         shutil.rmtree(interim, ignore_errors=True)
         raise
     for draft, (name, _) in zip(drafts, steps, strict=True):
-        rename(draft, folder / name)
+        try:
+            rename(draft, folder / name)
+        except OSError as error:
+            if draft is drafts[0]:
+                shutil.rmtree(interim, ignore_errors=True)
+                raise
+            raise OSError(
+                f"{error}. The new fit is saved, and needs {interim}; keep that"
+            ) from error
         sync_folder(folder)
     for path in folder.iterdir():  # With any that a killed run has left.
         if re.fullmatch(f"{_INTERIM}[0-9a-f]{{16}}", path.name):
@@ -96,7 +104,7 @@ def _tables(deal: Deal) -> dict[str, str]:
     assert origin.alphas
     fixings, values = origin.alphas.fixings.tolist(), origin.alphas.values.tolist()
     if np.isfinite(fixings[0]):
-        tables["alpha.csv"] = _csv({"fixing": map(_in_months, fixings), "alpha": values})
+        tables["alpha.csv"] = _csv({"fixing": map(_tenor_or_years, fixings), "alpha": values})
     return tables
 
 
@@ -166,7 +174,7 @@ def _plain(key: str, value: Any, curve: Curve) -> Any:
     if isinstance(value, Dated) and isinstance(curve._dating, Calendar):
         return curve._dating.day(value)
     if key in ("expiry", "end", "exercise", "period", "fixed_period", "cap_period"):
-        text = tenor_text(value) if isinstance(value, Tenor) else _in_months(value)
+        text = tenor_text(value) if isinstance(value, Tenor) else _tenor_or_years(value)
         return text if isinstance(text, str) and text[-1].isalpha() else float(value)
     if key == "strike" and not isinstance(value, str):
         return _percent(value)
@@ -174,7 +182,7 @@ def _plain(key: str, value: Any, curve: Curve) -> Any:
     return float(value) if isinstance(value, float) else value
 
 
-def _in_months(years: float) -> str | float:
+def _tenor_or_years(years: float) -> str | float:
     """Return a time as a tenor if it is whole months, and otherwise as it is."""
     return text if (text := tenor_text(years))[-1] in "MY" else float(years)
 

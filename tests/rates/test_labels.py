@@ -2,12 +2,15 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import opsplit as op
 from opsplit.rates import InputError
@@ -131,6 +134,9 @@ QUOTES = [
     (BP + "Expiry,Tenor,Strike (%),Vol\n1Y,2Y,0.5,94\nStrikes are relative to the forward", {}, "1x2+50=94"),
     (BP + "Expiry,Tenor,50 Rec,ATM,50 Pay\n1Y,2Y,95,92,94", {}, SMILE),
     ("Normal vols (bp), 100bp OTM receivers\nexpiry,1Y\n1Y,104", {}, "1x1-100=104"),
+    ("expiry,tenor,ATM +/- (bp),normal vol (bp)\n1Y,2Y,50,94", {}, "1x2+50=94"),
+    (BP + "Expiry,Tenor,1%,2%\n1Y,2Y,94,96\nStrikes are offsets from ATM", {}, "1x2+100=94; 1x2+200=96"),
+    (BP + "Expiry,Tenor,ATM vol,+100\n1Y,2Y,44,25\nWings are spreads to ATM", {}, "1x2=44; 1x2+100=69"),
     # Caps.
     ("Cap normal volatilities (bp) by strike\nMaturity,2.0,4.0\n2,88,96\n3,90,97", {}, CAPS),
     ("Cap normal vols (bp)\nExpiry,2%,4%\n2Y,88,96\n3Y,90,97", {}, CAPS),
@@ -166,6 +172,9 @@ QUOTES = [
     (BP + "1Y,2Y,expiry\n80,90,1Y\n70,75,2Y", {}, SQUARE),
     ("2Y,1Y,normal vol (bp)\n90,80,1Y\n75,70,2Y", {}, SQUARE),
     ("expiry,tenor,offset_bp,normal_vol_bp\n1Y,2Y,50-,95", {}, "1x2-50=95"),
+    ("Normal vols (bp) for Bermudan calibration\nSource: Theta Capital\n,1Y\n1Y,80", {}, "1x1=80"),
+    ("Converted from Black vols\nexpiry,tenor,normal_vol_bp\n1,1,80", {}, "1x1=80"),
+    ("expiry,tenor,price\n1,1,0.03", {"quote_type": "black"}, "1x1=300 call"),
     # Damage.
     ('expiry,tenor,normal_vol_bp,note\n1Y,1Y,80,"A\n1Y,2Y,90,\n2Y,1Y,70,"B\n2Y,2Y,75,', {}, SQUARE),
     ('expiry,tenor,normal_vol_bp,note\n1Y,1Y,80,"two\nlines"\n1Y,2Y,90,', {}, "1x1=80; 1x2=90"),
@@ -230,6 +239,16 @@ CURVES = [
     ("27 Oct 2026\ntenor,par\n1Y,4%\n2Y,3.8%\n28 Oct 2026\ntenor,par\n1Y,1%", DAY, PAR),
     ("Par rates in basis points\n1Y,400\n2Y,380", {}, PAR),
     ("Swaps (%)\ntenor,Pay,Receive\n1Y,4.01,3.99\n2Y,3.81,3.79", {}, PAR),
+    ("Month end\ntenor,par_rate\n1,4%\n2,3.8%", {}, PAR),
+    ("Bootstrapped from annual par swap rates\ntenor,zero_rate\n1Y,4%", {}, "zero_rate 1Y=4"),
+    ("# converted from percent\ntenor,zero_rate\n1Y,0.04", {}, "zero_rate 1Y=4"),
+    ("tenor,discount,instrument\n1Y,0.96,deposit\n2Y,0.9,future", {}, "discount 1Y=96 2Y=90"),
+    ("Swap rates (no spread) for swaption pricing\ntenor,rate\n1Y,4%\n2Y,3.8%", {}, PAR),
+    ("Ccy,Tenor,Swap rate (%)\nEUR,2Y,2\n,1Y,2\nUSD,2Y,3.8\n,1Y,4", {"column": "USD"}, PAR),
+    ("Date,Tenor,Par (%)\n2026-10-26,1Y,2\n,2Y,2\n2026-10-27,1Y,4\n,2Y,3.8", DAY, PAR),
+    ("Business days,Par (%)\n252,4\n504,3.8", {}, PAR),
+    ("Swaps (%)\nFixed leg pays annually\ntenor,bid,ask\n1Y,4,4\n2Y,3.8,3.8", {}, PAR),
+    ("tenor,EUR swap (%),USD swap (%)\n1Y,2,4\n2Y,2,3.8", {"column": "USD"}, PAR),
     ("tenor,par_rate,change\n1Y,4%,0.01\n2Y,3.8%,-0.02", {}, PAR),
     ("USD swap curve\ntenor,zero_rate\n1Y,4%", {}, "zero_rate 1Y=4"),
     ("Rates in %\ntenor,discount\n1Y,0.96", {}, "discount 1Y=96"),
@@ -249,13 +268,14 @@ def test_curves_are_read_by_their_labels(file, text, keys, expected):
     [
         ("Black vols\nexpiry,tenor,normal_vol\n1,1,0.8%", "'normal_vol' says normal, and the title 'Black vols' says black; set quote_type", {"quote_type": "normal"}, "1x1=80"),
         ("Normal vols (%)\nexpiry,tenor,vol (bp)\n1,1,80", "says bp, and the title .* says %; set quote_unit", {"quote_unit": "bp"}, "1x1=80"),
-        ("Black and normal vols\nexpiry,1Y\n1Y,3%", "several kinds of quote; set quote_type", {"quote_type": "black"}, "1x1=3%"),
+        ("Black and normal vols\nexpiry,1Y\n1Y,3%", "says black or normal; set quote_type", {"quote_type": "black"}, "1x1=3%"),
         ("Shifted Black vols\nexpiry,1Y\n1Y,14%", "'Shifted Black vols' says .* set quote_shift", {"quote_shift": 0.02}, "1x1=14%/2"),
         ("Shift 2%\nexpiry,tenor,black_vol,shift\n1,1,14%,3%", "says 0.03, and the title 'Shift 2%' says 0.02; set quote_shift", {"quote_shift": 0.03}, "1x1=14%/3"),
         ("Normal vols (bp), SOFR + 26bp\nexpiry,1Y\n1Y,60", "may be an offset", {"labels": {"+ 26bp": ""}}, "1x1=60"),
         ("Expiry,Tenor,P/R,Premium (bp)\n1Y,1Y,R,60", "type cannot be 'R'", {"labels": {"R": "receiver"}}, "1x1=60 put"),
         (BP + "expiry,tenor,bid,ask\n1Y,2Y,83,8", "too far from the bid", {"column": "bid"}, "1x2=83"),
         (BP + "expiry,tenor,F-K (bp),vol\n1Y,2Y,0,83", "opposite sign", {"labels": {"F-K (bp)": "offset (bp)"}}, "1x2=83"),
+        ("ATM forward straddle premium (bp)\n,1Y\n1Y,60", "says today or at expiry", {"quote_type": "spot premium"}, "1x1=60 straddle"),
         ("ATM premium (bp)\nexpiry,1Y\n1Y,60", "payers, receivers or straddles; set quote_type", {"quote_type": "straddle spot premium"}, "1x1=60 straddle"),
         ("Normal vol change (bp)\nexpiry,1Y\n1Y,60", "'Normal vol change \\(bp\\)' may mean .* changes; if not, set labels", {"labels": {"change": ""}}, "1x1=60"),
         ("Normal vols (bp) 50bp\nexpiry,1Y\n1Y,60", "50bp .* may be an offset, a strike or a shift; set labels", {"labels": {"50bp": "ATM+50bp"}}, "1x1+50=60"),
@@ -290,6 +310,7 @@ def test_each_doubt_about_quotes_has_a_key(file, text, message, keys, expected):
         ("Par rates\ntenor,bid,ask\n1Y,4%,4%\n2Y,3.8%,0", "too far from the bid", {"column": "bid"}, PAR),
         ("tenor,par_rate\n1Y,4%\n2Y,3.8%\n5Y5Y,4%", "'5Y5Y' is not", {"labels": {"5Y5Y": ""}}, PAR),
         ("Start,Tenor,Swap rate\n1Y,1Y,4%\n1Y,2Y,3.8%", "begin later than spot", {"labels": {"Start": ""}}, PAR),
+        ("Par, semi-annual\ntenor,rate\n1Y,4%\nPar, annual\n2Y,3.8%", "semiannual and others annual", {"fixed_period": 1}, PAR),
         ("years,height\n1,4%\n2,3.8%", "does not say what its numbers are; set curve_type", {"curve_type": "par"}, PAR),
     ],
 )  # fmt: skip
@@ -307,6 +328,14 @@ def test_each_doubt_about_a_curve_has_a_key(file, text, message, keys, expected)
         (BP + "expiry,forward start,tenor,vol\n1Y,2Y,1Y,80", "a", {}, "'forward start' holds terms", "1x1=80"),
         ("date,expiry,tenor,normal_vol_bp\n2026-10-27,1,1,80\n2026-10-26,1,2,90", "a", DAY, "2 days", "1x1=80; 1x2=90"),
         (BP + "Laufzeit \\ Frist,1J,2J\n1J,80,90\n2J,70,75", "a", {}, "is not known", SQUARE),
+        ("expiry,tenor,price_bp\n1,1,80", "put_prices", {}, "taken to say put", "1x1=80 put"),
+        ("Cap desk\nexpiry,tenor,normal_vol_bp\n1,1,80", "a", {}, "taken to say cap", "cap 1x1=80"),
+        ("expiry,tenor,normal_vol\n1,1,0.008", "vols_pct", {}, "too small to be in %", "1x1=80"),
+        ("Normal vols (bp), previous close\n,1Y\n1Y,80", "a", {}, "of another day", "1x1=80"),
+        ("Swaption prices\nexpiry,tenor,black_vol\n1,1,30%", "a", {}, "the header counts", "1x1=30%"),
+        ("expiry,tenor,OTM (bp),normal_vol_bp\n1,1,50,80", "a", {}, "'OTM .bp.' holds numbers", "1x1=80"),
+        ("expiry,tenor,black_vol,shift\n1,1,20%,2%\n1,2,21%,", "a", {}, "some quotes get none", "1x1=20%/2; 1x2=21%"),
+        ("Normal vols (bp/day), times sqrt(260)\n,1Y\n1Y,5", "a", {}, "252 days", "1x1=79.37"),
         ("Normal vols (ticks)\nexpiry,1Y\n1Y,0.008", "a", {}, "'ticks' .* is no known unit", "1x1=80"),
         ("Normal vols in bp\nexpiry,tenor,vol\n1,1,0.008", "a", {}, "too small to be in bp", "1x1=80"),
         ("expiry,tenor,normal_vol_bp\n1,1,0.8%", "a", {}, "cells that show %", "1x1=80"),
@@ -374,7 +403,7 @@ def test_the_account_says_how_a_file_was_read(file):
         ("Simple zero rates, ACT/360", 1 / (1 + 0.08 * 365 / 360)),
         ("Par rates, semi-annual", 1.02**-4),
         ("Par rates\nCoupons per year: 2", 1.02**-4),
-        ("Par rates, floating leg quarterly", 1.04**-2),
+        ("Par rates, floating leg pays quarterly", 1.04**-2),
         ("Par rates, semi-annual fixed vs quarterly", 1.02**-4),
         ("Par rates, annual Act/360", (1 + 0.04 * 365 / 360) ** -2),
     ],
@@ -395,6 +424,12 @@ def test_two_curves_under_one_header_are_refused(file):
         op.Curve.read(file("tenor,par_rate\n1Y,4%\ntenor,par_rate\n1Y,3%"))
 
 
+def test_two_indices_in_one_table_get_a_warning(file):
+    text = "index,tenor,par (%)\n3M Libor,18M,3\n3M Libor,3Y,3\n6M Libor,1Y,3\n6M Libor,2Y,3"
+    [warning] = op.Curve.read(file(text)).files[0]["warnings"]
+    assert "are read as one curve" in warning
+
+
 def test_a_frames_columns_may_have_the_only_name():
     frame = pd.DataFrame([[80, 70], [90, 75]], ["1Y", "2Y"], pd.Index(["1Y", "2Y"], name="expiry"))
     for one in (
@@ -413,6 +448,11 @@ def test_a_file_name_speaks_where_the_file_does_not(file):
         "1x1=14%/2"
     ]
     assert quoted(op.Curve.read(file("tenor,rate\n1Y,0.11", "zero_pct.csv"))) == "zero_rate 1Y=0.11"
+
+
+@pytest.mark.parametrize("name", ["end_of_day", "curve_month_end", "scenario_d", "forward_curve"])
+def test_a_stray_word_in_a_file_name_changes_nothing(file, name):
+    assert quoted(op.Curve.read(file("tenor,rate\n1,4%\n2,3.8%", f"{name}.csv"))) == PAR
 
 
 def test_a_key_is_meant_for_the_files_that_do_not_say(file):
@@ -520,6 +560,22 @@ def test_the_manual_shows_how_each_layout_is_read(file, shown):
     assert account["read_as"].startswith(shown[3]) and not account["warnings"]
 
 
+@given(st.sampled_from([case[0] for case in QUOTES + CURVES]), st.data())
+@settings(max_examples=400)
+def test_scrambled_labels_give_a_result_or_our_error(tmp_path, text, data):
+    words = sorted({word for case in QUOTES + CURVES for word in re.split("[,\n]", case[0])})
+    parts = re.split("([,\n])", text)
+    for _ in range(data.draw(st.integers(1, 3))):
+        at = data.draw(st.integers(0, len(parts)))
+        parts[at : at + data.draw(st.integers(0, 3))] = [
+            data.draw(st.sampled_from([*words, ",", "\n"]))
+        ]
+    (tmp_path / "a.csv").write_text("".join(parts), encoding="utf-8")
+    for read in op.Curve.read, op.Quotes.read:
+        with suppress(InputError):
+            assert read(tmp_path / "a.csv", **DAY).files[0]["read_as"]
+
+
 def test_a_blank_that_cannot_be_placed_is_refused(file):
     with pytest.raises(InputError, match="row 4: a cell is blank"):
         op.Quotes.read(file(BP + "expiry 1Y 2Y 5Y\n2Y 80 81 82\n1Y         91.25   92.5"))
@@ -531,7 +587,7 @@ def test_a_blank_that_cannot_be_placed_is_refused(file):
 )
 def test_a_wrong_file_is_refused_after_a_bounded_search(file, monkeypatch, read, row):
     labels = []
-    monkeypatch.setattr("opsplit.rates._files._labels._bound", lambda x: labels.append(x) or {})
+    monkeypatch.setattr("opsplit.rates._files._labels.bound", lambda x: labels.append(x) or {})
     with pytest.raises(InputError, match="no header row"):
         read(file("\n".join(",".join([row.format(i)] * 5) for i in range(19_000))))
     assert len(labels) < 5000

@@ -115,6 +115,20 @@ def test_a_full_disk_at_any_write_changes_nothing(fits, tmp_path, monkeypatch):
         assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
+@pytest.mark.parametrize(("locked", "found"), [("deal.toml", 0), ("alpha.csv", 1)])
+def test_a_file_that_another_program_holds(fits, tmp_path, monkeypatch, locked, found):
+    def rename(draft, path):
+        if path.name == locked:
+            raise PermissionError("it is open")
+        os.replace(draft, path)
+
+    save_deal(fits[0], folder := tmp_path / "fit", "", {}, overwrite=False)
+    monkeypatch.setattr("opsplit.rates._deal_folder.rename", rename)
+    with pytest.raises(OSError, match="keep that" if found else "it is open$"):
+        save_deal(fits[1], folder, "", {}, overwrite=True)
+    assert contents(op.Deal.read(folder / "deal.toml")) == contents(fits[found])
+
+
 @given(
     market=st.sampled_from(
         [

@@ -33,7 +33,7 @@ class Span(NamedTuple):
 
     Attributes:
         option: Whether they are of a swap that an option enters.
-        caplets: `one` or `several`, if they are of those.
+        caplets: `one` for a caplet, `several` for a cap, and empty for a swap.
         fixed_period: That of the swap's fixed leg, if the product states one.
     """
 
@@ -213,7 +213,7 @@ class Calendar(Years):
 
     def _deposit_end(self, start: Date, end: Date, term: float) -> Date:
         """Return when a deposit ends. One for months keeps to month ends, and others follow."""
-        if not _in_months(term):
+        if not _is_whole_months(term):
             return self.market.advanced(end, 0)
         return (self.market.month_end if self._ends_month(start) else self.market.adjusted)(end)
 
@@ -232,8 +232,8 @@ class Calendar(Years):
             if span.option:
                 expiry = self.market.adjusted(self._later(self.day(0), span.start))
                 start = self.market.advanced(expiry, self.market.spot_lag)
-            from_start = span.option or not _in_months(span.end)
-            tenor = _in_months(length) or (span.option and isinstance(span.end, Tenor))
+            from_start = span.option or not _is_whole_months(span.end)
+            tenor = _is_whole_months(length) or (span.option and isinstance(span.end, Tenor))
             if from_start and tenor and not isinstance(span.end, Dated):
                 end = self._later(start, length, sticky=True)
         if self.market.adjusted(start) < self.day(0):
@@ -291,7 +291,7 @@ class Calendar(Years):
 
     def _later(self, date: Date, tenor: float, sticky: bool = False) -> Date:
         """Return a date plus a tenor. If `sticky`, an overnight swap keeps to month ends."""
-        if not _in_months(tenor):
+        if not _is_whole_months(tenor):
             return date + datetime.timedelta(round(tenor * DAYS))
         year, month = divmod(12 * date.year + date.month - 1 + round(12 * tenor), 12)
         later = Date(year, month + 1, min(date.day, calendar.monthrange(year, month + 1)[1]))
@@ -310,10 +310,10 @@ class Calendar(Years):
         return np.array([*map(self.time, dates)], float)
 
 
-def _in_months(time: float) -> bool:
+def _is_whole_months(time: float) -> bool:
     return abs(math.remainder(time, 1 / 12)) < SAME_DATE
 
 
 def _is_tenor(time: float) -> bool:
     """Return whether a time is a tenor: one that was given so, or whole months that are no date."""
-    return isinstance(time, Tenor) or (not isinstance(time, Dated) and _in_months(time))
+    return isinstance(time, Tenor) or (not isinstance(time, Dated) and _is_whole_months(time))

@@ -1,5 +1,6 @@
 """From bytes, as people save them, to tables under labels or to a plain mapping."""
 
+from ._binding import Amount
 from ._cells import Row, is_point
 from ._choosing import (
     Entry,
@@ -12,6 +13,7 @@ from ._choosing import (
     rows_of_the_day,
 )
 from ._dates import (
+    BUSINESS_DAYS,
     DAYS,
     date_readings,
     is_date,
@@ -22,20 +24,22 @@ from ._dates import (
     tenor_text,
 )
 from ._finding import find_tables
-from ._labels import Amount, Label, Vocabulary, stated
+from ._labels import Label, Vocabulary, stated
 from ._reading import SELECTORS, Account, Key, Reading, read_together, require_heeded
 from ._scope import Scope, relabel
 from ._sources import File, Source
 from ._tables import Column, Table
 from ._text import is_filler, is_number, keyword, parse_number, readings_of, scaled, tidy
 from ._toml import in_any_case, read_toml
-from ._vocabulary import CURVE_WORDS, DAY_COUNTS, QUOTE_WORDS
+from ._vocabulary import CURVE_WORDS, DAY_COUNTS, QUOTE_WORDS, RATE_AXES
 
 __all__ = [
+    "BUSINESS_DAYS",
     "CURVE_WORDS",
     "DAYS",
     "DAY_COUNTS",
     "QUOTE_WORDS",
+    "RATE_AXES",
     "SELECTORS",
     "Account",
     "Amount",

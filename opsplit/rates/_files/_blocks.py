@@ -5,7 +5,7 @@ it. It ends where another header begins, or at a caption.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
@@ -13,20 +13,22 @@ from typing import TypeVar
 from ._cells import Row, is_point
 from ._labels import Label, Vocabulary
 from ._text import is_filler, is_number, tidy
+from ._vocabulary import RATE_AXES, TIME_AXES
 
 Item = TypeVar("Item")
 
-TIME_AXES = frozenset(
-    ("expiry", "tenor", "term", "time", "maturity", "start", "end", "date", "fixing")
-)
-
-_POINT_AXES = TIME_AXES | {"strike", "offset", "shift"}
+_KEY_AXES = {*TIME_AXES, "date"}  # Those whose cells can begin a row of data.
+_POINT_AXES = {*_KEY_AXES, *RATE_AXES}
 _COMMENT = re.compile(r"\s*#(?!#|N/A|NV|[A-Z/0]+[!?])")  # But no #REF!.
 _DIGITS = re.compile(r"\d[\d.]*")
 _RULE = re.compile(r"[-=_+:|\s]*")
 _REACH = 12  # A header lies within so many rows above its body.
-# How surely a row heads a table: by names or tenors, by numbers after a name, or by any words.
-_SURE, _NAMED, _NUMBERED, _WORDS, _GUESS = 5, 4, 3, 2, 1
+# How surely a row heads a table.
+_SURE = 5  # tenor,rate  or  expiry,1Y,2Y
+_NAMED = 4  # tenor,Euro,Norway
+_NUMBERED = 3  # months,1,6,12  or  ,1,2,5
+_WORDS = 2  # Main menu,Euro,Norway
+_GUESS = 1  # Spot,1,2,5
 
 
 @dataclass
@@ -51,13 +53,13 @@ class Cutter:
     """Cuts sheets into blocks, by the words of a vocabulary."""
 
     def __init__(self, vocabulary: Vocabulary) -> None:
-        self._vocabulary, self._scores = vocabulary, dict[tuple[str, ...], int]()
+        self._vocabulary, self._scores = vocabulary, dict[tuple[tuple[str, ...], bool], int]()
 
     def blocks(
         self, rows: Iterable[Row], wanted: Callable[[Block], bool], patience: float
     ) -> Iterator[Block]:
         """Yield the blocks. Give up after `patience` cells, unless a wanted block has begun."""
-        pending: list[Row] = []
+        pending: list[Row] = []  # The rows since the last one of a body: titles, headers or notes.
         block, found = None, False
         for row in rows:
             text = "".join(row.cells)
@@ -77,31 +79,35 @@ class Cutter:
                     yield from self._parts(block)
                 block, pending = begun, []
             elif block and self._continues(row, block):
-                strays, captions = _split(pending, _is_stray)
+                strays, lines = _split(pending, _is_stray)
+                comments, captions = _split(lines, lambda x: _COMMENT.match("".join(x.cells)))
                 block.body += strays
-                if any(not _COMMENT.match("".join(one.cells)) for one in captions):
+                block.below += comments
+                if captions:  # A new table begins, under the same header.
                     yield from self._parts(block)
                     block = Block(captions, block.header)
-                else:
-                    block.below += captions
                 block.body.append(row)
                 pending = []
             else:
                 pending.append(row)
         if block:
-            strays, notes = _split(pending, _is_stray)
-            skipped, keyed = _split(strays, lambda one: not _is_keylike(one.cell(one.filled[0])))
-            block.body, block.below = block.body + keyed, block.below + notes
-            shifts, skipped = _split(
-                skipped, lambda x: self._label(x.cell(x.filled[0]))["axis"] == ("shift",)
-            )
-            block.header, block.skipped = block.header + shifts, block.skipped + skipped
-            yield from self._parts(block)
+            yield from self._parts(self._ended(block, pending))
         elif last := [one for one in pending[-_REACH:] if self._score(one) >= _WORDS]:
+            # A header without a body, so that a message can say what it lacks.
             yield Block([], [max(last, key=self._score)])
 
     def _label(self, text: str) -> Label:
         return self._vocabulary.label("cell", text)
+
+    def _ended(self, block: Block, rest: list[Row]) -> Block:
+        """Return a sheet's last block with the rows after it: broken data, shifts, or notes."""
+        strays, notes = _split(rest, _is_stray)
+        keyed, named = _split(strays, lambda row: _is_keylike(row.cell(row.filled[0])))
+        shifts, skipped = _split(
+            named, lambda x: self._label(x.cell(x.filled[0]))["axis"] == ("shift",)
+        )
+        header, body = block.header + shifts, block.body + keyed
+        return Block(block.above, header, body, block.skipped + skipped, block.below + notes)
 
     def _begun(self, pending: list[Row], row: Row, block: Block | None) -> Block | None:
         """Return the block whose first row this is, if the rows before it hold a header."""
@@ -148,7 +154,7 @@ class Cutter:
         if self._score(row) < _NUMBERED:
             return False
         heads = [(at, self._label(head.cells[at])) for head in header for at in head.filled]
-        times = [at for at, label in heads if label.first("axis") in TIME_AXES]
+        times = [at for at, label in heads if label.first("axis") in _KEY_AXES]
         values = [at for at, x in heads if at not in times and (x["kind"] or x["number"])]
         listed = times and values and not any(is_point(label.text) for _, label in heads)
         beyond = any(map(is_point, row.cells[max((at for at, _ in heads), default=0) + 1 :]))
@@ -162,7 +168,7 @@ class Cutter:
         timed = [
             row.filled[i // len(header)]
             for i, head in enumerate(heads)
-            if head.first("axis") in TIME_AXES or head["time unit"]
+            if head.first("axis") in _KEY_AXES or head["time unit"]
         ]
         if any(is_point(row.cells[at]) for at in timed):
             return True
@@ -204,48 +210,54 @@ class Cutter:
         return True
 
     def _score(self, row: Row) -> int:
-        """Return how surely a row is a header, or 0."""
-        cells = tuple(row.cells[at] for at in row.filled)
-        if len(cells) < 2:  # It can head one column of quotes, beside keys without a header.
-            label = self._label(cells[0])
-            return _NUMBERED * bool(
-                row.filled[0] and label.facts.keys() == {"times"}
-            ) or _GUESS * bool(
-                row.filled[0] and label.understood and (label["kind"] or label["number"])
-            )
-        if (key := (str(row.filled[0] > 0), *cells)) not in self._scores:
-            self._scores[key] = self._scored(cells, row.filled[0] > 0)
-        return self._scores[key]
+        """Return how surely a row is a header, or 0 if it cannot be one."""
+        cells, indented = tuple(row.cells[at] for at in row.filled), row.filled[0] > 0
+        if (cells, indented) not in self._scores:
+            numbers = [at for at, text in enumerate(cells) if is_number(text)]
+            if len(cells) == 1:
+                score = self._score_of_one(cells[0]) if indented else 0
+            elif not numbers or (numbers == [0] and "bp" in tidy(cells[0])):  # A corner +50bp.
+                score = self._score_of_words(cells)
+            elif numbers[0] or indented:
+                score = self._score_of_numbers(cells[: numbers[0]], cells[numbers[0] :])
+            else:
+                score = 0
+            self._scores[cells, indented] = score
+        return self._scores[cells, indented]
 
-    def _scored(self, cells: tuple[str, ...], indented: bool) -> int:
-        numbered = [at for at, text in enumerate(cells) if is_number(text)]
-        if numbered == [0]:  # A corner such as +50bp.
-            numbered = [] if tidy(cells[0]).endswith(("bp", "bps")) else numbered
-        lead = cells[: numbered[0]] if numbered else cells
-        if numbered and (any(map(is_point, lead)) or not (lead or indented)):
+    def _score_of_one(self, text: str) -> int:
+        """Score a lone cell, which may head one column of quotes beside keys without a header."""
+        label = self._label(text)
+        if label.facts.keys() == {"times"}:
+            return _NUMBERED
+        return _GUESS if label.understood and label["kind"] + label["number"] else 0
+
+    def _score_of_words(self, cells: Sequence[str]) -> int:
+        """Score a row without numbers."""
+        if is_point(cells[0]) and any(map(is_filler, cells)):  # Data without values: 1Y,-,-
             return 0
-        labels = [self._label(text) for text in lead]
-        axes = [label for label in labels if label["axis"] or label["time unit"]]
-        valued = [label for label in labels if label["kind"] or label["number"] or label["unit"]]
-        if numbered:
-            tail = cells[numbered[0] :]
-            if any(is_point(text) and not is_number(text) for text in tail):
-                return 0
-            if axes and any(label["times"] for label in labels):
-                return _GUESS
-            sizes = [self._label(cells[at]).first("amounts") for at in numbered]
-            rising = all(a and b and a.number < b.number for a, b in pairwise(sizes))
-            if any(x["time unit"] or x.first("axis") in _POINT_AXES for x in axes) or (
-                rising and len(tail) > 1 and not lead
-            ):
-                return _NUMBERED
-            return _GUESS * (rising and len(tail) > 1)
-        tenors = sum(bool(label["times"]) for label in labels[1:])
-        if is_point(cells[0]) and any(is_filler(text) for text in cells):
-            return 0
-        if 2 * tenors >= len(cells) - 1 or (axes and valued):
+        labels = [*map(self._label, cells)]
+        axes = any(label["axis"] or label["time unit"] for label in labels)
+        values = any(label["kind"] or label["number"] or label["unit"] for label in labels)
+        if 2 * sum(bool(label["times"]) for label in labels[1:]) >= len(cells) - 1 or (
+            axes and values
+        ):
             return _SURE
         return _NAMED if axes or any(label["money"] for label in labels[1:]) else _WORDS
+
+    def _score_of_numbers(self, words: Sequence[str], rest: Sequence[str]) -> int:
+        """Score a row by the words before its first number, and by the cells from there on."""
+        if any(map(is_point, words)) or any(is_point(x) and not is_number(x) for x in rest):
+            return 0
+        labels = [*map(self._label, words)]
+        if any(x["axis"] or x["time unit"] for x in labels) and any(x["times"] for x in labels):
+            return _GUESS  # More likely data: Tenor 1Y,80,82
+        if any(label["time unit"] or label.first("axis") in _POINT_AXES for label in labels):
+            return _NUMBERED
+        sizes = [self._label(text).first("amounts") for text in rest if is_number(text)]
+        if len(rest) < 2 or not all(a and b and a.number < b.number for a, b in pairwise(sizes)):
+            return 0
+        return _GUESS if words else _NUMBERED
 
     def _parts(self, block: Block) -> Iterator[Block]:
         """Yield the tables of a block that lie side by side."""

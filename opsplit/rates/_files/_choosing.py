@@ -1,6 +1,7 @@
 """Choosing among the columns, rows and days of a file, and joining bids to their asks."""
 
 import datetime
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -76,14 +77,16 @@ def chosen(reading: Reading, parts: Sequence[Part]) -> list[Part]:
         texts = [label.text for label in labels]
         return keyword(name) in map(keyword, [*texts, " ".join(texts)])
 
-    def in_series(column: Column) -> bool:
-        return bool(column["times"]) and keyword(name) in keyword(column.name)
+    def in_header(column: Column) -> bool:
+        """Return whether it is a word of a header, or the start of a series code."""
+        words = re.sub(r"\W", "_", keyword(column.name))
+        return f"_{keyword(name)}{'' if column['times'] else '_'}" in f"_{words}_"
 
     ways: list[Callable[[Part], Part]] = [
         lambda part: replace(part, values=[x for x in part.values if named(x.labels)]),
         lambda part: replace(part, rows=[x for x in part.rows if named(part.cells(reading, x))]),
         lambda part: replace(part, rows=part.rows * named(part.table.titles)),
-        lambda part: replace(part, values=[x for x in part.values if in_series(x)]),
+        lambda part: replace(part, values=[x for x in part.values if in_header(x)]),
     ]
     for way in ways:
         if found := [part for part in map(way, parts) if part.values and part.rows]:

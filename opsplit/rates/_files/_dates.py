@@ -11,6 +11,7 @@ from ._text import parse_number, tidy
 from ._vocabulary import NAMED_TENORS, TIME_UNITS
 
 DAYS = 365  # Actual/365 Fixed.
+BUSINESS_DAYS = 252  # A year, as desks count them.
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _TIME_OF_DAY = re.compile(r"[ t]\d{1,2}:\d\d.*")
@@ -27,7 +28,13 @@ _PAIR = re.compile(
     rf"([\d.]+ ?(?:{_UNIT})?) ?(?:[x×*]|into|(?<=[a-z])[-/_ ](?=[\d.]+ ?y)) ?([\d.]+ ?(?:{_UNIT})?)"
     r"|(\d+ ?[dwmy]r?)(\d+ ?yr?)"
 )
-_PER_YEAR = {"days": DAYS, "weeks": DAYS / 7, "months": 12, "years": 1}
+_PER_YEAR = {
+    "days": DAYS,
+    "business days": BUSINESS_DAYS,
+    "weeks": DAYS / 7,
+    "months": 12,
+    "years": 1,
+}
 _NAMES = {word: name for name, words in NAMED_TENORS.items() for word in words.split(", ")}
 _NIGHTS = {"TN": "2D", "SN": "3D"}  # When they end, without a calendar.
 _PIVOT = 90  # A year of two digits lies in this century below this. Pillars reach far ahead.

@@ -75,7 +75,9 @@ def _of_the_day(reading: Reading, tables: list[Table]) -> list[Table]:
     """Return the tables but for those of other days, if any is of the market's date."""
 
     def days(table: Table) -> set[datetime.date | None]:
-        texts = stated([*table.titles, *table.asides[: bool(table.sheet.name)]], "dates")
+        texts = stated(
+            [*table.titles, *(x for x in table.asides if x.place == "sheet name")], "dates"
+        )
         if column := table.column_on("date"):
             cells = [row.cell(column.index) for row in table.rows]
             stamps = 2 * len({*cells}) <= len(cells) or any(x["times"] for x in table.columns)

@@ -36,7 +36,7 @@ class Account:
     """How a file was read.
 
     Attributes:
-        line: That in words.
+        line: How it was read, in words.
         heeded: The keys that had an effect.
     """
 
@@ -156,7 +156,7 @@ class Reading:
         for label in (*table.titles, *table.asides):
             self.check_date(label)
             if label in self._used:
-                self._leave_words([label] * (not label.place.endswith("name")))
+                self._leave_words(() if label.place.endswith("name") else [label])
             elif not (label.place in _MUTE and label.only(*_MUTE[label.place])):
                 self.leave(str(label))
 
@@ -164,7 +164,10 @@ class Reading:
         """Return whether an unused column has numbers of an unknown kind, or an option's terms."""
         if column.axis in ("expiry", "strike", "offset", "shift") or "expiry" in column["axis"]:
             return "date" not in column["axis"] and not all(map(is_filler, column.sample))
-        if column["paying"] and not column["number"] + column["kind"]:
+        quoted = column["number"] + column["kind"]
+        if column.numeric and column["money"] + column["distant"] and not (quoted or column.axis):
+            return True
+        if column["paying"] and not quoted:
             return not column["asks"] and "date" not in column["axis"]
         known = column.understood and not all(label.only() for label in column.labels)
         return column.numeric and not (known or column.counts_rows)
@@ -185,15 +188,15 @@ def read_together(
 ) -> list[tuple[Found, Reading]]:
     """Read files that share some keys.
 
-    A shared key is meant for the files that do not say. If there are none, it is meant for the
-    first `meant_for` files, or all, and wins over their labels where the numbers allow it.
+    A shared key is meant for the files that do not say. If there are none, it wins over the labels
+    of the files that it is meant for, unless their numbers are then refused.
 
     Args:
         sources: The files.
         shared: The keys.
         begin: Starts a reading, from a file, all its keys, and the names of those that are firm.
-        read: Does it.
-        meant_for: See above.
+        read: Returns what a started reading finds.
+        meant_for: For how many of the first files such a key is meant, if not for all.
     """
 
     def started(source: Source, firm: Collection[str] = ()) -> Reading:

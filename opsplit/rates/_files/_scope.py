@@ -8,11 +8,16 @@ from .._checks import InputError, shown
 from ._labels import FAR_NOTE, Label, stated
 from ._reading import Reading
 from ._tables import Table
+from ._vocabulary import OTHER_DAY
 
 # A title holds for the tables under it too, where they are silent. Their offset it cannot be.
 _HANDED_DOWN = {"kind", "hint", "unit", "per", "instrument", "side", "paid", "shift", "shifted"}
 _HANDED_DOWN |= {"frequency", "day count", "down", "across", "time unit", "strike unit"}
 _HANDED_DOWN |= {"index period"}
+# A file's name or a line of prose settles a topic in silence only if the numbers' size can check
+# it, or if it says what would have been assumed.
+_CHECKED = ("kind", "unit", "book")
+_USUAL = ("swaption", "call", "today", "year", "years", "continuous", "ACT/365")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +40,7 @@ class Scope:
 
     @classmethod
     def of(cls, reading: Reading, table: Table, own: Iterable[Label] = ()) -> "Scope":
-        """Return that of the numbers of a table that have some labels of their own."""
+        """Return the scope of those numbers of a table that have some labels of their own."""
         groups = own, table.titles, table.handed_down, table.asides
         return cls(reading, table.source, *map(tuple, groups))
 
@@ -58,7 +63,7 @@ class Scope:
         }
         return replace(self, **groups)
 
-    def settle(self, topic: str, cure: str, key: str | None = None) -> Any:
+    def settle(self, topic: str, cure: str, key: str | None = None, several: str = "") -> Any:
         """Return what holds on a topic, or None if nothing says.
 
         A firm key counts first. Next are the own labels and the titles, which must agree; one that
@@ -69,6 +74,8 @@ class Scope:
             topic: One of the labels'.
             cure: How the user settles a contradiction.
             key: The topic of the key, if that is another.
+            several: Whether to `warn` or to `refuse` if a label gives several values, and nothing
+                chooses among them.
         """
         reading, labels = self.reading, self.near(topic)
         values = [x for x in stated(labels, topic) if all(x in label[topic] for label in labels)]
@@ -89,17 +96,23 @@ class Scope:
             labels, values = labels + deciding, stated(deciding, topic)
         reading.settled.update([topic] * bool(values or given))
         if given and (given.firm or values in ([], [given.value])):
-            reading.heeded.update([given.name] * (not values))
+            if not values:
+                reading.heeded.add(given.name)
             for label in (x for x in labels if given.value not in x[topic]):
                 reading.warn(f"{given.name} wins over the {label}, which says {says(label)}")
             reading.use(label for label in (*labels, *asides) if given.value in label[topic])
             return given.value
         if not values:
+            if labels and several == "refuse":
+                raise self.refusal(f"the {labels[0]} says {says(labels[0])}; {cure}")
+            if labels and several:
+                reading.warn(f"the {labels[0]} says {says(labels[0])}, and none is used; {cure}")
             return None
         if given:
             reading.overruled[given.name] = labels[-1]
-        if labels[-1].place == FAR_NOTE:
-            reading.warn(f"the {labels[-1]} is taken to hold here; if it does not, set sheet")
+        loose = all(label.is_loose for label in labels) and topic not in _CHECKED
+        if labels[-1].place == FAR_NOTE or (loose and values[0] not in _USUAL):
+            reading.warn(f"the {labels[-1]} is taken to say {_spelt(values[0])}; if not, {cure}")
         for label in (x for x in asides if x.first(topic) != values[0] and x.place != FAR_NOTE):
             reading.warn(f"the {label} says {says(label)}, but the {labels[0]} counts")
         reading.use(label for label in (*labels, *asides) if values[0] in label[topic])
@@ -111,14 +124,16 @@ class Scope:
         If their header makes `sure` what they are, a title only warns, as an aside always does.
         """
         for label in (*self.own, *self.titles, *self.asides):
-            for meaning in label["doubt"][: label.place != FAR_NOTE]:
-                doubt = f"the {label} may mean that the numbers are {meaning}"
-                if label in self.own or (label in self.titles and not sure):
+            if label["doubt"] and label.place != FAR_NOTE:
+                doubt = f"the {label} may mean that the numbers are {label.first('doubt')}"
+                binding = label in self.titles and not sure and label["doubt"] != (OTHER_DAY,)
+                if binding or label in self.own:
                     cure = relabel(label.text, label.without(label.first("doubtful")))
                     raise self.refusal(f"{doubt}; if not, {cure}")
                 self.reading.warn(doubt)
-            for word in label["strange unit"][: not (label.is_note or self.reading.key("unit"))]:
-                self.reading.warn(f"{shown(word)} in the {label} is no known unit, and is ignored")
+            if label["strange unit"] and not (label.is_note or self.reading.key("unit")):
+                word = shown(label.first("strange unit"))
+                self.reading.warn(f"{word} in the {label} is no known unit, and is ignored")
 
     def refusal(self, words: str) -> InputError:
         """Return the error for these numbers."""

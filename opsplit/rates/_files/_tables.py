@@ -117,6 +117,7 @@ class Table:
             for row in block.body
             if IGNORED not in row.cells or row.cell(row.filled[0]) != IGNORED
         ]
+        body = _filled_down(body, [label("column", text) for text in block.header[-1].cells])
         sample = body[:: 1 + len(body) // _SAMPLE]
         used = sorted({at for row in (*block.header, *sample) for at in row.filled})
         levels = [_spread(row, block.header[i + 1 :]) for i, row in enumerate(block.header)]
@@ -140,6 +141,7 @@ class Table:
         titles = [
             label("heading" if row.filled[0] > used[0] else "title", line(row, sheet))
             for row in block.above
+            if row.filled
         ]
         if sheet.delimiter.isspace():  # A header of several words may reach past the last column.
             spare = (
@@ -167,8 +169,8 @@ class Table:
 
     def require_sound(self, used: Sequence[Column]) -> None:
         """Refuse rows whose cells have slipped out of their columns."""
-        width = 1 + max((x.index for x in self.columns if x.name), default=used[0].index)
-        places = {column.index for column in used}
+        places = {column.index for column in used} or {0}
+        width = 1 + max((x.index for x in self.columns if x.name), default=max(places))
         wordy = {
             x.index
             for x in self.columns
@@ -195,6 +197,28 @@ def line(row: Row, sheet: Sheet) -> str:
     """Return the cells of a title or a note as one text."""
     text = (", " if sheet.delimiter != " " else " ").join(row.cell(at) for at in row.filled)
     return re.sub(r"(?<=\d), (?=\d+ ?%)", ",", text).lstrip("# ")
+
+
+def _filled_down(body: list[Row], header: Sequence[Label]) -> list[Row]:
+    """Return rows in which a name or a date that is written once holds for the rows under it.
+
+    That is so in the first columns, up to one that is full.
+    An empty `type` has a meaning of its own.
+    """
+    for at in body[0].filled[:-2] if body else ():
+        axes = header[at]["axis"] if at < len(header) else ()
+        if (
+            all(row.cell(at) for row in body)
+            or {"note", "type"} & {*axes}
+            or is_number(body[0].cell(at))
+        ):
+            break
+        rows = body[:1]
+        for row in body[1:]:
+            cells = [*row.cells[:at], row.cell(at) or rows[-1].cell(at), *row.cells[at + 1 :]]
+            rows.append(row._replace(cells=cells))
+        body = rows
+    return body
 
 
 def _spread(row: Row, lower: list[Row]) -> Row:

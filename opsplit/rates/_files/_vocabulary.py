@@ -2,7 +2,7 @@
 
 A section maps a topic to its values, and each value to the phrases that state it. A phrase may
 stand under several topics. The longest phrase in a label counts, in any letter case, and with or
-without a plural s. To teach the readers a synonym, add it here.
+without a plural s. To teach the readers a synonym, add it here. A phrase has one value per topic.
 """
 
 from collections.abc import Mapping
@@ -10,12 +10,20 @@ from typing import Any
 
 Section = Mapping[str, Mapping[Any, str]]
 
+# The axes whose points are times, and those whose points are rates.
+TIME_AXES = ("expiry", "tenor", "term", "time", "maturity", "start", "end", "fixing")
+RATE_AXES = ("strike", "offset", "shift")
+
 TIME_UNITS = {
     "days": "d, dy, day, days, tag, tage, jour",
+    "business days": "bd, business day, business days, trading day, trading days, working days",
     "weeks": "w, wk, week, weeks, woche, wochen, semaine",
     "months": "m, mo, mth, mon, month, months, monat, monate, mois",
     "years": "y, yr, year, years, j, jahr, jahre, ans",
 }
+
+# Signs that stand for words.
+SPELLINGS = {"€str": "estr", "+/-": " offset ", "atm+bp": "from atm bp"}
 
 # Tenors with names. The three nights begin today, tomorrow and at spot.
 NAMED_TENORS = {
@@ -57,6 +65,8 @@ DAY_COUNTS = {
     "30E/360": "30e/360, 30e360, eurobond basis, 30e/360 (eurobond basis)",
     "30U/360": "30u/360, 30u360, 30/360 us, 30/360 (us)",
 }
+
+OTHER_DAY = "quotes of another day"  # Of all doubts, this alone leaves them quotes.
 
 _COMMON: Section = {
     "unit": {
@@ -124,8 +134,11 @@ _COMMON: Section = {
         "LIBOR": "libor",
         "EONIA": "eonia",
     },
-    "floating": {True: "floating, float, flt"},
-    "not": {True: "not, non, without, except, excluding"},
+    "leg": {"floating": "floating, float, flt", "fixed": "fixed"},
+    # Each of these takes the force out of what follows: the next phrase, or the rest of the clause.
+    "not": {True: "not, no, non, without, except, excluding"},
+    "origin": {True: "from, based on, using"},
+    "purpose": {True: "for, source"},
     "versus": {True: "vs, versus, against"},
     "shifted": {True: "shifted, displaced, sln"},
     # Each of these makes the numbers something that is no quote. The value says what.
@@ -134,7 +147,7 @@ _COMMON: Section = {
         "sensitivities": "vega, gamma, theta, dv01, pv01, sensitivity",
         "weights or sizes": "weight, volume, notional, open interest",
         "correlations": "correlation, correl",
-        "quotes of another day": "prev, previous, prior, yesterday, ago",
+        OTHER_DAY: "prev, previous, prior, yesterday, ago",
         "quotes on inflation": "inflation, tips, cpi, hicp, real yield, real rate",
         "futures, which need a correction for convexity": "future, fut",
     },
@@ -142,7 +155,8 @@ _COMMON: Section = {
         True: "a, an, the, of, in, at, for, from, to, by, with, and, or, is, are, all, as, "
         "on, per, x, into, /, \\, market, mkt, data, table, sheet, tabelle, "
         "matrix, grid, surface, cube, curve, implied, quoted, final, interest, px, unnamed, "
-        "curncy, ois, text, none, factor, yyyy, mm, dd, expressed, given, nominal, sample"
+        "curncy, ois, text, none, factor, yyyy, mm, dd, expressed, given, nominal, sample, "
+        "spot date"
     },
 }
 
@@ -195,7 +209,7 @@ _CURVES: Section = {
         "forward rate agreements, which start later than spot": "fra",
     },
     "paying": {
-        True: "compounded, compounding, comp, fixed, coupon, paying, paid, payment, naca, "
+        True: "compounded, compounding, comp, fixed, coupon, pays, paying, paid, payment, naca, "
         "nacq, effective"
     },
     "book": {"bid": "receive", "ask": "pay"},
@@ -250,7 +264,7 @@ _QUOTES: Section = {
     },
     "unit": {"bp": "cent"},
     "daily": {True: "daily"},  # Either per day, or saved each day.
-    "money": {True: "atm, atmf, at the money"},
+    "money": {True: "atm, atmf, at the money, at the money forward"},
     "sign": {1: "plus, above", -1: "minus, below"},
     "instrument": {
         "swaption": "swaption, swpt, payer, receiver",
@@ -262,9 +276,9 @@ _QUOTES: Section = {
         "call": "payer, pay, call, cap, caplet",
         "put": "receiver, rec, receive, put, floor, floorlet",
         "straddle": "straddle",
-        "out of the money": "otm, out of the money, out",
+        "out of the money": "otm, out of the money",
     },
-    "in the money": {True: "itm, in the money"},
+    "distant": {"out": "otm, out of the money, out", "in": "itm, in the money"},
     "paid": {
         "today": "spot, upfront, up front, pv, npv",
         "at expiry": "forward premium, fwd premium, forward price, forward premia, fwd prem, "
@@ -272,7 +286,8 @@ _QUOTES: Section = {
     },
     "over": {
         True: "vol spread, volatility spread, over atm, over atm vol, minus atm vol, less atm vol, "
-        "spread to atm vol, spread over atm, vol difference, vol diff, add on",
+        "spread to atm vol, spread over atm, vol difference, vol diff, add on, "
+        "wings are spread, wings as spread, vols are spread, vols as spread",
         False: "whole, outright",
     },
     "doubt": {

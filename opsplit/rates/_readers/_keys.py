@@ -35,7 +35,7 @@ CURVE_KEYS = (*FILE_KEYS, "curve_type", "curve_unit", "compounding", "fixed_peri
 QUOTE_KEYS = (*FILE_KEYS, "quote_type", "quote_unit", "quote_shift", "cap_period", "across", "down")
 
 CURVE_TYPES = {"par": "par_rate", "zero": "zero_rate", "discount": "discount"}
-FREQUENCIES = {"annual": 1.0, "semiannual": 0.5, "quarterly": 0.25}
+FREQUENCIES = {word: 1 / count for word, count in COMPOUNDING.items() if count and count <= 4}
 
 _OF_A_QUOTE = ("kind", "instrument", "side", "paid", "over", "shifted")
 _QUOTE_TYPES = ("black", "normal", "premium")

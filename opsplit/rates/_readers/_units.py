@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from .._checks import SUSPECT_RATE, InputError, Tenor, number, shown
 from .._files import (
+    BUSINESS_DAYS,
     DAYS,
     Amount,
     Label,
@@ -20,19 +21,37 @@ from .._files import (
     tidy,
 )
 
-BUSINESS_DAYS = 252  # A year, as desks annualise a daily volatility.
+# No curve has been below the first throughout, and few below the second, which is in %.
+_LEAST_RATE, _LEAST_PERCENT = 5e-5, 0.1
 _LARGEST_SHIFT, _LEAST_SHIFT_IN_BP = (
     0.06,
     25,
 )  # Of bare ones. No market has shifted by more or less.
 
 
-def unit_of(scope: Scope, key: str) -> str:
-    """Return the unit of some quotes, or "" if nothing settles one."""
-    unit = scope.settle("unit", f'set {key} = "%" or "bp" in [market]')
-    for label in scope.near("unit")[: unit is None]:
-        scope.reading.warn(f"the {label} names several units, and none is applied; {key} sets one")
-    return str(unit or "")
+def unit_of(scope: Scope, key: str, size: float, least: float) -> str:
+    """Return the unit of some numbers, or "" if nothing settles one.
+
+    A unit from outside their header gives way to decimals, with a warning, if it would make the
+    largest bare number, `size`, smaller than `least`.
+    """
+    unit = scope.settle("unit", f'set {key} = "%" or "bp" in [market]', several="warn") or ""
+    binding = stated(scope.own, "unit") or scope.reading.insists("unit")
+    if not binding and parse_number(f"{size:.12f}", unit)[0] < least <= size:
+        scope.reading.warn(f"its numbers are too small to be in {unit}, and are read as decimals")
+        return "decimal"
+    return unit
+
+
+def rate_unit(scope: Scope, size: float) -> str:
+    """Return the unit of a curve's rates, of which the largest bare one has a size."""
+    unit = unit_of(scope, "curve_unit", size, _LEAST_RATE)
+    if unit == "%" and 0 < size < _LEAST_PERCENT and not stated(scope.own, "unit"):
+        scope.reading.warn(
+            f"its rates are read in %, so that none exceeds {size:g}%; if they are decimals, set "
+            'curve_unit = "decimal" for this file'
+        )
+    return unit
 
 
 def cell_unit(text: str) -> str:
@@ -55,7 +74,8 @@ def largest(texts: Sequence[str], marked: bool) -> float:
     for text in texts:
         with suppress(InputError):
             value, own = parse_number(text)
-            sizes += [abs(value)] * (own == marked)
+            if own == marked:
+                sizes.append(abs(value))
     return max(sizes)
 
 
@@ -79,7 +99,7 @@ def stated_shift(scope: Scope) -> float | None:
     cure = "set quote_shift in [market]"
 
     def shift_of(label: Label, amount: Amount) -> float:
-        size, unit = abs(amount.number), amount.unit or label.first("shift unit")
+        size, unit = abs(amount.number), amount.unit or label.first("unit of shift")
         if not (unit or scope.reading.key("shift")) and _LARGEST_SHIFT < size < SUSPECT_RATE:
             raise scope.refusal(f"the {label} may be in % or not; {cure}")
         fitting = "bp" if size >= _LEAST_SHIFT_IN_BP else "%" if size >= SUSPECT_RATE else ""
@@ -87,8 +107,13 @@ def stated_shift(scope: Scope) -> float | None:
 
     scope = scope.restated("shift", lambda x: [shift_of(x, amount) for amount in x["shift"]])
     shift, shifted = scope.settle("shift", cure), scope.every("shifted")
-    for label in [*shifted, *scope.every("shift")][: shift is None]:
-        raise scope.refusal(f"the {label} says that there is a shift, but not how large; {cure}")
+    if shift is None and (labels := shifted + scope.every("shift")):
+        raise scope.refusal(
+            f"the {labels[0]} says that there is a shift, but not how large; {cure}"
+        )
+    for label in scope.every("axis"):
+        if shift is None and "shift" in label["axis"]:
+            scope.reading.warn(f"the {label} speaks of a shift, but some quotes get none; {cure}")
     scope.reading.use(shifted)
     return None if shift is None else number("the shift", shift, 0, 0.99)
 
@@ -97,7 +122,7 @@ def as_shift(reading: Reading, text: str, headers: Sequence[Label]) -> Label:
     """Return a cell of shifts as a label that says so, in the unit that its headers state."""
     parse_number(text)
     units = [
-        *stated(headers, "shift unit"),
+        *stated(headers, "unit of shift"),
         *stated([x for x in headers if x.only("unit")], "unit"),
     ]
     return reading.label(
@@ -112,7 +137,7 @@ def time_unit(scope: Scope, axes: Sequence[str]) -> str:
     """
 
     def units(label: Label) -> Sequence[str]:
-        bound = [unit for axis in axes for unit in label[f"{axis} unit"]]
+        bound = [unit for axis in axes for unit in label[f"unit of {axis}"]]
         return bound or label["time unit"] * bool(label in scope.own or label["counted"])
 
     cure = "correct one with labels in [market]"

@@ -128,9 +128,9 @@ class Layout:
             terms = [terms_across(reading, table, columns, conventions)] * len(part.rows)
         terms_of_payment = [*filter(describes_payments, table.columns)]
         first, skipped = table.columns[0], []
-        corner = first.labels * (first is time or not first.numeric)  # It may say `Rates (%)`.
+        corner = first.labels if first is time or not first.numeric else ()  # As `Rates (%)`.
         # The only column of quotes may not have a hole. Of several, some end sooner than others.
-        whole = time and len(value_columns(table)) < 2 + time.numeric * (not time.axis)
+        whole = time and len({*value_columns(table)} - {time}) == 1
         for row, texts, row_terms in zip(
             part.rows, table.numbers(columns, part.rows), terms, strict=True
         ):
@@ -141,10 +141,14 @@ class Layout:
                 words.append(reading.label("cell", row.cell(time.index)))
             for column, text, term in zip(columns, texts, row_terms, strict=True):
                 if is_filler(text) and (text or not whole):
-                    skipped += [term.name] * (not time or all(map(is_filler, texts)))
+                    if not time or all(map(is_filler, texts)):
+                        skipped.append(term.name)
                     continue
                 where = f"{table.where(row)}, {_name_of(column)}".removesuffix(", ")
-                own = *column.labels, *words, *corner
+                derived = {"zero", "discount"} & {*kinds_of(column.labels)}
+                # Beside a bootstrapped curve, `deposit` or `future` says where a pillar came from.
+                told = [x.saying("hint").saying("doubt") for x in words] if derived else words
+                own = *column.labels, *told, *corner
                 yield Cell(term, text, where, table, own, part.names(reading, row, column))
         if skipped:
             tell = reading.warn if whole else reading.say
@@ -161,7 +165,7 @@ class Layout:
         fitting = [column for column in usable if {*kinds[column]} & {*wanted}]
         mute = [x for x in usable if told and not kinds[x] and x.understood and x["number"]]
         columns = plainest(fitting or mute or usable)
-        for column in columns * (not (told or self.reading.key("column"))):
+        for column in () if told or self.reading.key("column") else columns:
             near = difflib.get_close_matches(keyword(column.name), CURVE_TYPES.values(), 1, 0.85)
             if near and not column.understood:
                 raise InputError(

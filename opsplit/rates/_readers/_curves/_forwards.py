@@ -20,7 +20,7 @@ from ..._files import (
     relabel,
 )
 from .._keys import begin_curve, check_market
-from .._units import as_shift, largest, per_year, rate, stated_shift, unit_of, units_in
+from .._units import as_shift, largest, per_year, rate, rate_unit, stated_shift, units_in
 from ._quoting import settled_day_count
 from ._tables import VOLATILITIES, column_of, value_columns
 from ._terms import terms_down
@@ -135,13 +135,15 @@ def _forwards(scope: Scope, part: Part, column: Column, alone: bool) -> Array:
     scope.require_no_doubt(sure=True)
     for label in (x for x in scope.near("frequency") if "continuous" in x["frequency"]):
         scope.reading.warn(f"the {label} says continuous, but forwards are read as simple rates")
-    reading, unit = scope.reading, unit_of(scope, "curve_unit")
+    reading, size = scope.reading, largest(column.sample, marked=False)
     shared = reading.key("unit") and not (alone or reading.insists("unit") or scope.every("unit"))
-    if shared and unit != "decimal" and 0 < largest(column.sample, marked=False) < SUSPECT_RATE:
+    if shared and reading.key("unit") != "decimal" and 0 < size < SUSPECT_RATE:
         reading.warn(
             "its forwards are read as decimals; to apply curve_unit, give it for this file"
         )
         unit = ""
+    else:
+        unit = rate_unit(scope, size)
     reading.settled.add("frequency")  # A forward is a simple rate.
     reading.use(label for label in scope.every("kind") if "forward" in label["kind"])
     reading.say(f"forwards in {listed(units_in(reading, column.sample, unit), 3)}", first=True)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 from ..._checks import BP, SAME_DATE, SUSPECT_RATE, InputError, blamed, counted, listed
 from ..._conventions import LONGEST, Conventions
 from ..._files import Entry, Label, Part, Reading, Scope, Table, chosen, merged, stated
 from .._keys import CURVE_TYPES, check_market
-from .._units import largest, rate, unit_of, units_in
+from .._units import largest, rate, rate_unit, units_in
 from ._cells import Cell, Layout
 from ._quoting import CURE, quoting, settled_kind
 from ._tables import kinds_of
@@ -17,7 +18,6 @@ _MOST_SWAPS = 200  # Newton's method solves for all of them at once.
 _SAMPLE = 300  # Rows.
 _OUT_OF_LINE = 4  # Times the largest rate that has a unit. A bare one beyond has lost its own.
 _SLIP = 0.015  # No curve has a spike of this height.
-_LEAST_PERCENT = 0.1  # Few curves have been below this throughout, in %.
 _WORDS = {"par": "par rates", "zero": "zero rates", "discount": "discount factors"}
 
 
@@ -101,6 +101,7 @@ def _pillars(
     entries = _entries(scopes, kind, conventions)
     entries = merged(reading, entries, "curves", lambda *_: "the pillar repeats another", _widest)
     entries.sort(key=lambda entry: entry.payload.years)
+    _warn_of_two_curves(reading, entries)
     names, terms = zip(*(entry.payload for entry in entries), strict=True)
     values, places = [entry.value for entry in entries], [entry.where for entry in entries]
     keys = quoting(sorted(scopes, key=lambda x: scopes[x][-1].term.years), kind, conventions)
@@ -131,6 +132,21 @@ def _of_one_kind(reading: Reading, cells: list[Cell]) -> list[Cell]:
 def _widest(size: float) -> float:
     """Return the most by which a bid and its ask may differ."""
     return 25 * BP + 0.1 * size
+
+
+def _warn_of_two_curves(reading: Reading, entries: Sequence[Entry]) -> None:
+    """Warn if the pillars of two names, such as two indices, lie among each other's."""
+    spans: dict[Label, list[float]] = {}
+    for entry in entries:
+        for name in entry.names[:-1]:  # Not the header, which may be the pillar's own.
+            spans.setdefault(name, []).append(entry.payload.years)
+    series = {x: own for x, own in spans.items() if x.text and 1 < len(own) < len(entries)}
+    for (first, early), (second, late) in combinations(list(series.items())[:20], 2):
+        if first.place == second.place and late[0] < early[-1] and not {*early} & {*late}:
+            return reading.warn(
+                f"the pillars of the {first} and the {second} are read as one curve; if they are "
+                "two, choose one with column or sheet in [market]"
+            )
 
 
 def _warn_of_slips(reading: Reading, names: Sequence[str], rates: Sequence[float]) -> None:
@@ -168,15 +184,16 @@ def _entries(
     size, reading = largest(texts, marked=False), next(iter(scopes)).reading
     suspect = min(SUSPECT_RATE, _OUT_OF_LINE * largest(texts, marked=True) or SUSPECT_RATE)
     units = {
-        scope: "" if kind == "discount" and size < 2 else _unit(scope, size) for scope in scopes
+        scope: "" if kind == "discount" and size < 2 else rate_unit(scope, size) for scope in scopes
     }
     [shared, *others] = [unit for unit in dict.fromkeys(units.values()) if unit] or [""]
     entries, applied = [], list[str]()
     for scope, cells in scopes.items():
         scope.require_no_doubt(sure=bool(kinds_of(scope.own)))
         check_market(scope, conventions.market)
-        book = scope.settle("book", "set column in [market]")
-        unit = units[scope] or shared * (not others)
+        sided = scope.restated("book", lambda label: () if label["leg"] else label["book"])
+        book = sided.settle("book", "set column in [market]")  # `Pay fixed` is no side.
+        unit = units[scope] or ("" if others else shared)
         applied += units_in(reading, [cell.text for cell in cells], unit)
         for cell in cells:
             with blamed(cell.where):
@@ -186,23 +203,6 @@ def _entries(
                 point = round(cell.term.years, 9)
                 entries.append(Entry(point, value, cell.where, cell.names, book, cell.term))
     bare = kind == "discount" and {*applied} == {"decimals"}
-    reading.say(_WORDS[kind] + f" in {listed(dict.fromkeys(applied), 3)}" * (not bare), first=True)
+    suffix = "" if bare else f" in {listed(dict.fromkeys(applied), 3)}"
+    reading.say(_WORDS[kind] + suffix, first=True)
     return entries
-
-
-def _unit(scope: Scope, size: float) -> str:
-    """Return the unit of some rates. One from a title must suit the size of the largest."""
-    unit, reading = unit_of(scope, "curve_unit"), scope.reading
-    if not size or stated(scope.own, "unit") or reading.key("unit"):
-        return unit
-    if unit == "bp" and size < 1:
-        reading.warn(
-            "its rates are too small to be in bp as a label says, and are read as decimals"
-        )
-        return "decimal"
-    if unit == "%" and size < _LEAST_PERCENT:
-        reading.warn(
-            f"its rates are read in % as a label says, so that none exceeds {size:g}%; if they "
-            'are decimals, set curve_unit = "decimal" in [market]'
-        )
-    return unit

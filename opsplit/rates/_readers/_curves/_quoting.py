@@ -21,7 +21,13 @@ def settled_kind(scope: Scope) -> str | None:
         if not stated([*nearer, *group], "kind") and not stated(nearer, "hint"):
             suggesting.update(group)
         nearer += group
-    scope = scope.restated("kind", lambda x: x["hint"] if x in suggesting else x["kind"])
+
+    def kinds(label: Label) -> Sequence[str]:
+        # A file called forward_curve projects, whatever its rates are.
+        hints = [x for x in label["hint"] if x != "forward" or label.place != "file name"]
+        return hints if label in suggesting else label["kind"]
+
+    scope = scope.restated("kind", kinds)
     kind: str | None = scope.settle("kind", CURE)
     if kind in CURVE_TYPES:
         return kind
@@ -36,46 +42,52 @@ def settled_kind(scope: Scope) -> str | None:
 def quoting(scopes: Sequence[Scope], kind: str, conventions: Conventions) -> dict[str, Any]:
     """Return the `compounding`, `fixed_period` and `day_count` that hold for a file's rates.
 
-    `scopes` are those of its quotes by rising pillar. The longest count, since deposits differ.
+    `scopes` are those of its quotes, by rising pillar.
     """
     if kind == "discount":
         return {}
-    scope, par = scopes[-1], kind == "par"
-    count = settled_day_count(scope, "day count" if par else "own day count")
-    swaps = [x for x in scopes[:-1] if par and not any(label["deposit"] for label in x.own)]
-    others = {settled_day_count(swap, "day count") for swap in swaps}
-    for other in others - {count, None}:
-        scope.reading.warn(f"some swaps count {other}, but all are read as {count}, as the last is")
+    par = kind == "par"
+    name = "fixed_period" if par else "compounding"
+    # Deposits have rules of their own, which a par swap's do not touch.
+    scopes = [x for x in scopes if not (par and stated(x.own, "deposit"))] or scopes
+    counts = [settled_day_count(x, "day count" if par else "own day count") for x in scopes]
+    frequencies = [_frequency(scope, par) for scope in scopes]
+    keys: dict[str, Any] = {}
+    for key, values in ("day_count", counts), (name, frequencies):
+        if len(found := [x for x in dict.fromkeys(reversed(values)) if x]) > 1:
+            raise scopes[0].refusal(
+                f"some of its rates are {found[1]} and others {found[0]}, and a curve has one "
+                f"{key}; set it for this file, or choose some rates with column"
+            )
+        if found:
+            keys[key] = found[0]
+    if par and name in keys:
+        keys[name] = FREQUENCIES.get(keys[name], keys[name])
+    if par and not conventions.conventions:
+        _warn_of_unused_conventions(scopes[-1], keys)
+    return keys
+
+
+def _frequency(scope: Scope, par: bool) -> Any:
+    """Return how often some par rates pay, or some zero rates compound, if anything says."""
     name, topic = ("fixed_period", "fixed leg") if par else ("compounding", "compounding")
 
     def frequencies(label: Label) -> list[str]:
-        """Leave out those of a par swap's compounding, and those of prose: `Quarterly report`."""
+        words = list(label["frequency"])
         if label["paying"] + label["asks"] and label.only(*_OF_A_FREQUENCY):  # As `Coupons: 2`.
-            counts = [amount.number for amount in label["amounts"]] or [
-                1 / x for x in label["times"] if x
-            ]
-            return [
-                word
-                for word, count in COMPOUNDING.items()
-                if count and count in counts and (word in FREQUENCIES or not par)
-            ]
-        prose = label["unknown"] and not label["paying"] and not label.only("frequency")
-        loose = ("annual", "quarterly") if prose and not label["kind"] + label["hint"] else ()
-        return [x for x in label["frequency"] if x not in loose and (x in FREQUENCIES or not par)]
+            counts = [x.number for x in label["amounts"]] + [1 / x for x in label["times"] if x]
+            words = [word for word, count in COMPOUNDING.items() if count and count in counts]
+        return [word for word in words if word in FREQUENCIES or not par]
 
-    scope = scope.restated("frequency", frequencies)
-    frequency = scope.settle("frequency", f"set {name} in [market]", topic)
-    for label in scope.near("frequency")[: frequency is None]:
-        scope.reading.warn(f"the {label} names several frequencies, and none is used; set {name}")
-    # These two may also say how often a file is published, or that rates are per annum.
-    if frequency in ("quarterly", "annual" * (not par)) and scope.reading.key(topic) is None:
-        for label in (x for x in scope.every("frequency")[:1] if not x["paying"]):
-            scope.reading.warn(f"the {label} is read as {name}; if it is not, set that key")
-    keys = {"day_count": count, name: FREQUENCIES.get(frequency, frequency) if par else frequency}
-    keys = {key: value for key, value in keys.items() if value}
-    if par and not conventions.conventions:
-        _warn_of_unused_conventions(scope, keys)
-    return keys
+    scope, cure = scope.restated("frequency", frequencies), f"set {name} in [market]"
+    frequency = scope.settle("frequency", cure, topic, several="warn")
+    # These may also say how often a file is published, or that its rates are per annum.
+    unsure = ("quarterly",) if par else ("quarterly", "annual")
+    if frequency in unsure and scope.reading.key(topic) is None:
+        label = scope.every("frequency")[0]
+        if not (label["paying"] or label.is_loose):
+            scope.reading.warn(f"the {label} is taken to say {frequency}; if not, {cure}")
+    return frequency
 
 
 def settled_day_count(scope: Scope, key: str) -> str | None:
@@ -91,14 +103,19 @@ def settled_day_count(scope: Scope, key: str) -> str | None:
 
 def _warn_of_unused_conventions(scope: Scope, keys: dict[str, Any]) -> None:
     """Warn if a label names a market whose par rates are not read by its rules."""
-    for label in scope.every("index")[: "day_count" not in keys]:
-        if names := [f'"{name}"' for name, x in MARKETS.items() if x.index in label["index"]]:
-            scope.reading.warn(
-                f"the {label} names a market, but its conventions are not used, which can move "
-                f"prices by 1.4%; set conventions = {' or '.join(names[:2])}, or day_count"
-            )
-    for label in scope.every("treasury")[: "fixed_period" not in keys]:
+    named = [
+        (x, name)
+        for x in scope.every("index")
+        for name in MARKETS
+        if MARKETS[name].index in x["index"]
+    ]
+    if named and "day_count" not in keys:
         scope.reading.warn(
-            f"the {label} may be of bonds that pay twice a year, but the rates are read as "
-            'annual; if so, set fixed_period = "6M" in [market]'
+            f"the {named[0][0]} names a market, but its conventions are not used, which can move "
+            f'prices by 1.4%; set conventions = "{named[0][1]}" or another, or day_count'
+        )
+    if scope.every("treasury") and "fixed_period" not in keys:
+        scope.reading.warn(
+            f"the {scope.every('treasury')[0]} may be of bonds that pay twice a year, but the "
+            'rates are read as annual; if so, set fixed_period = "6M" in [market]'
         )

@@ -66,6 +66,8 @@ def terms_across(
     reading: Reading, table: Table, columns: Sequence[Column], conventions: Conventions
 ) -> list[Term]:
     """Return the time in the header of each of some columns."""
+    if not columns:
+        return []
     texts = [
         next(x.text for x in reversed(column.levels) if x["times"] or is_number(x.text))
         for column in columns

@@ -216,7 +216,7 @@ def _role_of_numbers(
     if cap and times and times[0].role != "expiry":
         return "strike"
     around = [*axis.labels, *table.titles, *table.columns[0].labels]
-    counted = any(x[f"{role} unit"] for x in around for role in ("time", *TIMES))
+    counted = any(x["time unit"] or x[f"unit of {role}"] for x in around for role in TIMES)
     large = max(numbers, default=0) > _LONGEST_SWAP and not counted
     if cap or large or min(numbers, default=1) < 1 / 13:
         doubt = f"the numbers {axis.way}, from {shown(axis.texts[0])} on, may be tenors or strikes"
@@ -264,7 +264,7 @@ def _is_transposed(reading: Reading, table: Table, first: Axis, second: Axis) ->
             seen = said or bool(turned)
             way = "tenors" if seen else "expiries"
             reading.warn(
-                f"by the {name}, which is unsure, it is read with {way} down; {cure(seen)}"
+                f"the {name} may name either axis; it is read with {way} down, and {cure(seen)}"
             )
         return seen
     for label in first.labels:

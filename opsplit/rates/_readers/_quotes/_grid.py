@@ -178,12 +178,12 @@ class Grid:
         groups: dict[tuple[Label, ...], list[str]] = {}
         for owns, texts in zip(labels, cells, strict=True):
             for own, text in zip(owns, texts, strict=True):
-                groups.setdefault(own, []).extend([text] * (not is_filler(text)))
+                if not is_filler(text):
+                    groups.setdefault(own, []).append(text)
         reading, meanings = self._reading, {}
         for own, texts in groups.items():
-            if texts:
-                check_market(scope := self._scope(own), reading.key("market") or Market())
-                meanings[own] = Meaning.of(scope, texts, self.matrix)
+            check_market(scope := self._scope(own), reading.key("market") or Market())
+            meanings[own] = Meaning.of(scope, texts, self.matrix)
         return meanings
 
     def _quote(
@@ -278,8 +278,8 @@ class Grid:
 def holds_shifts(part: Part) -> bool:
     """Return whether a table is called one of shifts, by its caption, corner or sheet."""
     table = part.table
-    corner = table.columns[0].levels[:1] * (not table.columns[0].numeric)
-    captions = table.titles[-1:] or table.asides[: bool(table.sheet.name)]
+    corner = () if table.columns[0].numeric else table.columns[0].levels[:1]
+    captions = table.titles[-1:] or [x for x in table.asides if x.place == "sheet name"]
     return any(
         label["axis"] == ("shift",) and not (label["shift"] or "named" in label["number"])
         for label in (*captions, *corner)

@@ -91,7 +91,12 @@ class Places:
         named = min(mentioned) if axis.role == "rate" and mentioned else axis.role
         # As in `Strikes are relative to the forward`.
         relative = [x for x in (*titles, *table.asides) if {*_PLACES} <= {*x["axis"]}]
-        if relative and named == "strike" and not table.column_on("offset") and not axis.told:
+        if (
+            relative
+            and named in ("strike", "rate")
+            and not table.column_on("offset")
+            and not axis.told
+        ):
             reading.use(relative)
             named = "offset"
         values = sorted(round(parse_number(x.text, x.unit or self.unit)[0], 9) for x in amounts)
@@ -136,19 +141,18 @@ def titled_place(scope: Scope) -> Place | None:
             )
             if (alone or plain) if amount.signed else (alone and (series or amount.unit == "bp")):
                 found.append(("offset", amount))
-            elif (amount.unit and amount.number) or "out of the money" in label["side"]:
+            elif (amount.unit and amount.number) or label["distant"]:
                 _doubt_amount(scope, label, amount)
         for role, amount in found:
-            unit = amount.unit or label.first(f"{role} unit") or _fitting_unit([amount])
+            unit = amount.unit or label.first(f"unit of {role}") or _fitting_unit([amount])
             with blamed(f"{scope.source}, {label}"):
                 place = _checked(role, parse_number(amount.text, unit)[0])
             yield place
 
-    placed, cure = scope.restated("place", places), "correct one with labels in [market]"
-    place: Place | None = placed.settle("place", cure)
-    for label in placed.near("place")[: place is None]:
-        raise scope.refusal(f"the {label} names several strikes; {cure}")
-    reading.use(scope.every("money") * (place is None))
+    cure = "correct it with labels in [market]"
+    place: Place | None = scope.restated("place", places).settle("place", cure, several="refuse")
+    if place is None:
+        reading.use(scope.every("money"))
     return place
 
 
@@ -169,7 +173,7 @@ def _stated_unit(reading: Reading, table: Table, axis: Axis) -> str:
     def units(label: Label) -> Sequence[str]:
         if axis.column and label in axis.labels and label.only("unit"):  # In a row of units.
             return label["unit"]
-        return [unit for role in roles for unit in label[f"{role} unit"]]
+        return [unit for role in roles for unit in label[f"unit of {role}"]]
 
     if axis.told and axis.named_by and units(axis.named_by):
         return units(axis.named_by)[0]

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from ..._checks import InputError
-from ..._files import Column, Label, Reading, Table, find_tables, plainest, tenor_pair
+from ..._files import RATE_AXES, Column, Label, Reading, Table, find_tables, plainest, tenor_pair
 
-TIMES, RATES = ("expiry", "tenor", "term", "end"), ("strike", "offset", "shift")
+TIMES, RATES = ("expiry", "tenor", "term", "end"), RATE_AXES  # In the order of preference.
 
 _NAMES = ("expiry", "tenor", "strike", "offset", "black_vol", "normal_vol", "price")
 _WANTED = (

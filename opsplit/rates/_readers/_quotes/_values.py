@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._checks import BP, InputError, listed, number, shown
-from ..._files import DAYS, Label, Scope, parse_number, stated
+from ..._files import BUSINESS_DAYS, DAYS, Label, Scope, parse_number, stated
 from .._keys import FREQUENCIES
-from .._units import BUSINESS_DAYS, cell_unit, largest, per_year, rate, unit_of, units_in
+from .._units import cell_unit, largest, per_year, rate, unit_of, units_in
 
 _KINDS = {"black": "black_vol", "normal": "normal_vol", "premium": "price"}
 _SIDES = {"call": "payer or cap", "put": "receiver or floor"}
@@ -14,7 +14,8 @@ _NOUNS = {"black_vol": "Black volatilities", "normal_vol": "normal volatilities"
 # Black volatilities below this, and normal ones above it, are of the other kind or unit.
 _LEAST_BLACK, _LARGEST_NORMAL = 0.02, 0.05
 _LARGEST_BLACK = 5.0  # Without a unit.
-_LEAST_QUOTE = 0.1 * BP  # A table whose largest normal volatility or premium is less has none.
+# The largest number in a table is no less than this.
+_LEAST = {"black_vol": _LEAST_BLACK, "normal_vol": 1.5 * BP, "price": 0.1 * BP}
 _LARGEST_DAILY = 20 * BP  # It is 317 bp a year.
 _QUIET = 10 * BP  # Few markets have had all their normal volatilities below this.
 _CURE = 'set quote_type = "black", "normal" or "premium" in [market]'
@@ -47,12 +48,13 @@ class Meaning:
 
     @classmethod
     def of(cls, scope: Scope, texts: Sequence[str], matrix: bool) -> "Meaning":
-        """Settle it for some cells. `matrix` is whether an axis of their table runs across."""
+        """Return the meaning of some cells. `matrix` is whether their table has an axis across."""
         named = any(label["kind"] or "named" in label["number"] for label in scope.own)
         scope.require_no_doubt(sure=named and not matrix)
         kind = _kind(scope, texts)
         over = kind != "price" and bool(scope.settle("over", _CURE))
-        unit = _unit(scope, kind, texts, over)
+        least = 0.0 if over else _LEAST[kind]
+        unit = unit_of(scope, "quote_unit", largest(texts, marked=False), least)
         size = parse_number(f"{largest(texts, marked=False):.12f}", unit)[0]
         size = max(size, largest(texts, marked=True))
         per = None if kind == "price" else _per(scope, size if kind == "normal_vol" else 0.0)
@@ -103,13 +105,13 @@ class Meaning:
         if self.kind == "price":
             paid = "at expiry" if self.deferred else "today"
             return f"{_SIDES.get(self.side, self.side)} premiums in {unit}, paid {paid}"
-        return f"{_NOUNS[self.kind]} in {unit}{', as spreads over the money' * self.over}"
+        return f"{_NOUNS[self.kind]} in {unit}{', as spreads to ATM' * self.over}"
 
 
 def as_spreads(kind: str) -> str:
     """Return the advice for volatilities that may be spreads."""
     word = kind.removesuffix("_vol")
-    return f'if the file has spreads over the money, set quote_type = "{word} over ATM" for it'
+    return f'if the file has spreads to ATM, set quote_type = "{word} over ATM" for it'
 
 
 def _kind(scope: Scope, texts: Sequence[str]) -> str:
@@ -117,8 +119,16 @@ def _kind(scope: Scope, texts: Sequence[str]) -> str:
 
     def volatilities(label: Label) -> Sequence[str]:  # As in `Black vols from premiums`.
         volatile = "named" in label["number"] or any("named" in x["number"] for x in scope.own)
-        return [x for x in label["kind"] if x != "premium" or not volatile] or label["kind"]
+        kinds = [x for x in label["kind"] if x != "premium" or not volatile]
+        if label["kind"] and not kinds and label not in scope.own and stated(scope.own, "kind"):
+            scope.reading.warn(f"the {label} speaks of prices, but the header counts")
+            return []
+        return kinds or label["kind"]
 
+    if stated(scope.own, "kind") == ["premium"] and not scope.reading.source.keys.get("quote_type"):
+        scope.reading.use(x for x in scope.every("kind") if "premium" in x["kind"])
+        if scope.reading.key("kind") in ("black", "normal"):  # That is said of volatilities.
+            return "price"
     scope = scope.restated("kind", volatilities)
     if not scope.every("kind"):
         shifted = scope.every("shifted") or scope.every("shift")
@@ -127,35 +137,23 @@ def _kind(scope: Scope, texts: Sequence[str]) -> str:
         scope = scope.restated("kind", lambda label: suggested.get(label, []))
         if not suggested and "bp" in map(cell_unit, texts):
             return "normal_vol"
-    kind = scope.settle("kind", _CURE)
-    if kind is None and scope.near("kind"):
-        raise scope.refusal(f"the {scope.near('kind')[0]} names several kinds of quote; {_CURE}")
+    kind = scope.settle("kind", _CURE, several="refuse")
     if kind is None and scope.reading.key("unit") != "bp":
         raise InputError(f"{scope.source} does not say what its volatilities are; {_CURE}")
     return _KINDS[kind or "normal"]
-
-
-def _unit(scope: Scope, kind: str, texts: Sequence[str], over: bool) -> str:
-    """Return the unit of some quotes. One from outside their header must suit their size."""
-    unit, size = unit_of(scope, "quote_unit"), largest(texts, marked=False)
-    least = _LEAST_BLACK if kind == "black_vol" else _LEAST_QUOTE
-    binding = over or stated(scope.own, "unit") or scope.reading.insists("unit")
-    if not binding and parse_number(f"{size:.12f}", unit)[0] < least <= size:
-        scope.reading.warn(f"its quotes are too small to be in {unit}, and are read as decimals")
-        return ""
-    return unit
 
 
 def _per(scope: Scope, size: float) -> str | None:
     """Return whether volatilities are per day. `Daily` alone says so only of small normal ones."""
     daily = ["day"] * (0 < size < _LARGEST_DAILY)
     scope = scope.restated("per", lambda label: label["per"] or daily * bool(label["daily"]))
-    per: str | None = scope.settle("per", cure := 'set quote_unit = "bp/day" or "bp/year"')
-    for label in scope.near("per")[: per is None]:
-        raise scope.refusal(f"the {label} is both per day and per year; {cure}")
+    per: str | None = scope.settle(
+        "per", 'set quote_unit = "bp/day" or "bp/year"', several="refuse"
+    )
     for label in (*scope.titles, *scope.asides) if per == "day" else ():
-        counts = {round(years * DAYS) for years in label["times"]} - {BUSINESS_DAYS}
-        if any(240 <= count <= 366 for count in counts) and "day" in label.text.lower():
+        counts = {round(years * DAYS) for years in label["times"]}
+        counts |= {amount.number for amount in label["amounts"]}
+        if any(240 <= count < DAYS and count != BUSINESS_DAYS for count in counts):
             scope.reading.warn(f"a year is taken to have {BUSINESS_DAYS} days, despite the {label}")
     return per
 
@@ -167,20 +165,20 @@ def _terms(scope: Scope, matrix: bool) -> tuple[str, bool]:
         return [side for side in label["side"] if side not in ("call", "put")] or label["side"]
 
     def times(label: Label) -> Sequence[str]:
-        forward = "forward" in label["axis"] and (
-            "premium" in label["kind"] or label.place == "cell"
-        )
-        return label["paid"] or ["at expiry"] * forward
+        if label["paid"] or "forward" not in label["axis"]:
+            return label["paid"]
+        if label.place == "cell":
+            return ["at expiry"]
+        # In `ATM forward straddle premium`, the forward may be the strike.
+        return ["today", "at expiry"] if "premium" in label["kind"] else []
 
     cure = 'set quote_type for this file, as in "straddle spot premium" or "payer forward premium"'
     scope = scope.restated("side", sides).restated("paid", times)
-    side, paid = scope.settle("side", cure), scope.settle("paid", cure)
+    side, paid = (scope.settle(topic, cure, several="refuse") for topic in ("side", "paid"))
     called = [label for label in scope.every("kind") if "premium" in label["kind"]]
     subject = f"the {called[0]}" if called else "quote_type"
-    if side is None and (matrix or scope.near("side")):
+    if side is None and matrix:
         raise scope.refusal(f"{subject} may be of payers, receivers or straddles; {cure}")
-    if paid is None and scope.near("paid"):
-        raise scope.refusal(f"{subject} may be paid today or at expiry; {cure}")
     if paid is None and side == "straddle":
         scope.reading.warn(f"{subject} is read as paid today, though it does not say; {cure}")
     return side or "call", paid == "at expiry"
@@ -197,7 +195,7 @@ def _period(scope: Scope, instrument: str | None) -> float | None:
     if instrument is None and not scope.reading.key("index period"):
         return None
     scope = scope.restated("index period", periods)
-    period: float | None = scope.settle("index period", "set cap_period in [market]")
-    for label in scope.near("index period")[: period is None]:
-        scope.reading.warn(f"the {label} names several periods, and none is used; set cap_period")
+    period: float | None = scope.settle(
+        "index period", "set cap_period in [market]", several="warn"
+    )
     return period
