@@ -117,7 +117,7 @@ class Table:
             for row in block.body
             if IGNORED not in row.cells or row.cell(row.filled[0]) != IGNORED
         ]
-        body = _filled_down(body, [label("column", text) for text in block.header[-1].cells])
+        body = _filled_down(body, block.header[-1], label)
         sample = body[:: 1 + len(body) // _SAMPLE]
         used = sorted({at for row in (*block.header, *sample) for at in row.filled})
         levels = [_spread(row, block.header[i + 1 :]) for i, row in enumerate(block.header)]
@@ -199,18 +199,19 @@ def line(row: Row, sheet: Sheet) -> str:
     return re.sub(r"(?<=\d), (?=\d+ ?%)", ",", text).lstrip("# ")
 
 
-def _filled_down(body: list[Row], header: Sequence[Label]) -> list[Row]:
+def _filled_down(body: list[Row], header: Row, label: Labeller) -> list[Row]:
     """Return rows in which a name or a date that is written once holds for the rows under it.
 
     That is so in the first columns, up to one that is full.
-    An empty `type` has a meaning of its own.
+    An empty `type` has a meaning of its own, and the name of an axis is no key.
     """
     for at in body[0].filled[:-2] if body else ():
-        axes = header[at]["axis"] if at < len(header) else ()
+        first = body[0].cell(at)
         if (
             all(row.cell(at) for row in body)
-            or {"note", "type"} & {*axes}
-            or is_number(body[0].cell(at))
+            or {"note", "type"} & {*label("column", header.cell(at))["axis"]}
+            or is_number(first)
+            or (not header.cell(at) and label("column", first).names_axis)
         ):
             break
         rows = body[:1]
