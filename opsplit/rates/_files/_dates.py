@@ -104,6 +104,11 @@ def named_tenor(text: str) -> str | None:
     return _NAMES.get(tidy(text[:100]).replace("-", " "))
 
 
+def is_tenor(text: str) -> bool:
+    """Return whether a text is a count with a unit of time, such as `6M`."""
+    return bool(re.fullmatch(rf"(?:{_COUNT.pattern} *){{1,2}}", tidy(text[:100])))
+
+
 def parse_tenor(text: str, unit: str = "") -> float:
     """Return a time such as `0.5`, `O/N`, `10 Yr` or `1Y6M` in years.
 
@@ -111,7 +116,7 @@ def parse_tenor(text: str, unit: str = "") -> float:
     """
     name = named_tenor(text)
     word = tidy(_NIGHTS.get(name, name) if name else text[:100])
-    if re.fullmatch(rf"(?:{_COUNT.pattern} *){{1,2}}", word):
+    if is_tenor(word):
         counts = [
             (count, _UNITS.get(own) or _UNITS[own[:-1]]) for count, own in _COUNT.findall(word)
         ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from .._checks import InputError, listed, shown
-from ._dates import date_readings
+from ._dates import date_readings, is_tenor
 from ._labels import Label, Vocabulary
 from ._sources import Source
 from ._tables import IGNORED, Column, Table
@@ -143,7 +143,7 @@ class Reading:
                 self._leave_words(column.labels if column in self._used else ())
             elif column.name or column.sample:
                 self.leave(str(column))
-                if not ("column" in self.heeded and column.numeric) and self._may_matter(column):
+                if self._may_matter(column):
                     held = "numbers" if column.numeric else "terms"
                     self.warn(f"{column} holds {held} that are not used; check what they are")
         for row in table.skipped:
@@ -170,7 +170,9 @@ class Reading:
         if column["paying"] and not quoted:
             return not column["asks"] and "date" not in column["axis"]
         known = column.understood and not all(label.only() for label in column.labels)
-        return column.numeric and not (known or column.counts_rows)
+        if not column.numeric:
+            return not known and bool(column.sample) and all(map(is_tenor, column.sample))
+        return not (known or column.counts_rows or "column" in self.heeded)
 
     def _leave_words(self, labels: Iterable[Label]) -> None:
         """Name the unknown words of labels that were used."""

@@ -1,6 +1,6 @@
 """Quotes of swaptions and caps, from files or from a data frame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,6 +21,8 @@ from .._readers import (
 # Off the money, a volatility below this share of that at the money is a spread. One above the
 # inverse is beside something that is no volatility, such as the strike at the money.
 _DEEPEST_SMILE = 0.2
+# Normal volatilities rise with the strike, or nearly. One under this share may be a spread too.
+_LOWEST_ABOVE = 0.75
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,11 @@ class Quotes:
         usual = shift(shared.get("quote_shift", 0.0))
         quotes = [replace(x, shift=None) if usual and x.shift == usual else x for x in quotes]
         skipped = tuple(entry for (_, own), _ in results for entry in own)
+        for (own, _), reading in results:
+            if low := next(_like_spreads(own, quotes), None):
+                reading.warn(
+                    f"{low.source} is far below the volatility at the money; {as_spreads(low.kind)}"
+                )
         accounts = tuple(reading.account() for _, reading in results)
         return cls(tuple(quotes), skipped, usual, fixed_period, accounts)
 
@@ -141,16 +148,30 @@ def _require_meant_for_all(shared: Mapping[str, Any]) -> None:
         )
 
 
+def _option(quote: Quote) -> tuple[Any, ...]:
+    return quote.expiry, quote.tenor, quote.cap, quote.kind
+
+
+def _at_the_money(quotes: Sequence[Quote]) -> dict[tuple[Any, ...], Quote]:
+    return {_option(x): x for x in quotes if x.strike is None and not x.offset and not x.over}
+
+
+def _like_spreads(own: Sequence[Quote], quotes: Sequence[Quote]) -> Iterator[Quote]:
+    """Yield a file's normal volatilities above the money that are suspiciously low."""
+    money = _at_the_money(quotes)
+    for quote in own:
+        above = quote.kind == "normal_vol" and not quote.over and (quote.offset or 0) > 0
+        base = money.get(_option(quote))
+        if above and base and quote.value < _LOWEST_ABOVE * base.value:
+            yield quote
+
+
 def _whole(quotes: Sequence[Quote]) -> list[Quote]:
     """Add each spread to its volatility at the money, and refuse those that only look like one."""
-
-    def option(quote: Quote) -> tuple[Any, ...]:
-        return quote.expiry, quote.tenor, quote.cap, quote.kind
-
-    money = {option(x): x for x in quotes if x.strike is None and not x.offset and not x.over}
+    money = _at_the_money(quotes)
     whole = []
     for quote in quotes:
-        base = money.get(option(quote))
+        base = money.get(_option(quote))
         if quote.over and not base:
             raise InputError(
                 f"{quote.source}: this is a spread, and no file has its volatility at the money; "
