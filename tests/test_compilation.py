@@ -19,7 +19,7 @@ assert numba.njit(names["nameless"])() == 1
 print(outer(3))
 """
 INNER = """
-from ._jit import helper
+from ._runtime.jit import helper
 
 @helper
 def inner(x): return x + 1
@@ -27,7 +27,7 @@ def inner(x): return x + 1
 OUTER = """
 from . import _inner
 from ._constant import SCALE
-from ._jit import kernel
+from ._runtime.jit import kernel
 
 @kernel
 def outer(x): return SCALE * _inner.inner(x)
@@ -81,6 +81,6 @@ def test_the_cache_sees_damage_and_every_file_that_a_kernel_uses(copy):
     assert run(copy)[0] == 12
     (copy / "_inner.py").write_text(INNER.replace("x + 1", "x + 2"))
     assert run(copy)[0] == 15
-    with (copy / "_lanes.py").open("a") as file:
+    with (copy / "_runtime" / "lanes.py").open("a") as file:
         file.write("# Changed.")
     assert "compiling" in run(copy)[1][0] and len(list(copy.glob("__pycache__/*.kernel"))) == 1

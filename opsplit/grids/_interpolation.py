@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import real
-from .._jit import kernel
+from .._runtime.jit import kernel
 from ._axis import Array
 from ._grid import Grid
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import real
-from .._jit import kernel
+from .._runtime.jit import kernel
 from ._axis import Array, checked_nodes
 
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 import scipy.sparse
 
-from .._jit import kernel
+from .._runtime.jit import kernel
 from ._split import Array, Solve, Split, inverse
 from ._stability import StabilityWarning, stable_nu
 from ._tableau import Accuracy

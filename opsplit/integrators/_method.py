@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._tape import Tape
+from .._runtime.tape import Tape
 from ._split import Array, Solve, Split
 from ._stability import ScalarSplit
 from ._system import SplitODE, System

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from .._jit import kernel
-from .._lanes import LANES, larger, load, splat, store
-from .._tape import share
+from .._runtime.jit import kernel
+from .._runtime.lanes import LANES, larger, load, splat, store
+from .._runtime.tape import share
 from ._driver import Driver
 from ._method import Method, Workspace
 from ._split import Array

@@ -1,6 +1,6 @@
 """Taking steps from a tape, once a method's own formula has shown what a step does."""
 
-from .._tape import Recorder, replayable
+from .._runtime.tape import Recorder, replayable
 from ._adi import CraigSneyd, DampedStep, Douglas, HundsdorferVerwer, ModifiedCraigSneyd
 from ._choices import AMF, AMFR
 from ._method import Method, Workspace

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import real
-from .._tape import replayable
+from .._runtime.tape import replayable
 from ._split import Array, MatrixSplit, Split, Weighted
 
 # ∂F/∂t is taken over this share of a step. The usual second stage needs the data there anyway, the

@@ -9,7 +9,7 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .._arrays import require_indices
-from .._threads import useful_threads
+from .._runtime.threads import useful_threads
 from ..grids import Grid
 from ._band import Array
 from ._stencil import Stencil

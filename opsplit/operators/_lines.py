@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tape import share
+from .._runtime.tape import share
 from . import _pentadiagonal_kernels as pentadiagonal
 from . import _periodic_kernels as periodic
 from . import _skyline_kernels as skyline

@@ -6,8 +6,8 @@ x_i −= d_i·x_{i+1} + e_i·x_{i+2}. Weights of nodes beyond the line are zero.
 
 import numpy as np
 
-from .._jit import kernel
-from .._lanes import LANES, gather, load, scatter, splat, store
+from .._runtime.jit import kernel
+from .._runtime.lanes import LANES, gather, load, scatter, splat, store
 from ._band import Array
 from ._product_kernels import Integers
 from ._tridiagonal_kernels import LARGEST_INVERSE, PANEL, panel_starts

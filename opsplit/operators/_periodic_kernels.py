@@ -7,8 +7,8 @@ system's factor. They die out away from the seam, so only `reach` nodes at each 
 
 import numpy as np
 
-from .._jit import kernel
-from .._lanes import LANES, load, scatter, scatter_two, splat, store
+from .._runtime.jit import kernel
+from .._runtime.lanes import LANES, load, scatter, scatter_two, splat, store
 from ._band import Array
 from ._product_kernels import Integers
 from ._tridiagonal_kernels import PANEL, panel_starts, sweep_forward

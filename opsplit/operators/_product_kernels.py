@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import kernel
-from .._lanes import load, load_inside, splat, splice, store
-from .._replay import call_task, word
+from .._runtime.jit import kernel
+from .._runtime.lanes import load, load_inside, splat, splice, store
+from .._runtime.replay import call_task, word
 from ._band import Array
 
 Integers = NDArray[np.int64]

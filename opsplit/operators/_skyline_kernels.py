@@ -7,8 +7,8 @@ diagonal, and `base[1, j] + i` on and above it.
 
 import numpy as np
 
-from .._jit import kernel
-from .._lanes import gather, load, scatter, store
+from .._runtime.jit import kernel
+from .._runtime.lanes import gather, load, scatter, store
 from ._band import Array
 from ._product_kernels import Integers
 from ._tridiagonal_kernels import PANEL, panel_starts

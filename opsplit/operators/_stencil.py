@@ -11,7 +11,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from .._tape import foresee, share, spoil
+from .._runtime.tape import foresee, share, spoil
 from . import _product_kernels as kernels
 from . import _table_kernels as setting_up
 from ._band import Array

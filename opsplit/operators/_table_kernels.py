@@ -7,7 +7,7 @@ before the matrices. A factor counts as one diagonal with offset 0.
 
 import numpy as np
 
-from .._jit import helper, kernel
+from .._runtime.jit import helper, kernel
 from ._band import Array
 from ._product_kernels import END, Integers
 

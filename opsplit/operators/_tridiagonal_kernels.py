@@ -7,8 +7,8 @@ slots that would stay empty: lower_0 for x_2 in the first row, upper_{n−1} for
 
 import numpy as np
 
-from .._jit import helper, kernel
-from .._lanes import (
+from .._runtime.jit import helper, kernel
+from .._runtime.lanes import (
     LANES,
     gather,
     gather_two,

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
-from .._jit import untimed
-from .._lanes import LANES
-from .._native import DOUBLE, WORD, Task, intrinsic, repeated
+from .._runtime.jit import untimed
+from .._runtime.lanes import LANES
+from .._runtime.native import DOUBLE, WORD, Task, intrinsic, repeated
 from ._band import Array
 from ._product_kernels import CHUNK, END, Integers
 

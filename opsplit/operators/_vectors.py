@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import real
-from .._tape import spoil
+from .._runtime.tape import spoil
 from ._band import Array
 
 Weighted = Sequence[tuple[float, Array]]

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._threads import useful_threads
+from .._runtime.threads import useful_threads
 from ..operators import KroneckerSum, SplitOperator, Term
 from ..operators._internal import implicit_terms
 from ._crossed import CrossedLines

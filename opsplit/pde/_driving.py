@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._tape import replayable
+from .._runtime.tape import replayable
 from ..integrators import Method, Split, System
 from ..integrators._internal import (
     CHORD,

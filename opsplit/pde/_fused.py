@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tape import share, varying
+from .._runtime.tape import share, varying
 from ._evaluate import Array, at_times
 from ._expressions import (
     Call,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tape import replayable
+from .._runtime.tape import replayable
 from ..integrators import Split
 from ..integrators._internal import CHORD, Weighted
 from ..operators._internal import combine, deliver, readable, writable

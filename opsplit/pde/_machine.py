@@ -14,10 +14,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from llvmlite import binding, ir
 
-from .._jit import untimed
-from .._lanes import LANES
-from .._native import DOUBLE, WORD, Task, intrinsic, repeated
-from .._tape import packed
+from .._runtime.jit import untimed
+from .._runtime.lanes import LANES
+from .._runtime.native import DOUBLE, WORD, Task, intrinsic, repeated
+from .._runtime.tape import packed
 
 Kind = Literal["number", "vector", "per row", "along rows"]
 

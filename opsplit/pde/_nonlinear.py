@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._threads import useful_threads
+from .._runtime.threads import useful_threads
 from ..integrators._internal import Weighted
 from ..operators import Band, KroneckerSum, Term
 from ._evaluate import Array

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from .._tape import replayable, share
+from .._runtime.tape import replayable, share
 from ..integrators import Split
 from ..integrators._internal import Constrained, Weighted
 from ._cells import widths

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import kernel
-from .._tape import share
+from .._runtime.jit import kernel
+from .._runtime.tape import share
 from ._evaluate import Array
 from ._mesh import Mesh
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tape import varying
+from .._runtime.tape import varying
 from ..integrators._internal import CHORD, Weighted
 from ..operators import KroneckerSum, SplitOperator
 from ._evaluate import Array, at_times

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._jit import clock
+from .._runtime.jit import clock
 from ..combination import Components, Runner, count_points
 from ..combination._internal import Level, moved
 from ._calibration import prepared

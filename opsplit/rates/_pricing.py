@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import clock
+from .._runtime.jit import clock
 from ..combination import Runner
 from ._calibration import assumed_shift, prepared
 from ._caveats import (

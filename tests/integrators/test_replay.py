@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import opsplit as op
 from opsplit import integrators as methods
 from opsplit import t, u
-from opsplit._tape import Tape
+from opsplit._runtime.tape import Tape
 from opsplit.integrators import AMFR, SplitODE, Tableau, WMethod, _replaying
 from opsplit.operators import _unrolled
 from opsplit.pde import Discretisation

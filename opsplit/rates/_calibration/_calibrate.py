@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._jit import clock
+from ..._runtime.jit import clock
 from ...combination import Runner
 from .._deal import Deal
 from ._caplets import caplet_alphas

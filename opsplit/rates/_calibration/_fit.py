@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._jit import untimed
+from ..._runtime.jit import untimed
 from ...combination import Runner
 from .._checks import BP, Array, InputError
 from .._deal import Deal

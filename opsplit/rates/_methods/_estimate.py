@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from ..._jit import clock
+from ..._runtime.jit import clock
 from .._checks import Array
 
 _log = logging.getLogger("opsplit")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import clock
+from ..._runtime.jit import clock
 from ...combination import Components, Runner
 from ...combination._internal import Level
 from .._checks import Array

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._runtime.jit import kernel
 from .._checks import Array
 
 _LARGEST = 1e6  # Rates and V stop here, long after they have ceased to matter, and never overflow.

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import helper, kernel
-from ..._lanes import larger, load, splat, store
+from ..._runtime.jit import helper, kernel
+from ..._runtime.lanes import larger, load, splat, store
 from .._checks import Array
 
 WIDTH = 16

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ...._jit import kernel
+from ...._runtime.jit import kernel
 from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import LEAST_GROWTH, Dynamics, Local, swap_loadings

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._jit import kernel
-from ...._lanes import load, splat, store, total
+from ...._runtime.jit import kernel
+from ...._runtime.lanes import load, splat, store, total
 from ....grids import Grid
 from ..._checks import Array
 

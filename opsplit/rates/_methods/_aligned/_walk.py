@@ -15,7 +15,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._jit import kernel
+from ...._runtime.jit import kernel
 from ..._checks import Array
 from ..._model import LEAST_GROWTH, Walker
 from .._simulation import CHUNK, Draws

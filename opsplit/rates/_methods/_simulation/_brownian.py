@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._jit import kernel
+from ...._runtime.jit import kernel
 from ..._checks import Array
 from ..._contracts import Contract
 from ..._model import Dynamics, Walker, swap_loadings

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._jit import kernel, untimed
+from ...._runtime.jit import kernel, untimed
 from ..._checks import Array
 
 Bits = NDArray[np.uint64]

@@ -13,8 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ._native import intrinsic as llvm_function
-from ._native import repeated
+from .native import intrinsic as llvm_function
+from .native import repeated
 
 LANES = 4  # The doubles in a register of AVX. A narrower processor takes them in two.
 

@@ -9,8 +9,8 @@ from numba.core import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ._jit import kernel
-from ._native import TASK, WORD
+from .jit import kernel
+from .native import TASK, WORD
 
 Words = NDArray[np.int64]
 

@@ -15,10 +15,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from ._jit import untimed
-from ._native import task_of
-from ._replay import DONE, YIELD, replay
-from ._threads import on_threads
+from .jit import untimed
+from .native import task_of
+from .replay import DONE, YIELD, replay
+from .threads import on_threads
 
 Array = NDArray[np.float64]
 InTime = Callable[[Any], Any]

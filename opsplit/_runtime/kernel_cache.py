@@ -18,11 +18,11 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from ._writing import replacing
+from .._writing import replacing
 
 _PACKAGE = Path(__file__).parent
 # What every kernel depends on without naming it: the options, and the operators of lanes.
-_COMMON = "_jit.py", "_lanes.py", "_native.py"
+_COMMON = "jit.py", "lanes.py", "native.py"
 _SUM_BYTES = 32
 
 
@@ -93,7 +93,7 @@ class _Entries:
 
 def _uses(function: Any, seen: set[Any]) -> Iterator[str]:
     """Yield texts that determine a function of ours, its constants, and what it calls."""
-    if function in seen or not str(getattr(function, "__module__", "")).startswith(__package__):
+    if function in seen or not str(getattr(function, "__module__", "")).startswith("opsplit"):
         return
     seen.add(function)
     yield _file_digest(sys.modules[function.__module__].__file__)
@@ -103,7 +103,7 @@ def _uses(function: Any, seen: set[Any]) -> Iterator[str]:
     values = [function.__globals__[name] for name in names if name in function.__globals__]
     for value in values:
         if isinstance(value, ModuleType):
-            ours = value.__name__.startswith(__package__)
+            ours = value.__name__.startswith("opsplit")
             values += [vars(value)[name] for name in names if ours and name in vars(value)]
         elif isinstance(value, int | float | str | tuple):
             yield repr(value)

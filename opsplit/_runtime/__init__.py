@@ -1,0 +1,1 @@
+"""Compiling and running kernels: their cache, vector lanes, tapes and threads."""
