@@ -1,15 +1,17 @@
 """How every kernel is compiled, and a clock that leaves compilation out."""
 
 import logging
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
-from .kernel_cache import KernelCache
+from . import forking, internals  # noqa: F401  # Importing `forking` makes a fork wait.
+from .kernel_cache import Entries
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,16 +20,19 @@ _OPTIONS = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
+    **internals.known_options(no_cfunc_wrapper=True),
 }
+_INLINED = internals.known_options(forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk where a folder allows it."""
+    if internals.jit_disabled():
+        return cast(Function, _refuse)
     jit: Any = numba.njit(**_OPTIONS)
     compiled = jit(function)
     try:
-        compiled._cache = KernelCache(function, _announcer.complain)
+        internals.cache_on_disk(compiled, partial(Entries, function), _announcer.complain)
     except RuntimeError:  # Neither the install folder nor the user's cache is writable.
         _announcer.outlook = "no cache folder is writable, so set NUMBA_CACHE_DIR to keep them"
     return cast(Function, compiled)
@@ -35,11 +40,18 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call, and that allocates nothing. That is quicker."""
-    jit: Any = numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    jit: Any = numba.njit(**_INLINED, **_OPTIONS)
     return cast(Function, jit(function))
 
 
-class _Stopwatch(event.Listener):
+def _refuse(*args: Any, **keywords: Any) -> None:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, but opsplit's kernels use vector instructions and cannot run as "
+        "plain Python; unset it, or set it to 0, before Numba is imported"
+    )
+
+
+class _Stopwatch:
     """Adds up the time in which any thread loads or compiles a kernel."""
 
     def __init__(self) -> None:
@@ -47,19 +59,23 @@ class _Stopwatch(event.Listener):
         self._holders: list[None] = []
         self._since = 0.0
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, data: Any) -> None:
         if not self._holders:
             self._since = time.perf_counter()
         self._holders.append(None)
 
-    def on_end(self, event: Any) -> None:
+    def on_end(self, data: Any) -> None:
         if self._holders:
             self._holders.pop()
             if not self._holders:
                 self.seconds += time.perf_counter() - self._since
 
+    def forget_holders(self) -> None:
+        """Drop the threads that were waiting at a fork, which never end in the child."""
+        self._holders.clear()
 
-class _Announcer(event.Listener):
+
+class _Announcer:
     """Says once that one of our kernels was not in the cache, and once what is wrong with it."""
 
     said = complained = False
@@ -70,18 +86,18 @@ class _Announcer(event.Listener):
             self.said = self.complained = True
             _log.warning(message)
 
-    def on_start(self, event: Any) -> None:
-        if not self.said and str(event.data["dispatcher"].__module__).startswith("opsplit"):
+    def on_start(self, data: Any) -> None:
+        module = getattr((data or {}).get("dispatcher"), "__module__", None)
+        if not self.said and str(module).startswith("opsplit"):
             self.said = True
             _log.info("compiling kernels for this machine; %s", self.outlook)
 
-    def on_end(self, event: Any) -> None:
-        pass
-
 
 _stopwatch, _announcer = _Stopwatch(), _Announcer()
-event.register("numba:compiler_lock", _stopwatch)
-event.register("numba:compile", _announcer)
+internals.listen("numba:compiler_lock", _stopwatch.on_start, _stopwatch.on_end)
+internals.listen("numba:compile", _announcer.on_start, lambda data: None)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_stopwatch.forget_holders)
 
 
 @contextmanager

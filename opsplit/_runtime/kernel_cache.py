@@ -15,44 +15,18 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
 
 from .._writing import replacing
+from .internals import dumps
 
 _PACKAGE = Path(__file__).parent
 # What every kernel depends on without naming it: the options, and the operators of lanes.
-_COMMON = "jit.py", "lanes.py", "native.py"
+_COMMON = "internals.py", "jit.py", "lanes.py", "native.py"
 _SUM_BYTES = 32
 
 
-class KernelCache(FunctionCache):
-    """One kernel's cache. It tells of its faults through `complain`, and goes on without."""
-
-    def __init__(self, function: Callable[..., Any], complain: Callable[[str], None]) -> None:
-        super().__init__(function)
-        self._complain = complain
-        self._cache_file = _Entries(function, Path(self.cache_path), self._impl.filename_base)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # A damaged file can fail in many ways.
-            self._complain(f"the cache in {self.cache_path} is damaged; compiling kernels again")
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError as error:
-            self._complain(
-                f"cannot write to the cache in {self.cache_path} ({error.strerror or error}), so "
-                "each run compiles its kernels; NUMBA_CACHE_DIR names another folder"
-            )
-
-
-class _Entries:
-    """A file per signature, with a checksum. Without an index, runs at once cannot collide."""
+class Entries:
+    """A kernel's files, one per signature with a checksum. Without an index, runs cannot race."""
 
     def __init__(self, function: Callable[..., Any], folder: Path, name: str) -> None:
         self._function, self._folder, self._name = function, folder, name
@@ -108,7 +82,7 @@ def _uses(function: Any, seen: set[Any]) -> Iterator[str]:
         elif isinstance(value, int | float | str | tuple):
             yield repr(value)
         elif callable(value):
-            yield from _uses(getattr(value, "py_func", getattr(value, "_defn", value)), seen)
+            yield from _uses(getattr(value, "__wrapped__", value), seen)
 
 
 def _names(code: CodeType) -> set[str]:

@@ -10,7 +10,7 @@ from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .native import intrinsic as llvm_function
@@ -38,6 +38,10 @@ class _LanesModel(models.PrimitiveModel):
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+def _items(builder: Any, whole: Any) -> list[Any]:
+    return [builder.extract_value(whole, i) for i in range(len(whole.type))]
 
 
 def _ramp(builder: Any, start: Any, count: int) -> Any:
@@ -87,7 +91,8 @@ def load_inside(_: Any, array: Any, index: Any, count: Any) -> Any:
         operands.append(lanes.vector(None))
         kind = ir.FunctionType(lanes.vector, [operand.type for operand in operands])
         name = f"llvm.masked.load.v{lanes.count}f64.p0"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+        function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+        return builder.call(function, operands)
 
     return lanes and (lanes(array, types.int64, count), generate)
 
@@ -111,7 +116,7 @@ def gather(_: Any, array: Any, starts: Any, shift: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         origin = _address(context, builder, array, args[0], args[2])
         result = lanes.vector(ir.Undefined)
-        for lane, start in enumerate(cgutils.unpack_tuple(builder, args[1])):
+        for lane, start in enumerate(_items(builder, args[1])):
             value = builder.load(builder.gep(origin, [start]))
             result = builder.insert_element(result, value, _INT32(lane))
         return result
@@ -125,7 +130,7 @@ def scatter(_: Any, array: Any, starts: Any, shift: Any, lanes: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         origin = _address(context, builder, array, args[0], args[2])
-        for lane, start in reversed([*enumerate(cgutils.unpack_tuple(builder, args[1]))]):
+        for lane, start in reversed([*enumerate(_items(builder, args[1]))]):
             value = builder.extract_element(args[3], _INT32(lane))
             builder.store(value, builder.gep(origin, [start]))
 
@@ -152,7 +157,7 @@ def gather_two(_: Any, array: Any, starts: Any, shift: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         origin, halves = _address(context, builder, array, args[0], args[2]), []
-        starts = cgutils.unpack_tuple(builder, args[1])
+        starts = _items(builder, args[1])
         pairs = [builder.load(_pair_at(builder, origin, start), align=8) for start in starts]
         for a, b, c, d in pairs[:4], pairs[4:]:
             joined = (_shuffled(builder, *two, [0, 1, 2, 3]) for two in ((a, c), (b, d)))
@@ -169,7 +174,7 @@ def scatter_two(_: Any, array: Any, starts: Any, shift: Any, first: Any, second:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         origin = _address(context, builder, array, args[0], args[2])
-        starts = cgutils.unpack_tuple(builder, args[1])
+        starts = _items(builder, args[1])
         for half in 4, 0:
             four = (_shuffled(builder, one, one, [*range(half, half + 4)]) for one in args[3:])
             zipped = _zipped(builder, *four)

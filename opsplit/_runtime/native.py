@@ -4,17 +4,24 @@ A task is a function `(start, stop, words)`. It does the items from `start` to `
 whose other arguments lie one after the other in an array of 64-bit words.
 """
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from itertools import count
 from typing import Any
 
 from llvmlite import binding, ir
-from numba.core import types
-from numba.core.compiler_lock import global_compiler_lock
+
+from . import internals
+from .forking import compiling
 
 WORD, DOUBLE = ir.IntType(64), ir.DoubleType()
 TASK = ir.FunctionType(ir.VoidType(), [WORD, WORD, WORD.as_pointer()])
+
+
+class UnavailableError(RuntimeError):
+    """A task cannot be made with this Numba and llvmlite. The log has said why."""
 
 
 class Task:
@@ -56,12 +63,8 @@ class Task:
     def link(self) -> Any:
         """Compile it. The code lives as long as the result, whose `address` is its entry."""
         self.builder.ret_void()
-        with global_compiler_lock:  # LLVM's context is shared with Numba.
-            module = binding.parse_assembly(str(self.builder.module))
-            engine = binding.create_mcjit_compiler(module, _machine())
-            engine.finalize_object()
-            engine.address = engine.get_function_address("task")
-        return engine
+        with compiling:
+            return _loaded(_object_code(str(self.builder.module)))
 
 
 def repeated(builder: Any, value: Any, lanes: int) -> Any:
@@ -78,42 +81,80 @@ def intrinsic(name: str, builder: Any, *values: Any) -> Any:
     return builder.call(module.globals.get(name) or ir.Function(module, signature, name), values)
 
 
+def has_feature(name: str) -> bool:
+    """Return whether tasks are compiled with a feature of the processor, such as "avx2".
+
+    The features are Numba's, so NUMBA_CPU_NAME, NUMBA_CPU_FEATURES and NUMBA_ENABLE_AVX apply. One
+    that only the processor's name implies does not count.
+    """
+    signs = {one[1:]: one[:1] for one in internals.processor()[1].split(",")}
+    return signs.get(name) == "+"
+
+
+@cache
+def available() -> bool:
+    """Return whether tasks can be linked and run. If not, the log says so once."""
+    try:
+        task, result = Task(), ctypes.c_int64()
+        task.builder.store(task.stop, task._words)
+        code = task.link()
+        words = [ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p]
+        ctypes.CFUNCTYPE(None, *words)(code.address)(0, 1, ctypes.addressof(result))
+    except Exception as error:  # A changed interface can fail in many ways.
+        internals.do_without(error, "it writes no machine code of its own, and steps more slowly")
+        return False
+    return result.value == 1
+
+
 def _machine() -> Any:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     target = binding.Target.from_triple(binding.get_process_triple())
-    features = binding.get_host_cpu_features().flatten()
-    return target.create_target_machine(binding.get_host_cpu_name(), features, jit=True)
+    return target.create_target_machine(*internals.processor(), jit=True)
+
+
+# A machine that has generated code holds about 1 MB of tables, so one generates it all.
+_generator = cache(_machine)
+
+
+def _object_code(assembly: str) -> bytes:
+    """Compile a module in a context of its own, since a context never frees a constant."""
+    machine = _generator()
+    with binding.create_context() as context, binding.parse_assembly(assembly, context) as module:
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        return machine.emit_object(module)
+
+
+def _loaded(code: bytes) -> Any:
+    """Return an engine that holds some object code and no module, so it compiles nothing."""
+    with binding.parse_assembly("") as empty:
+        engine = binding.create_mcjit_compiler(empty, _machine())
+        engine.remove_module(empty)
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    engine.address = engine.get_function_address("task")
+    if not engine.address:
+        raise LookupError("a linked task has no address")
+    return engine
 
 
 def task_of(compiled: Any) -> Any:
     """Return a task that calls one of Numba's compilations of a kernel of `(start, stop, ...)`.
 
     A number takes one word. An array, which is contiguous, takes its address and then its shape.
+    If the kernel fails, the task sets the word before its first.
+
+    Raises:
+        UnavailableError: If this Numba's compilations cannot be called so.
     """
-    signature, task = compiled.signature.args, Task()
-    context, builder = compiled.target_context, task.builder
-    arguments = [task.start, task.stop]
-    for kind in signature[2:]:
-        if isinstance(kind, types.Array):
-            array = context.make_array(kind)(context, builder)
-            data, shape = task.next(array.data.type), [task.next() for _ in range(kind.ndim)]
-            strides = [WORD(kind.dtype.bitwidth // 8)]
-            for size in shape[:0:-1]:
-                strides.insert(0, builder.mul(strides[0], size))
-            layout = {"shape": shape, "strides": strides, "itemsize": strides[-1]}
-            context.populate_array(array, data=data, meminfo=None, **layout)
-            arguments.append(array._getvalue())
-        elif isinstance(kind, types.Boolean):
-            arguments.append(builder.trunc(task.next(), ir.IntType(1)))
-        else:
-            arguments.append(task.next(context.get_value_type(kind)))
-    result = compiled.signature.return_type
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    callee = builder.inttoptr(
-        WORD(address), context.call_conv.get_function_type(result, signature).as_pointer()
-    )
-    status, _ = context.call_conv.call_function(builder, callee, result, signature, arguments)
-    with builder.if_then(status.is_error, likely=False):
-        builder.store(WORD(1), builder.gep(task._words, [WORD(-1)]))
+    if not available():
+        raise UnavailableError
+    task = Task()
+    try:
+        failed = internals.call_compiled(compiled, task.builder, [task.start, task.stop], task.next)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        internals.do_without(error, "every step goes through Python, which is slow on small grids")
+        raise UnavailableError from error
+    with task.builder.if_then(failed, likely=False):
+        task.builder.store(WORD(1), task.builder.gep(task._words, [WORD(-1)]))
     return task.link()

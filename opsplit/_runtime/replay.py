@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -50,7 +50,7 @@ def replay(
             for i in range(slots.size):
                 words[slots[i]] = table[row, i]
         spins = 0
-        while _read(counters, DONE) < turn * pieces:
+        while acquire(counters, DONE) < turn * pieces:
             spins += 1
             if spins > _SPINS:
                 call_task(pause, 0, 0, words, 0)
@@ -94,8 +94,20 @@ def _add(_: Any, array: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic
-def _read(_: Any, array: Any, index: Any) -> Any:
+def acquire(_: Any, array: Any, index: Any) -> Any:
+    """Return `array[index]`, and see all that the thread which released it wrote before."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load_atomic(_entry(context, builder, array, *args), "acquire", 8, typ=WORD)
 
     return types.int64(array, types.int64), generate
+
+
+@intrinsic
+def release(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Set `array[index]`, after all that this thread has written so far."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store_atomic(args[2], _entry(context, builder, array, *args[:2]), "release", 8)
+
+    return types.none(array, types.int64, types.int64), generate

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import untimed
-from .native import task_of
+from .native import UnavailableError, task_of
 from .replay import DONE, YIELD, replay
 from .threads import on_threads
 
@@ -123,7 +123,10 @@ class Recorder:
         """Return the tape, unless the step did more than its calls."""
         if self.spoilt:
             return None
-        return Tape(self._calls, self._state, self._time, self._threads, self.listeners)
+        try:
+            return Tape(self._calls, self._state, self._time, self._threads, self.listeners)
+        except UnavailableError:
+            return None
 
 
 class Tape:

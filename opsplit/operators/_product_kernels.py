@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .._runtime.jit import kernel
 from .._runtime.lanes import load, load_inside, splat, splice, store
-from .._runtime.replay import call_task, word
+from .._runtime.replay import acquire, call_task, release, word
 from ._band import Array
 
 Integers = NDArray[np.int64]
@@ -39,7 +39,7 @@ def product(
     A row is a contiguous block of points. On it, A·x = Σ_groups profile · Σ_taps scalar · x[· +
     offset]. Each chunk of the row is summed in registers and written once. The groups from
     `everywhere` on act only at the two ends of a row, as those of a periodic seam do. Rows
-    that have an entry in `plan` go to the stencil's unrolled code.
+    that have an entry in `plan` go to the stencil's unrolled code, once `publish` has named it.
     """
     width = x.size // scalars.shape[0]
     shifts = np.empty(offsets.size, np.int64)
@@ -52,11 +52,11 @@ def product(
     words[3], words[4], words[5] = second.ctypes.data, scalars.ctypes.data, profiles.ctypes.data
     words[6], words[7] = profile_starts.ctypes.data, extras
     words[8], words[9], words[10] = word(scale), word(first_weight), word(second_weight)
-    done = start
+    done, unrolled = start, acquire(plan, plan.size - 1)
     for row in range(start, stop):
-        if row >= done and plan[row]:
+        if unrolled and row >= done and plan[row]:
             done = min(plan[row], stop)
-            call_task(plan[-1], row, done, words, 0)
+            call_task(unrolled, row, done, words, 0)
         if row < done:
             continue
 
@@ -105,6 +105,18 @@ def product(
             if column < wanted:
                 total = splice(load(out, at, CHUNK), total, wanted - column)
             store(out, at, total)
+
+
+@kernel
+def publish(plan: Integers, runs: Integers, address: int) -> None:
+    """Fill in a plan, once, while other threads may be making products with it.
+
+    The address goes last and is released. `product` acquires it before it looks at any row's
+    entry, so it sees the whole plan or none of it, however the processor orders plain stores.
+    """
+    for row in range(runs.size):
+        plan[row] = runs[row]
+    release(plan, runs.size, address)
 
 
 @kernel

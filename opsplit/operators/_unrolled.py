@@ -6,7 +6,6 @@ it changes no bit when the one takes over from the other. Rows at the faces stay
 kernel, which skips the taps that vanish there.
 """
 
-import threading
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
@@ -15,11 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
+from .._runtime.forking import compiling
 from .._runtime.jit import untimed
 from .._runtime.lanes import LANES
-from .._runtime.native import DOUBLE, WORD, Task, intrinsic, repeated
+from .._runtime.native import DOUBLE, WORD, Task, available, intrinsic, repeated
 from ._band import Array
-from ._product_kernels import CHUNK, END, Integers
+from ._product_kernels import CHUNK, END, Integers, publish
 
 _WIDE = 12  # Points per turn of the main loop. More would not stay in registers.
 # Compiling takes 30 to 100 ms, by the number of taps. Unrolling saves that on about so many points.
@@ -69,7 +69,7 @@ class Unrolling:
 
     Attributes:
         plan: For each row, the end of the run of rows that the code takes, or 0. Last comes the
-            code's address.
+            code's address. Kernels and tapes hold this array, and only `publish` writes to it.
     """
 
     def __init__(self, tables: Tables, size: int) -> None:
@@ -86,23 +86,21 @@ class Unrolling:
         self._points += products * self._size
         if not self._open or self._points < _WORTH_A_LOOK:
             return
-        with _lock:
+        with compiling:
+            if not self._open:  # Another thread has published the plan meanwhile.
+                return
             if self._found is None:
                 layout, runs = _usual_rows(self._tables, self._size)
                 self._found = layout, runs, _account(layout)
             layout, runs, account = self._found
             account.points += self._points * int(np.count_nonzero(runs)) // runs.size
             self._points = 0
-            if account.code is None and account.points >= _REPAYS:
+            if account.code is None and account.points >= _REPAYS and available():
                 with untimed():
                     account.code = _written(layout).link()
             if account.code is not None:
-                self.plan[-1] = account.code.address  # First, for other threads that read it.
-                self.plan[:-1] = runs
+                publish(self.plan, runs, account.code.address)
             self._open = account.code is None and bool(runs.any())
-
-
-_lock = threading.Lock()
 
 
 @lru_cache(maxsize=512)
