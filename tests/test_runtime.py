@@ -147,10 +147,10 @@ def test_a_linear_problem_needs_no_linker(unwarned, monkeypatch, caplog):
     _unrolled._account.cache_clear()
     monkeypatch.setattr(_unrolled, "_WORTH_A_LOOK", 0)
     monkeypatch.setattr(_unrolled, "_REPAYS", 0)
-    monkeypatch.delattr(native.binding, "create_mcjit_compiler")
+    monkeypatch.delattr(native.binding, "create_context")
     assert np.array_equal(stepped(), expected) and not native.available()
     [warning] = caplog.messages
-    assert "create_mcjit_compiler" in warning
+    assert "create_context" in warning
 
 
 # 1 + 2⁻³⁰ squared ends in 2⁻⁶⁰, which only a fused multiply-add keeps.
@@ -232,7 +232,8 @@ def executable():
     spans = [line[0].split("-") for line in lines if "x" in line[1] and len(line) == 5]
     return sum(int(end, 16) - int(start, 16) for start, end in spans)
 
-first, before, mapped = Task().link(), resident(), executable()
+Task().link()
+before, mapped = resident(), executable()
 codes = [Task().link() for _ in range(200)]
 print((resident() - before) // 200 - mmap.PAGESIZE, executable() - mapped)
 del codes
@@ -240,7 +241,7 @@ gc.collect()
 print(executable() - mapped)
 """
     each, mapped, left = map(int, run(tmp_path, script)[0].split())
-    assert each < 50_000 and mapped > 0 and left == 0
+    assert each < 25_000 and mapped > 0 and left == 0
 
 
 FORKING = """

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 from llvmlite import binding, ir
 
@@ -18,6 +19,18 @@ from .forking import compiling
 
 WORD, DOUBLE = ir.IntType(64), ir.DoubleType()
 TASK = ir.FunctionType(ir.VoidType(), [WORD, WORD, WORD.as_pointer()])
+
+# An engine takes 40 kB beside its code, and frees that code only when its last task goes.
+_TASKS_PER_ENGINE = 16
+_numbers = count()
+_unfilled: WeakValueDictionary[int, Any] = WeakValueDictionary()  # At most one, by its room.
+
+
+class Code(NamedTuple):
+    """A linked task. Its entry is at `address` for as long as this object lives."""
+
+    address: int
+    engine: Any
 
 
 class UnavailableError(RuntimeError):
@@ -34,7 +47,7 @@ class Task:
     """
 
     def __init__(self) -> None:
-        function = ir.Function(ir.Module(), TASK, "task")
+        function = ir.Function(ir.Module(), TASK, f"task{next(_numbers)}")
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.start, self.stop, self._words = function.args
         self._places = count()
@@ -60,11 +73,11 @@ class Task:
         builder.branch(test)
         builder.position_at_end(after)
 
-    def link(self) -> Any:
+    def link(self) -> Code:
         """Compile it. The code lives as long as the result, whose `address` is its entry."""
         self.builder.ret_void()
         with compiling:
-            return _loaded(_object_code(str(self.builder.module)))
+            return _loaded(_object_code(str(self.builder.module)), self.builder.function.name)
 
 
 def repeated(builder: Any, value: Any, lanes: int) -> Any:
@@ -125,20 +138,28 @@ def _object_code(assembly: str) -> bytes:
         return machine.emit_object(module)
 
 
-def _loaded(code: bytes) -> Any:
-    """Return an engine that holds some object code and no module, so it compiles nothing."""
+def _loaded(code: bytes, name: str) -> Code:
+    """Load object code into an engine that has room, or a new one, and find a function in it."""
+    room, engine = next(iter(_unfilled.items()), None) or (_TASKS_PER_ENGINE, _empty_engine())
+    _unfilled.clear()
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    if not (address := engine.get_function_address(name)):
+        raise LookupError("a linked task has no address")
+    if room > 1:
+        _unfilled[room - 1] = engine
+    return Code(address, engine)
+
+
+def _empty_engine() -> Any:
+    """Return an engine without a module, which therefore never generates code itself."""
     with binding.parse_assembly("") as empty:
         engine = binding.create_mcjit_compiler(empty, _machine())
         engine.remove_module(empty)
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    engine.address = engine.get_function_address("task")
-    if not engine.address:
-        raise LookupError("a linked task has no address")
     return engine
 
 
-def task_of(compiled: Any) -> Any:
+def task_of(compiled: Any) -> Code:
     """Return a task that calls one of Numba's compilations of a kernel of `(start, stop, ...)`.
 
     A number takes one word. An array, which is contiguous, takes its address and then its shape.
