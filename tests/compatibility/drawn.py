@@ -239,7 +239,7 @@ class Case:
             terms = terms + decay
         elif self.has("growth", 0.3):
             terms = terms + self.number(0.2, 1) * self.wave() * w
-        if self.has("source", 0.6):
+        if self.has("source", 1 if self.steady else 0.6):  # A steady state of 0 is all rounding.
             terms = terms + self.number(-0.3, 1) * self.coefficient(moving=0.6)
         if self.nonlinear and self.has("pointwise nonlinear", 0.6):
             forms = [w * (1 - w), -(w**3), np.exp(-w), np.tanh(w), -(np.maximum(w - 0.55, 0) ** 2)]
@@ -356,7 +356,8 @@ class Case:
         options["t_span"] = start, start + 0.25
         family = self.kind("AMFR-W", "AMFR-W", "AMFR-W", "AMFR-W", "AMF", "ADI")
         options["method"] = self.pick(*METHODS[family], METHODS[family][0])
-        if family == "AMFR-W" and not self.sparse and self.has("controlled", 0.2):
+        dear = self.sparse or (self.timed and len(self.fields) > 1 and len(self.directions) > 1)
+        if family == "AMFR-W" and not dear and self.has("controlled", 0.2):
             options["rtol"] = self.pick(1e-4, 1e-4, 1e-5)
         else:
             options["steps"] = self.pick(4, 5, 8)
