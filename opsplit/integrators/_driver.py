@@ -51,6 +51,13 @@ class Driver:
     def impose(self, t: float, y: Array) -> None:
         """Set the entries of y that the data prescribe."""
 
+    def workspace(self, role: str, like: Array, factors: int) -> Workspace:
+        """Return the workspace for one role in a run of equal steps, with room for so many factors.
+
+        A driver that returns the same one for a role in the next run keeps its factors and tapes.
+        """
+        return Workspace(like, factors=factors)
+
     def step(
         self, method: Method, t: float, y: Array, dt: float, work: Workspace, most: int = 1
     ) -> int:
