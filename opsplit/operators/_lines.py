@@ -18,6 +18,7 @@ from . import _skyline_kernels as skyline
 from . import _tridiagonal_kernels as tridiagonal
 from ._band import Array, Band
 from ._panels import NARROWEST_ROW, Panels, gathered, side_by_side
+from ._patterns import Pattern, Skyline, pattern_of
 from ._product_kernels import Integers
 from ._stored import Stored
 from ._tridiagonal_kernels import PANEL
@@ -53,118 +54,114 @@ class Lines:
         self._most_kept = _KEPT_AT_ONCE
         self._matrices = [band for band in terms.values() if band is not None and n > 1]
 
-        wide = [
-            (offset, band.weights[k])
-            for band in self._matrices
-            for k, offset in enumerate(band.offsets)
-            if 1 < abs(offset) < n
-        ]
-        # The first and the last row may reach further: one node if one-sided, or round the seam.
-        on_faces = not any(weights[:: np.sign(offset)][1:].any() for offset, weights in wide)
-        spans = {abs(offset) for offset, _ in wide}
-        self._reaches = on_faces and n > 3 and spans == {2}
-        self._wraps = on_faces and n > 4 and spans == {n - 2}
-        self._bands = 3 if not wide or self._reaches or self._wraps else 5 if spans == {2} else 0
-        self._side_by_side = bool(self._bands) and self._stride >= NARROWEST_ROW
+        self._pattern = pattern_of(self._matrices, n)
+        self._side_by_side = bool(self._pattern.bands) and self._stride >= NARROWEST_ROW
 
         sets = {axes << extra for term in terms for axes in stored.varies[term]}
         varying = {i for i in range(len(shape)) for axes in sets if axes >> i & 1} | {place}
         make: Any = _remembered if math.prod(shape) <= _SMALL else call
-        plan = make(
+        self._plan = plan = make(
             side_by_side if self._side_by_side else gathered, shape, place, frozenset(varying)
         )
-        self._panels, _, self._table_shape, self._lane_stride, self._sources = plan
         self._over = sum(1 << i for i in plan.varying) >> extra
         self._spacing = math.prod(shape[i] for i in plan.varying if i > place)
 
     def factor(self, shift: float) -> Solve:
         """Return a function of (r, x) that solves for x. The two may be one vector."""
-        if not self._bands:
+        plan, pattern = self._plan, self._pattern
+        if not pattern.bands:
             return self._factor_skyline(shift)
         diagonals = self._planes() if self._kept is None else self._kept
         if diagonals.size <= self._most_kept:
             self._kept = diagonals
         self._most_kept = _KEPT_IF_REUSED
         table = diagonals if self._kept is None else np.empty_like(diagonals)
-        n, lanes = self._table_shape[1:]
-        if self._bands == 5:
-            self._require(pentadiagonal.factor(diagonals, float(shift), n, lanes, table), shift)
-            if not self._side_by_side:
-                return self._solver(pentadiagonal.sweep_gathered, n, self._stride, table)
-            layout = lanes, self._lane_stride
-            return self._solver(pentadiagonal.sweep_rows, n, self._stride, table, *layout)
-        sound = tridiagonal.factor(diagonals, float(shift), n, lanes, self._reaches, table)
-        self._require(sound, shift)
-        if self._wraps:
-            return self._periodic(table, shift)
-        common = (n, self._stride, self._reaches, table)
-        if self._side_by_side:
-            return self._solver(tridiagonal.sweep_rows, *common, lanes, self._lane_stride)
-        return self._solver(tridiagonal.sweep_gathered, *common)
-
-    def _periodic(self, table: Array, shift: float) -> Solve:
-        (n, lanes), spikes = self._table_shape[1:], np.empty(table.size // 3 * 2)
-        reach = periodic.spikes(table, n, lanes, spikes)
-        self._require(reach >= 0, shift)
-        if not self._side_by_side:
-            return self._solver(periodic.sweep_gathered, n, self._stride, table, spikes, reach)
-        line, layout = (n, self._stride), (lanes, self._lane_stride)
-        sweep = self._solver(tridiagonal.sweep_rows, *line, False, table, *layout)
-        correction = (*line, spikes, reach, *layout, self._panels)
-
-        def solve(rhs: Array, x: Array) -> None:
-            sweep(rhs, x)
-            share(periodic.correct_rows, len(self._panels), self._threads, x, *correction)
-
-        return solve
+        n, lanes = plan.table_shape[1:]
+        if pattern.bands == 5:
+            sound = pentadiagonal.factor(diagonals, float(shift), n, lanes, table)
+            require_pivots(sound, shift, self._name)
+            common = plan, self._threads, n, self._stride, table
+            if self._side_by_side:
+                return _solver(pentadiagonal.sweep_rows, *common, lanes, plan.lane_stride)
+            return _solver(pentadiagonal.sweep_gathered, *common)
+        sound = tridiagonal.factor(diagonals, float(shift), n, lanes, pattern.reaches, table)
+        require_pivots(sound, shift, self._name)
+        spikes = np.empty(table.size // 3 * 2 * pattern.wraps)
+        reach = np.empty(len(plan.panels), np.int64)
+        if pattern.wraps:
+            reach[:] = periodic.spikes(table, n, lanes, spikes)
+            require_pivots(reach[0] >= 0, shift, self._name)
+        return tridiagonal_solve(plan, pattern, self._stride, self._threads, table, spikes, reach)
 
     def _planes(self) -> Array:
         """Return the diagonals of A_i, flat, in the table's layout."""
-        middle = self._bands // 2
-        # The two entries that reach further go to the free slots of the opposite plane.
-        slots = {
-            k: middle + (k if abs(k) <= middle else 1 if k < 0 else -1) for k in self._offsets()
-        }
-        return self._sums(slots, self._bands).ravel()
-
-    def _offsets(self) -> set[int]:
-        return {0, *(k for band in self._matrices for k in band.offsets if abs(k) < self._n)}
+        offsets = {0, *(k for band in self._matrices for k in band.offsets if abs(k) < self._n)}
+        return self._sums({k: self._pattern.plane(k) for k in offsets}, self._pattern.bands).ravel()
 
     def _sums(self, slots: dict[int, int], count: int) -> Array:
         """Add the diagonals with some offsets into so many planes, in the table's layout."""
         sums = self._stored.sums(self._terms, self._name, self._over, slots, count)
-        if self._side_by_side:
+        if self._plan.sources is None:
             return sums
-        dealt = np.empty((count, *self._table_shape))
-        tridiagonal.deal(sums, self._sources, self._spacing, dealt)
+        dealt = np.empty((count, *self._plan.table_shape))
+        tridiagonal.deal(sums, self._plan.sources, self._spacing, dealt)
         return dealt
 
-    def _solver(self, kernel: Callable[..., None], *tables: object) -> Solve:
-        count, threads, arguments = len(self._panels), self._threads, (*tables, self._panels)
-        return lambda rhs, x: share(kernel, count, threads, rhs, x, *arguments)
-
-    def _require(self, sound: bool, shift: float) -> None:
-        if not sound:
-            raise FloatingPointError(
-                f"I − {shift:g}·A has a vanishing pivot along axis {self._name}; take smaller "
-                "steps, or leave the terms that make the solution grow explicit"
-            )
-
     def _factor_skyline(self, shift: float) -> Solve:
-        rows = np.arange(self._n)
-        entries: dict[int, Integers] = {0: rows}
+        nodes = np.arange(self._n)
+        entries: dict[int, Integers] = {0: nodes}
         for band in self._matrices:
             for offset, weights in zip(band.offsets, band.weights, strict=True):
-                entries[offset] = np.union1d(entries.get(offset, rows[:0]), weights.nonzero()[0])
-        first = np.stack([rows, rows])
+                entries[offset] = np.union1d(entries.get(offset, nodes[:0]), weights.nonzero()[0])
+        columns = np.concatenate([used + offset for offset, used in entries.items()])
+        profile = Skyline(self._n, np.concatenate([*entries.values()]), columns)
+        table = np.zeros((self._plan.table_shape[0], profile.size, PANEL))
+        table[:, profile.diagonal] = 1.0
         for offset, used in entries.items():
-            np.minimum.at(first[int(offset > 0)], used + max(offset, 0), used + min(offset, 0))
-        lengths = rows - first + [[0], [1]]
-        base = lengths.cumsum().reshape(2, -1) - lengths - first
-        table = np.zeros((self._table_shape[0], int(lengths.sum()), PANEL))
-        table[:, base[1] + rows] = 1.0
-        for offset, used in entries.items():
-            slots = base[0, used] + used + offset if offset < 0 else base[1, used + offset] + used
+            slots = profile.slots(used, used + offset)
             table[:, slots] -= shift * self._sums({offset: 0}, 1)[0][:, used]
-        self._require(skyline.factor(table, first, base), shift)
-        return self._solver(skyline.sweep, self._stride, first, base, table)
+        require_pivots(skyline.factor(table, profile.first, profile.base), shift, self._name)
+        tables = self._stride * nodes, profile.first, profile.base, table
+        return _solver(skyline.sweep, self._plan, self._threads, *tables)
+
+
+def tridiagonal_solve(
+    plan: Panels,
+    pattern: Pattern,
+    stride: int,
+    threads: int,
+    table: Array,
+    spikes: Array,
+    reach: Integers,
+) -> Solve:
+    """Return the solve with a tridiagonal factor. Only periodic lines use spikes and a reach."""
+    n, lanes = plan.table_shape[1:]
+    line, layout = (plan, threads, n, stride), (lanes, plan.lane_stride)
+    if plan.sources is not None:
+        if pattern.wraps:
+            return _solver(periodic.sweep_gathered, *line, table, spikes, reach)
+        return _solver(tridiagonal.sweep_gathered, *line, pattern.reaches, table)
+    sweep = _solver(tridiagonal.sweep_rows, *line, pattern.reaches, table, *layout)
+    if not pattern.wraps:
+        return sweep
+    correction = n, stride, spikes, reach, *layout, plan.panels
+
+    def solve(rhs: Array, x: Array) -> None:
+        sweep(rhs, x)
+        share(periodic.correct_rows, len(plan.panels), threads, x, *correction)
+
+    return solve
+
+
+def _solver(kernel: Callable[..., None], plan: Panels, threads: int, *tables: object) -> Solve:
+    count, arguments = len(plan.panels), (*tables, plan.panels)
+    return lambda rhs, x: share(kernel, count, threads, rhs, x, *arguments)
+
+
+def require_pivots(sound: bool, shift: float, axis: int) -> None:
+    """Raise `FloatingPointError` unless the factoring of an axis's lines was sound."""
+    if not sound:
+        raise FloatingPointError(
+            f"I − {shift:g}·A has a vanishing pivot along axis {axis}; take smaller "
+            "steps, or leave the terms that make the solution grow explicit"
+        )

@@ -2,7 +2,8 @@
 
 Row 0 reaches node n − 2, and row n − 1 reaches node 1. By Woodbury's formula, x = y − p·y_{n−2} −
 q·y_1, where y solves the system without its corners. The spikes p and q have the layout of that
-system's factor. They die out away from the seam, so only `reach` nodes at each end are corrected.
+system's factor. They die out away from the seam, so only some nodes at each end are corrected:
+a panel's reach.
 """
 
 import numpy as np
@@ -60,7 +61,7 @@ def correct_rows(
     n: int,
     stride: int,
     spikes: Array,
-    reach: int,
+    reaches: Integers,
     table_stride: int,
     lane_stride: int,
     panels: Integers,
@@ -69,6 +70,7 @@ def correct_rows(
     plane = spikes.size // 2
     for panel in range(start, stop):
         origin, width, entry = panels[panel, 0], panels[panel, 1], panels[panel, 2]
+        reach = reaches[panel]
         whole, high, low = width - width % LANES, np.empty(width), np.empty(width)
         for k in range(width):
             high[k], low[k] = x[origin + (n - 2) * stride + k], x[origin + stride + k]
@@ -97,7 +99,7 @@ def sweep_gathered(
     stride: int,
     table: Array,
     spikes: Array,
-    reach: int,
+    reaches: Integers,
     panels: Integers,
 ) -> None:
     """Solve panels of eight lines that start anywhere: (eight starts, its place in the table)."""
@@ -106,7 +108,7 @@ def sweep_gathered(
     for p in range(start, stop):
         starts, entry = panel_starts(panels, p), panels[p, PANEL] * n * PANEL
         sweep_forward(rhs, starts, n, stride, table, entry, line)
-        uppers, value, i = 2 * plane + entry, splat(0.0, PANEL), n - 1
+        uppers, value, i, reach = 2 * plane + entry, splat(0.0, PANEL), n - 1, reaches[p]
         while i >= 0:
             value = load(line, i * PANEL, PANEL) - load(table, uppers + i * PANEL, PANEL) * value
             if not reach <= i < n - reach:

@@ -7,11 +7,51 @@ diagonal, and `base[1, j] + i` on and above it.
 
 import numpy as np
 
-from .._runtime.jit import kernel
-from .._runtime.lanes import gather, load, scatter, store
+from .._runtime.jit import helper, kernel
+from .._runtime.lanes import gather, less_product, load, scatter, splat, store, total
 from ._band import Array
 from ._product_kernels import Integers
-from ._tridiagonal_kernels import PANEL, panel_starts
+from ._tridiagonal_kernels import LARGEST_INVERSE, PANEL, panel_starts
+
+# The fill of a periodic line dies out away from the seam. In rows and columns longer than any band,
+# adding and subtracting a tiny number takes it to zero before it gets denormal, which is slow.
+_LONG, _ROUNDER = 32, 1e-130
+
+
+@helper
+def eliminate(table: Array, entry: int, first: Integers, base: Integers) -> bool:
+    """Overwrite one panel, from slot `entry` on, with L and U, the pivots inverted.
+
+    Return False if a pivot all but vanishes.
+    """
+    squares, rounder = splat(0.0, PANEL), splat(_ROUNDER, PANEL)
+    for i in range(first.shape[1]):
+        left, top, row, column = first[0, i], first[1, i], entry + base[0, i], entry + base[1, i]
+        for j in range(left, i):
+            value = load(table, (row + j) * PANEL, PANEL)
+            other = entry + base[1, np.uint64(j)]
+            for k in range(max(left, first[1, np.uint64(j)]), j):
+                weight = load(table, (other + k) * PANEL, PANEL)
+                value = less_product(value, weight, load(table, (row + k) * PANEL, PANEL))
+            value = value * load(table, (other + j) * PANEL, PANEL)
+            if i - left > _LONG:
+                value = (rounder + value) - rounder
+            store(table, (row + j) * PANEL, value)
+        value = before = load(table, (column + i) * PANEL, PANEL)
+        for j in range(top, i + 1):
+            value = load(table, (column + j) * PANEL, PANEL)
+            other = entry + base[0, np.uint64(j)]
+            for k in range(max(top, first[0, np.uint64(j)]), j):
+                weight = load(table, (other + k) * PANEL, PANEL)
+                value = less_product(value, weight, load(table, (column + k) * PANEL, PANEL))
+            if i - top > _LONG:
+                value = (rounder + value) - rounder
+            store(table, (column + j) * PANEL, value)
+        inverse = 1.0 / value
+        store(table, (column + i) * PANEL, inverse)
+        cancelled = before * inverse
+        squares += inverse * inverse + cancelled * cancelled
+    return bool(total(squares) < LARGEST_INVERSE * LARGEST_INVERSE)
 
 
 @kernel
@@ -19,19 +59,7 @@ def factor(table: Array, first: Integers, base: Integers) -> bool:
     """Overwrite `table[:, slots, 8]` with L and U, the pivots inverted. Fail on a tiny pivot."""
     sound = True
     for p in range(table.shape[0]):
-        for lane in range(PANEL):
-            a = table[p, :, lane]
-            for i in range(first.shape[1]):
-                for j in range(first[0, i], i):
-                    for k in range(max(first[0, i], first[1, j]), j):
-                        a[base[0, i] + j] -= a[base[0, i] + k] * a[base[1, j] + k]
-                    a[base[0, i] + j] *= a[base[1, j] + j]
-                size = abs(a[base[1, i] + i])
-                for j in range(first[1, i], i + 1):
-                    for k in range(max(first[0, j], first[1, i]), j):
-                        a[base[1, i] + j] -= a[base[0, j] + k] * a[base[1, i] + k]
-                sound &= abs(a[base[1, i] + i]) > 1e-14 * size
-                a[base[1, i] + i] = 1.0 / a[base[1, i] + i]
+        sound &= eliminate(table, p * table.shape[1], first, base)
     return sound
 
 
@@ -41,28 +69,38 @@ def sweep(
     stop: int,
     rhs: Array,
     x: Array,
-    stride: int,
+    places: Integers,
     first: Integers,
     base: Integers,
     table: Array,
     panels: Integers,
 ) -> None:
-    """Solve panels of eight lines that start anywhere: (eight starts, its place in the table)."""
+    """Solve panels of eight lines that start anywhere: (eight starts, its place in the table).
+
+    Unknown i of a line lies `places[i]` after its start.
+    """
     n = first.shape[1]
     line = np.empty(n * PANEL, np.float64)
     for p in range(start, stop):
-        starts = panel_starts(panels, p)
-        entry = panels[p, PANEL] * table.shape[1]
+        starts, entry = panel_starts(panels, p), panels[p, PANEL] * table.shape[1]
+        adjacent = starts[PANEL - 1] - starts[0] == PANEL - 1
         for i in range(n):
-            value = gather(rhs, starts, i * stride)
+            if adjacent:
+                value = load(rhs, starts[0] + places[i], PANEL)
+            else:
+                value = gather(rhs, starts, places[i])
+            row = entry + base[0, i]
             for j in range(first[0, i], i):
-                weight = load(table, (entry + base[0, i] + j) * PANEL, PANEL)
-                value -= weight * load(line, j * PANEL, PANEL)
+                weight = load(table, (row + j) * PANEL, PANEL)
+                value = less_product(value, weight, load(line, j * PANEL, PANEL))
             store(line, i * PANEL, value)
         for j in range(n - 1, -1, -1):
-            column = entry + base[1, j]
+            column, place = entry + base[1, np.uint64(j)], places[np.uint64(j)]
             value = load(table, (column + j) * PANEL, PANEL) * load(line, j * PANEL, PANEL)
-            scatter(x, starts, j * stride, value)
-            for i in range(first[1, j], j):
-                change = load(table, (column + i) * PANEL, PANEL) * value
-                store(line, i * PANEL, load(line, i * PANEL, PANEL) - change)
+            if adjacent:
+                store(x, starts[0] + place, value)
+            else:
+                scatter(x, starts, place, value)
+            for i in range(first[1, np.uint64(j)], j):
+                weight = load(table, (column + i) * PANEL, PANEL)
+                store(line, i * PANEL, less_product(load(line, i * PANEL, PANEL), weight, value))
