@@ -121,17 +121,17 @@ class _Tridiagonal:
         (sheets, n, lanes), weights = plan.table_shape, -shift * self._weights
         weights[:, 0, 1] += 1.0
         table, sound = _aligned(3 * sheets * n * lanes), np.empty(count)
-        spikes = _aligned(2 * sheets * n * lanes * pattern.wraps)
-        reach, layout = np.empty(count, np.int64), (n, lanes, plan.panels)
+        seam = (_aligned(table.size // 3 * 2), np.empty(count, np.int64)) if pattern.wraps else ()
+        layout = n, lanes, plan.panels
         given = self._memory, self._sources, weights, self._stride, pattern.reaches
 
         def refactor() -> Array:
             share(kernels.tridiagonal, count, self._threads, *given, table, sound, *layout)
             if pattern.wraps:
-                share(kernels.spikes, count, self._threads, table, spikes, reach, sound, *layout)
+                share(kernels.spikes, count, self._threads, table, *seam, sound, *layout)
             return sound
 
-        sweep = tridiagonal_solve(plan, pattern, self._stride, self._threads, table, spikes, reach)
+        sweep = tridiagonal_solve(plan, pattern, self._stride, self._threads, table, *seam)
         return refactor, sweep
 
 
@@ -164,7 +164,9 @@ class _General:
         self._constant = np.bincount(slots, weights * (1 - varies), self._skyline.size)
         order = np.flatnonzero(varies)
         order = order[np.argsort(rows[order], kind="stable")]
-        self._additions = np.column_stack([reads[order], slots[order]])
+        nodes = rows // fields
+        ahead = reads + (2 * PANEL - 1 if stride > 1 else PANEL * (n + nodes) - nodes)
+        self._additions = np.column_stack([reads[order], slots[order], ahead[order]])
         self._weights = weights[order]
 
     def prepare(self, shift: float) -> tuple[Refactor, Solve]:

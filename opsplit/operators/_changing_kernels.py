@@ -4,17 +4,36 @@ The vectors lie at known distances from `memory`. Where a pivot vanishes, the ke
 panel's entry in `sound` and put NaN into its factor, since a replay can raise nothing.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 
 from .._runtime.jit import helper, kernel
 from .._runtime.lanes import gather, less_product, load, splat, store, total
 from ._band import Array
 from ._product_kernels import Integers
-from ._skyline_kernels import eliminate
+from ._skyline_kernels import are_adjacent, eliminate
 from ._tridiagonal_kernels import LARGEST_INVERSE, PANEL, panel_starts
 
 _ROUNDER = 1e-14  # Adding and subtracting it rounds to 1e-30, and so avoids slow denormal numbers.
 _NEGLIGIBLE = 1e-25  # A spike below this is far below rounding, yet above the rounder's residue.
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for `array[index]` to be brought into the second-level cache. No index can fault."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        operands = [builder.bitcast(address, cgutils.voidptr_t), *map(ir.IntType(32), (0, 2, 1))]
+        kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(callee, operands)
+
+    return types.none(array, types.int64), generate
 
 
 @helper
@@ -150,21 +169,25 @@ def general(
 ) -> None:
     """Fill the skylines of gathered panels, and factor them.
 
-    A slot starts from its `constant`. An addition is (read, slot): its weight times the value at
-    that distance from the line's start goes to the slot.
+    A slot starts from its `constant`. An addition is (read, slot, ahead): its weight times the
+    value at the distance `read` from the line's start goes to the slot. The next panel will read
+    the value at the distance `ahead`.
     """
     for p in range(start, stop):
         starts, entry = panel_starts(panels, p), panels[p, PANEL] * table.shape[1]
-        adjacent = starts[PANEL - 1] - starts[0] == PANEL - 1
+        adjacent = are_adjacent(panels, p)
         for slot in range(constant.size):
             store(table, (entry + slot) * PANEL, splat(constant[slot], PANEL))
-        values = splat(0.0, PANEL)
+        values, latest = splat(0.0, PANEL), np.iinfo(np.int64).min
         for k in range(weights.size):
             read, at = additions[k, 0], (entry + additions[k, 1]) * PANEL
-            if adjacent:
-                values = load(memory, starts[0] + read, PANEL)
-            elif k == 0 or read != additions[np.uint64(k - 1), 0]:
-                values = gather(memory, starts, read)
+            if read != latest:
+                latest = read
+                _prefetch(memory, starts[0] + additions[k, 2])
+                if adjacent:
+                    values = load(memory, starts[0] + read, PANEL)
+                else:
+                    values = gather(memory, starts, read)
             store(table, at, load(table, at, PANEL) + weights[k] * values)
         sound[p] = eliminate(table, entry, first, base)
         if not sound[p]:

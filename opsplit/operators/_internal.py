@@ -1,7 +1,7 @@
 """What other packages of opsplit may use beside the public names."""
 
 from ._changing import ChangingLines
-from ._split import implicit_terms, with_terms
+from ._split import implicit_terms, refill, with_terms
 from ._stencil import combine
 from ._vectors import deliver, readable, writable
 
@@ -11,6 +11,7 @@ __all__ = [
     "deliver",
     "implicit_terms",
     "readable",
+    "refill",
     "with_terms",
     "writable",
 ]

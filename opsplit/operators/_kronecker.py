@@ -79,6 +79,12 @@ class KroneckerSum(LinearOperator):
             total += coefficient(Term({}, *term.factors, *diagonals), self.grid).sum()
         return total
 
+    def _refill(self, terms: tuple[Term, ...]) -> bool:
+        """Take the numbers of terms like the present ones. After False, the operator is broken."""
+        self.terms, built = terms, self.__dict__
+        built.pop("_transposed", None)
+        return self._stored.refill(terms) and ("_stencil" not in built or self._stencil.refill())
+
     def _masked_terms(self) -> list[Term]:
         return [Term(term.matrices, *term.factors, *self._masks.values()) for term in self.terms]
 

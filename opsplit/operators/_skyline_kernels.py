@@ -19,6 +19,15 @@ _LONG, _ROUNDER = 32, 1e-130
 
 
 @helper
+def are_adjacent(panels: Integers, p: int) -> bool:
+    """Return whether a panel's lines lie side by side and in order, so that one load reads all."""
+    adjacent = True
+    for lane in range(1, PANEL):
+        adjacent &= panels[p, lane] == panels[p, 0] + lane
+    return adjacent
+
+
+@helper
 def eliminate(table: Array, entry: int, first: Integers, base: Integers) -> bool:
     """Overwrite one panel, from slot `entry` on, with L and U, the pivots inverted.
 
@@ -83,7 +92,7 @@ def sweep(
     line = np.empty(n * PANEL, np.float64)
     for p in range(start, stop):
         starts, entry = panel_starts(panels, p), panels[p, PANEL] * table.shape[1]
-        adjacent = starts[PANEL - 1] - starts[0] == PANEL - 1
+        adjacent = are_adjacent(panels, p)
         for i in range(n):
             if adjacent:
                 value = load(rhs, starts[0] + places[i], PANEL)

@@ -1,6 +1,6 @@
 """The split operator A = A₀ + A₁ + … + A_N."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import count
 from typing import Any
@@ -145,6 +145,29 @@ def with_terms(
     """Return the operator on another grid, with the terms of each part changed to suit it."""
     implicit = {axis: change(terms) for axis, terms in operator._implicit.items()}
     return SplitOperator(grid, change(operator._explicit), implicit, workers=operator._threads)
+
+
+def refill(
+    operator: SplitOperator, explicit: Sequence[Term], implicit: Mapping[int, Sequence[Term]]
+) -> bool:
+    """Put the numbers of new terms into an operator, and into its solves that are still in use.
+
+    The terms must have the very matrices of the old ones, in the same order, and factors of the
+    same shapes. No table moves, so tapes stay valid, and the bits are those of a new operator.
+    Return False if the terms differ otherwise, if other taps merge or vanish, if a pivot vanishes,
+    or if a number is not finite. The operator must then be thrown away.
+    """
+    parts = [tuple(explicit), *map(tuple, implicit.values())]
+    before = operator._explicit, *operator._implicit.values()
+    if [*implicit] != [*operator._implicit] or [*map(len, parts)] != [*map(len, before)]:
+        return False
+    operator._explicit, operator._implicit = parts[0], dict(zip(implicit, parts[1:], strict=True))
+    built = vars(operator)
+    return (
+        operator._refill(sum(parts, ()))
+        and all(map(Lines.refill, built.get("_lines", ())))
+        and all(map(KroneckerSum._refill, built.get("parts", ()), parts))
+    )
 
 
 def implicit_terms(operator: SplitOperator) -> Mapping[int, tuple[Term, ...]]:

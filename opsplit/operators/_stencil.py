@@ -48,21 +48,41 @@ class Stencil:
         cut = len(shape) - 1
         while cut and math.prod(shape[cut:]) < shortest:
             cut -= 1
-        self._rows, block = math.prod(shape[:cut]), (1 << len(shape)) - (1 << cut)
+        self._stored, self._cut, self._rows = stored, cut, math.prod(shape[:cut])
+        self._find_families()
+        self._tables = self._tabulated()
+        self._unrolling = Unrolling(self._tables, self._size)
 
-        # A factor that spans the cut gives its term a profile per node of some slow axes.
-        families: dict[int, list[int]] = defaultdict(list)
-        for term, (scale, varies) in enumerate(zip(stored.scales, stored.varies, strict=True)):
-            if scale:
+    def refill(self) -> bool:
+        """Put the stored terms' present numbers into the tables, unless the taps have changed."""
+        if self._acting != [*map(bool, self._stored.scales)]:
+            self._find_families()
+        old, new = self._tables, self._tabulated()
+        if _layout(new) != _layout(old):
+            return False
+        old.scalars[:], old.profiles[:] = new.scalars, new.profiles
+        return True
+
+    def _find_families(self) -> None:
+        """Group the terms. A factor that spans the cut gives a profile per node of slow axes."""
+        stored, members = self._stored, defaultdict[int, list[int]](list)
+        block = (1 << len(stored.shape)) - (1 << self._cut)
+        self._acting = [*map(bool, stored.scales)]
+        for term, (acts, varies) in enumerate(zip(self._acting, stored.varies, strict=True)):
+            if acts:
                 over = block
                 for axes in varies:
                     if axes & block:
                         over |= axes
-                families[over].append(term)
-        families = families or {block: []}
-        tables = [_family(stored, terms, cut, over) for over, terms in families.items()]
-        self._tables = _joined(tables) if len(tables) > 1 else tables[0]
-        self._unrolling = Unrolling(self._tables, self._size)
+                members[over].append(term)
+        self._families = [
+            _Family(stored, terms, self._cut, over)
+            for over, terms in (members or {block: []}).items()
+        ]
+
+    def _tabulated(self) -> Tables:
+        tables = [family.tables() for family in self._families]
+        return _joined(tables) if len(tables) > 1 else tables[0]
 
     def apply(self, x: Array, out: Array, scale: float, plus: Weighted) -> None:
         """Set `out` to scale·A·x plus weighted vectors."""
@@ -89,31 +109,57 @@ class Stencil:
         deliver(result[:size] if size < CHUNK else result, out)
 
 
-def _family(stored: Stored, terms: list[int], cut: int, over: int) -> Tables:
-    """Return the kernel's tables for terms whose profiles vary over the same axes."""
-    slow, shape = (1 << cut) - 1, stored.shape
-    scalars, outer, across = stored.diagonals(terms, ~slow, False, slow)
-    profiles, inner, along = stored.diagonals(terms, ~slow, True, over)
-    taps = np.array(
-        [
-            entry
-            for rows, others in zip(pairwise(across), pairwise(along), strict=True)
-            for i in range(*rows)
-            for j in range(*others)
-            for entry in (outer[i] + inner[j], i, j)
-        ],
-        np.int64,
-    ).reshape(-1, 3)
-    taps, profiles = _merged(taps, 1, scalars, profiles)
-    taps, scalars = _merged(taps, 2, profiles, scalars)
-    width, pitch = math.prod(shape[cut:]), -(-profiles.shape[1] // LINE) * LINE
-    offsets, ends, everywhere, scalars, kept = setting_up.arrange(taps, scalars, profiles, width)
-    starts = np.empty((*shape[:cut], ends.size), np.int64)
-    starts[...] = np.arange(0, pitch * ends.size, pitch)
-    if over & slow:
-        varying = [n if over >> i & 1 else 1 for i, n in enumerate(shape[:cut])]
-        starts += np.arange(0, profiles.shape[1], width).reshape(*varying, 1)
-    return Tables(offsets, ends, everywhere, scalars, starts.reshape(len(scalars), -1), kept)
+class _Family:
+    """Terms whose profiles vary over the same axes, with all that their numbers do not decide."""
+
+    def __init__(self, stored: Stored, terms: list[int], cut: int, over: int) -> None:
+        self._stored, self._terms = stored, np.array(terms, np.int64)
+        self._cut, self._over, self._width = cut, over, math.prod(stored.shape[cut:])
+        self._taps: Integers | None = None
+        self._starts: Integers | None = None
+
+    def tables(self) -> Tables:
+        """Return the kernel's tables for the numbers that are stored now."""
+        slow, diagonals = (1 << self._cut) - 1, self._stored.diagonals
+        scalars, outer, across = diagonals(self._terms, ~slow, False, slow)
+        profiles, inner, along = diagonals(self._terms, ~slow, True, self._over)
+        if self._taps is None:
+            self._taps = _all_taps(outer.tolist(), across.tolist(), inner.tolist(), along.tolist())
+        taps, profiles = _merged(self._taps.copy(), 1, scalars, profiles)
+        taps, scalars = _merged(taps, 2, profiles, scalars)
+        arranged = setting_up.arrange(taps, scalars, profiles, self._width)
+        offsets, ends, everywhere, scalars, kept = arranged
+        if self._starts is None or self._starts.shape[1] != ends.size:
+            self._starts = self._profile_starts(ends.size, profiles.shape[1])
+        return Tables(offsets, ends, everywhere, scalars, self._starts, kept)
+
+    def _profile_starts(self, groups: int, length: int) -> Integers:
+        slow, pitch = self._stored.shape[: self._cut], -(-length // LINE) * LINE
+        starts = np.empty((*slow, groups), np.int64)
+        starts[...] = np.arange(0, pitch * groups, pitch)
+        if length > self._width:
+            varying = [n if self._over >> i & 1 else 1 for i, n in enumerate(slow)]
+            starts += np.arange(0, length, self._width).reshape(*varying, 1)
+        return starts.reshape(math.prod(slow), groups)
+
+
+def _all_taps(outer: list[int], across: list[int], inner: list[int], along: list[int]) -> Integers:
+    """Pair each term's rows of scalars with its profiles, as (offset, row, profile)."""
+    entries = [
+        entry
+        for rows, others in zip(pairwise(across), pairwise(along), strict=True)
+        for i in range(*rows)
+        for j in range(*others)
+        for entry in (outer[i] + inner[j], i, j)
+    ]
+    return np.array(entries, np.int64).reshape(-1, 3)
+
+
+def _layout(tables: Tables) -> tuple[object, ...]:
+    """Return all that a tape or the unrolled code takes for granted of some tables."""
+    offsets, ends, everywhere, scalars, starts, profiles = tables
+    places = offsets.tobytes(), ends.tobytes(), starts.tobytes()
+    return *places, everywhere, profiles.size, scalars.astype(bool).tobytes()
 
 
 def _merged(taps: Integers, column: int, shared: Array, summed: Array) -> tuple[Integers, Array]:

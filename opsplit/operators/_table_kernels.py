@@ -8,6 +8,7 @@ before the matrices. A factor counts as one diagonal with offset 0.
 import numpy as np
 
 from .._runtime.jit import helper, kernel
+from .._runtime.lanes import LANES, load, splat, store
 from ._band import Array
 from ._product_kernels import END, Integers
 
@@ -40,11 +41,18 @@ def multiply(
             along, run = axes >> last & 1, run * shape[last]
         last -= 1
     at, along = 0, int(along > 0)
+    whole = run - run % LANES
     for base in range(0, out.size, run):
-        for i in range(run):
+        factors = splat(values[np.uint64(at)], LANES)
+        for i in range(0, whole, LANES):
+            if along:
+                factors = load(values, at + i, LANES)
+            sums = load(out, base + i, LANES) if kept else splat(-0.0, LANES)
+            store(out, base + i, sums + load(source, base + i, LANES) * factors)
+        for i in range(whole, run):
             here = np.uint64(base + i)
-            product = source[here] * values[np.uint64(at + i * along)]
-            out[here] = out[here] + product if kept else product
+            before = out[here] if kept else -0.0
+            out[here] = before + source[here] * values[np.uint64(at + i * along)]
         stride = run if along else 1
         for axis in range(last, -1, -1):
             if over >> axis & 1:
@@ -212,7 +220,8 @@ def arrange(
                         break
     pitch = (length + LINE - 1) // LINE * LINE
     room = np.zeros(groups * pitch + 3 * LINE, np.float64)  # Loads may reach beyond a short one.
-    kept = room[-np.int64(room.ctypes.data) // 8 % LINE :]
+    skipped = -np.int64(room.ctypes.data) // 8 % LINE
+    kept = room[skipped : skipped + groups * pitch + 2 * LINE]
     offsets, ends = np.zeros(count, np.int64), np.zeros(groups, np.int64)
     by_row, group, placed, everywhere = np.empty((scalars.shape[1], count), np.float64), 0, 0, 0
     for turn in range(2 * kinds.size):
@@ -224,7 +233,7 @@ def arrange(
                         by_row[row, placed] = scalars[taps[tap, 1], row]
                     offsets[placed], placed = taps[tap, 0], placed + 1
             for i in range(length):
-                kept[group * pitch + i] = profiles[profile, i]
+                kept[np.uint64(group * pitch + i)] = profiles[profile, i]
             ends[group], group = placed, group + 1
             everywhere += kinds[profile] == 1
     return offsets, ends, everywhere, by_row, kept

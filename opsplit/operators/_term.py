@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import reduce
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from .._arrays import real
 from ..grids import Grid
 from ._band import Array, Band
 
+_shape = attrgetter("shape")
+
 
 class Term:
     """diag(c) · (M₁ ⊗ … ⊗ M_N), with the identity on the axes that `matrices` does not name.
@@ -21,11 +24,21 @@ class Term:
     """
 
     def __init__(self, matrices: Mapping[int, Any], *factors: ArrayLike) -> None:
-        self.matrices = {axis: Band.of(matrix) for axis, matrix in matrices.items()}
+        self.matrices = {
+            axis: matrix if isinstance(matrix, Band) else Band.of(matrix)
+            for axis, matrix in matrices.items()
+        }
         self.factors = tuple([real(factor, "a factor of a Term") for factor in factors])
 
     def __repr__(self) -> str:
         return f"Term(on axes {sorted(self.matrices)})"
+
+
+def alike(term: Term, other: Term) -> bool:
+    """Return whether two terms have the very same matrices, and factors of the same shapes."""
+    if [*term.matrices.items()] != [*other.matrices.items()]:  # A Band equals only itself.
+        return False
+    return [*map(_shape, term.factors)] == [*map(_shape, other.factors)]
 
 
 def coefficient(term: Term, grid: Grid) -> Array:

@@ -236,3 +236,11 @@ def test_a_singular_line_is_reported():
     operator = SplitOperator(Grid([range(5)]), [], {0: [Term({}, 2.0)]})
     with pytest.raises(FloatingPointError, match="pivot along axis 0"):
         operator.factor(0.5)
+
+
+def test_wide_lines_whose_panels_span_eight_places_out_of_order():
+    operator, rng = random_split([3, 5, 5], 269)
+    x = operator.preconditioner(0.05) @ (rhs := rng.normal(size=75))
+    for part in reversed(operator.parts[1:]):
+        x = x - 0.05 * part.tosparse() @ x
+    assert_allclose(x, rhs, atol=1e-10)
