@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
 from .._runtime.jit import helper, kernel
@@ -28,10 +28,13 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        operands = [builder.bitcast(address, cgutils.voidptr_t), *map(ir.IntType(32), (0, 2, 1))]
+        operands = [
+            builder.bitcast(address, ir.IntType(8).as_pointer()),
+            *map(ir.IntType(32), (0, 2, 1)),
+        ]
         kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-        callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(callee, operands)
+        module, name = builder.module, "llvm.prefetch.p0"
+        builder.call(module.globals.get(name) or ir.Function(module, kind, name), operands)
 
     return types.none(array, types.int64), generate
 
