@@ -77,3 +77,14 @@ def test_the_error_of_a_smoothed_kink_does_not_depend_on_its_place():
         return (total - norm.pdf(kink) + kink * norm.sf(kink)) / norm.pdf(kink) / 0.25**2
 
     assert_allclose([scaled_error(k) for k in np.linspace(0, 0.5, 11)], -1 / 12, atol=1e-3)
+
+
+@given(st.lists(st.sampled_from([1, 2, 7]), min_size=1, max_size=3), st.integers(0, 6), st.data())
+def test_one_point_is_interpolated_as_one_of_many(shape, degree, data):
+    rng = np.random.default_rng(degree)
+    grid = Grid([np.cumsum(rng.uniform(1, 2, n)) for n in shape])
+    points = np.transpose([[x[0], x[-1], rng.uniform(x[0], x[-1])] for x in grid.nodes])
+    rest = degree, [data.draw(st.integers(0, 2)) for _ in shape]
+    values = rng.normal(size=shape)
+    alone = [interpolate(grid, values, point, *rest) for point in points]
+    assert_allclose(alone, interpolate(grid, values, points, *rest), atol=1e-12)
