@@ -152,7 +152,7 @@ class Tape:
                 values += words
         self._calls, self._slots = np.array(rows, np.int64), np.array(slots, np.int64)
         self._words = np.frombuffer(bytearray(struct.pack(codes, *values)), np.int64)
-        self._failures, self._state_slots = self._calls[:, 2] - 1, state_slots
+        self._failures, self._state_slots = self._calls[:, 2] - 1, np.array(state_slots, np.intp)
 
     def play(self, state: Array, time: float, dt: float, steps: int) -> bool:
         """Take some steps of another state from another time, unless the data are not finite."""
@@ -175,13 +175,14 @@ class Tape:
             np.zeros(DONE + 1, np.int64),
             YIELD,
         )
-        copies = [self._words]
         if self._threads == 1:
             replay(self._calls, self._words, *rest)
+            failed = bool(np.count_nonzero(self._words[self._failures]))
         else:
-            copies += [self._words.copy() for _ in range(1, self._threads)]
+            copies = [self._words, *(self._words.copy() for _ in range(1, self._threads))]
             on_threads(self._threads, lambda i: replay(self._calls, copies[i], *rest))
-        if any(np.count_nonzero(words[self._failures]) for words in copies):
+            failed = any(np.count_nonzero(words[self._failures]) for words in copies)
+        if failed:
             raise MemoryError("a kernel found no memory for its scratch space")
         return True
 

@@ -55,6 +55,7 @@ class Driver:
         """Return the workspace for one role in a run of equal steps, with room for so many factors.
 
         A driver that returns the same one for a role in the next run keeps its factors and tapes.
+        It should make that one `lasting`, so that a step that comes once in a run is recorded too.
         """
         return Workspace(like, factors=factors)
 

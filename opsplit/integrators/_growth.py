@@ -17,16 +17,15 @@ _SUSPECT, _ABSURD = 1e3, 1e30  # Growth that is looked into at the end of a run,
 
 def largest(y: Array) -> float:
     """Return about the largest |y|, without a temporary array."""
-    return float(max(abs(y.max()), abs(y.min())))
+    return float(max(abs(y[y.argmax()]), abs(y[y.argmin()])))  # `max` takes longer to start.
 
 
 class Growth:
-    """Follows the size of a state. With equal steps, nothing else would notice an instability."""
+    """Follows a state's size from its first. With equal steps, only this notices instability."""
 
-    def __init__(self, march: March, controlled: bool) -> None:
-        self._march, self._controlled = march, controlled
-        self._sizes = [(0, largest(march.y))]
-        self._trusted, self._due = self._sizes[0][1], _STEPS_PER_CHECK
+    def __init__(self, march: March, size: float, controlled: bool) -> None:
+        self._march, self._controlled, self._sizes = march, controlled, [(0, size)]
+        self._trusted, self._due = size, _STEPS_PER_CHECK
 
     def check(self, taken: int, step: Step, last: bool) -> None:
         """Raise or warn if the state after so many steps is not to be believed."""

@@ -24,6 +24,7 @@ from ._w_method import AMFR_W2
 
 MAX_STEPS = 10_000_000  # More are a slip, and would look like a hang.
 
+_WHOLE = (int, Integral)  # Asking the abstract class alone is slow.
 _RTOL = 1e-5  # The default: below the error of a usual grid.
 _ATOL_PER_RTOL = 1e-3  # For a state of size 1.
 _LOOKS, _SHORTEST_RUN = 32, 16  # In a solve; and steps. They place a blow-up, and cost little.
@@ -75,7 +76,7 @@ def integrate(
         breakpoints: The times at which the data jump. Steps end there and start again with
             damping. A `Discretisation` finds its own.
     """
-    driver, y = as_driver(system), _initial_state(y0)
+    driver, (y, size) = as_driver(system), _initial_state(y0)
     del y0  # A caller that built it for this call need not hold it.
     times = output_times(t_span, t_eval)
     start, end = map(float, t_span)
@@ -83,12 +84,13 @@ def integrate(
         raise ValueError(f"y0 has {y.size} entries, but the operator has shape {shape}")
     if not isinstance(method, Method):
         raise ValueError(f"method must be a method object such as AMFR_W2, not {method!r}")
-    if not isinstance(damping, Integral) or damping < 0:
+    if not isinstance(damping, _WHOLE) or damping < 0:
         raise ValueError(f"damping must be a whole number of steps from 0, not {damping!r}")
     if (longest := checked_max_step(max_step)) * MAX_STEPS < end - start:
         raise ValueError(f"max_step = {longest:g} would take over {MAX_STEPS:,} steps; raise it")
     schedule = driver.schedule(start, end)
-    schedule = replace(schedule, jumps=[*schedule.jumps, *checked_breakpoints(breakpoints)])
+    if jumps := checked_breakpoints(breakpoints):
+        schedule = replace(schedule, jumps=[*schedule.jumps, *jumps])
     control = None
     if steps is None:
         control = Controller(
@@ -96,7 +98,7 @@ def integrate(
         )
     elif rtol is not None or atol is not None:
         raise ValueError("give either steps, or rtol and atol, but not both")
-    elif not isinstance(steps, Integral) or not 1 <= steps <= MAX_STEPS:
+    elif not isinstance(steps, _WHOLE) or not 1 <= steps <= MAX_STEPS:
         raise ValueError(f"steps must be a whole number from 1 to {MAX_STEPS:,}, not {steps!r}")
     else:
         schedule = _for_equal_steps(driver, schedule, usual := min(longest, (end - start) / steps))
@@ -112,7 +114,7 @@ def integrate(
     rows = {} if only_last else {t: row for row, t in enumerate(times)}
     if start in rows:
         kept[0] = y
-    taken, growth = 0, Growth(march, controlled=control is not None)
+    taken, growth = 0, Growth(march, size, controlled=control is not None)
     run = 1 if hook else _run(y.size, steps or 0)
     for step in march.controlled(control) if control else march.fixed(usual, run):
         taken, t = taken + step.taken, step.end
@@ -151,20 +153,24 @@ def _for_equal_steps(driver: Driver, schedule: Schedule, dt: float) -> Schedule:
             "more steps, or give rtol",
             stacklevel=3,
         )
-    return replace(schedule, knots=())
+    return Schedule(schedule.jumps, schedule.kinks)
 
 
-def _initial_state(y0: ArrayLike) -> Array:
-    y = np.array(unmasked(y0, "y0"), dtype=complex if np.iscomplexobj(y0) else float)
-    if y.ndim != 1 or not y.size or not math.isfinite(largest(y)):
+def _initial_state(y0: ArrayLike) -> tuple[Array, float]:
+    """Return a checked copy of the state, and about its largest entry."""
+    given = y0 if type(y0) is np.ndarray else unmasked(y0, "y0")
+    y = np.array(given, dtype=complex if given.dtype.kind == "c" else float)
+    if y.ndim != 1 or not y.size or not math.isfinite(size := largest(y)):
         raise ValueError("y0 must be a flat vector without NaN or infinity")
-    return y
+    return y, size
 
 
 def output_times(t_span: tuple[float, float], t_eval: ArrayLike | None) -> list[float]:
     """Return the times to keep, if they and the span make sense."""
     if len(t_span) != 2 or not -math.inf < t_span[0] <= t_span[1] < math.inf:
         raise ValueError(f"t_span must be (first, last) with first <= last, not {t_span}")
+    if t_eval is None and isinstance(t_span[1], float | int):
+        return [float(t_span[1])]
     times: list[float] = real(t_span[1] if t_eval is None else t_eval, "t_eval").ravel().tolist()
     inside = times and t_span[0] <= times[0] and times[-1] <= t_span[1]
     if not inside or not all(a < b for a, b in pairwise(times)):

@@ -38,10 +38,11 @@ class March:
     def fixed(self, usual: float, run: int = 1) -> Iterator[Step]:
         """Divide each leg into equal steps of at most the usual length. A run is so many."""
         step, y, parts = self.driver.step, self.y, 2 ** (self.driver.halvings or 0)
-        work, damped = Workspace(y, factors=2 if self.damping else 1), self.damping
+        damped = self.damping
+        work = self._workspace(damped)
         for leg in self.legs:
             if leg.after_jump:
-                work, damped = Workspace(y, factors=2), self._after_jump(leg)
+                work = self._workspace(damped := self._after_jump(leg))
             if leg.stop <= leg.start:
                 yield Step(leg.start, 0.0, self._arrive(leg))
                 continue
@@ -52,10 +53,15 @@ class March:
                 dt = usual / parts  # Then the legs share their factors.
             done = 0
             while done < count:
-                method, most = (_DAMPED, 1) if damped > 0 else (self.method, min(run, count - done))
+                most = count - done
+                if most > run + work.lasting * (run // 2):  # A short rest joins the last run.
+                    most = run
+                if damped > 0:
+                    most = min(most, damped) if work.lasting else 1
+                method = _DAMPED if damped > 0 else self.method
                 done += (taken := step(method, leg.start + done * dt, y, dt, work, most))
-                if damped > 0 and (damped := damped - 1) == 0:
-                    work = Workspace(y)
+                if damped > 0 and (damped := damped - taken) == 0:
+                    work = self._workspace(damped)
                 end = self._arrive(leg) if done == count else leg.start + done * dt
                 yield Step(leg.start + (done - 1) * dt, dt, end, taken)
 
@@ -86,6 +92,11 @@ class March:
                     if count:
                         t += count * dt
                         yield Step(t - dt, dt, t, count)
+
+    def _workspace(self, damped: int) -> Workspace:
+        """Return the workspace for damped steps, which need two factors, if any are left."""
+        role, factors = ("damped", 2) if damped else ("plain", 1)
+        return self.driver.workspace(role, self.y, factors)
 
     def _after_jump(self, leg: Leg) -> int:
         """Take the data from beyond the jump, and return how many steps to damp."""

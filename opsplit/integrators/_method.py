@@ -1,5 +1,6 @@
 """What every time-stepping method offers, and the storage that its steps share."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -17,13 +18,14 @@ class Workspace:
     """Vectors and factors that last from step to step, so that a step allocates nothing.
 
     Attributes:
+        lasting: Whether it will serve further runs, so that every kind of step is worth recording.
         latest: The solve that was asked for last.
         after: Part of each step: it is called with the new state, and works through kernels alone.
         tapes: The recorded steps, which go when any of their factors does.
     """
 
-    def __init__(self, like: Array, factors: int = 1) -> None:
-        self._like, self._capacity = like, factors
+    def __init__(self, like: Array, factors: int = 1, lasting: bool = False) -> None:
+        self._like, self._capacity, self.lasting = like, factors, lasting
         self._vectors: list[Array] = []
         self._jacobian: Split | None = None
         self._factors: dict[Hashable, Solve] = {}
@@ -55,7 +57,7 @@ class Workspace:
     def expects(self, key: Hashable, steps: int) -> int:
         """Count a step, and return how many of its kind there have been or are about to be."""
         self._expected[key] += 1
-        return max(self._expected[key], steps)
+        return sys.maxsize if self.lasting else max(self._expected[key], steps)
 
     def _forget(self) -> None:
         self.tapes.clear()

@@ -48,7 +48,9 @@ class Leg:
 
 def checked_breakpoints(breakpoints: ArrayLike | None) -> list[float]:
     """Return a user's times as a list."""
-    times = real(() if breakpoints is None else breakpoints, "breakpoints").ravel()
+    if breakpoints is None:
+        return []
+    times = real(breakpoints, "breakpoints").ravel()
     if np.isnan(times).any():
         raise ValueError("breakpoints holds NaN; list the times at which the data jump")
     return times[np.isfinite(times)].tolist()
