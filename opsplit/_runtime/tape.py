@@ -6,9 +6,11 @@ touches a vector in any other way calls `spoil`. Recording changes nothing in wh
 """
 
 import struct
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from ctypes import c_size_t
 from typing import Any
 
 import numba
@@ -34,7 +36,7 @@ def share(kernel: Any, count: int, threads: int, *args: Any) -> None:
     """
     recorder, given = _recorder.get(), args
     if recorder:
-        args = tuple(float(one) if type(one) is _Varying else one for one in args)
+        args = tuple([float(one) if type(one) is _Varying else one for one in args])
     if threads == 1:
         kernel(0, count, *args)
     else:
@@ -82,6 +84,11 @@ def varying(function: InTime, time: float) -> float:
     return marked
 
 
+def _address(array: NDArray[Any]) -> int:
+    """Return `array.ctypes.data` in a fifth of the time, from where NumPy's C interface has it."""
+    return c_size_t.from_address(id(array) + object.__basicsize__).value
+
+
 def packed(args: Any) -> tuple[str, list[Any]]:
     """Return the `struct` format and the values of the words that stand for some arguments."""
     codes = ""
@@ -89,7 +96,8 @@ def packed(args: Any) -> tuple[str, list[Any]]:
     for one in args:
         if isinstance(one, np.ndarray):
             codes += "q" * (1 + one.ndim)
-            values += one.ctypes.data, *one.shape
+            values.append(_address(one))
+            values += one.shape
         else:
             codes += "d" if isinstance(one, float) else "q"
             values.append(one)
@@ -133,40 +141,47 @@ class Tape:
         self, calls: list[Any], state: Array, time: float, threads: int, listeners: list[Any]
     ) -> None:
         self._alive, self._threads, self._listeners = calls, threads, listeners
-        self._varying: list[tuple[InTime, float]] = []
-        known: dict[int, tuple[str, list[Any]]] = {}
-        codes, values, rows, slots, state_slots = "", [], [], [], []
-        self._state, self._address = state, state.ctypes.data
+        uses: dict[InTime, list[tuple[int, float]]] = defaultdict(list)
+        self._state, self._address = state, (first := _address(state))
+        codes, values, rows, state_slots = "", list[Any](), [], []
         for kernel, count, args in calls:
-            codes += "q"  # A task sets the word before its own if it fails.
-            values.append(0)
-            rows.append((_task(kernel, args).address, count, len(values)))
+            own, words = packed(args)
+            at = len(values) + 1  # A task sets the word before its own if it fails.
+            codes += "q" + own
+            values += 0, *words
+            rows.append((_task(kernel, args).address, count, at))
             for one in args:
-                code, words = known.get(id(one)) or known.setdefault(id(one), packed([one]))
-                if len(code) > 1 and 0 <= words[0] - self._address < state.nbytes:
-                    state_slots.append(len(values))  # The state, or one of its fields.
+                if isinstance(one, np.ndarray):
+                    if 0 <= values[at] - first < state.nbytes:
+                        state_slots.append(at)  # The state, or one of its fields.
+                    at += one.ndim
                 elif type(one) is _Varying:
-                    slots.append(len(values))
-                    self._varying.append((one.function, one.time - time))
-                codes += code
-                values += words
+                    uses[one.function].append((at, one.time - time))
+                at += 1
+        slots = [slot for own in uses.values() for slot, _ in own]
+        self._varying = [
+            (one, np.array([offset for _, offset in own])) for one, own in uses.items()
+        ]
         self._calls, self._slots = np.array(rows, np.int64), np.array(slots, np.int64)
         self._words = np.frombuffer(bytearray(struct.pack(codes, *values)), np.int64)
         self._failures, self._state_slots = self._calls[:, 2] - 1, np.array(state_slots, np.intp)
 
     def play(self, state: Array, time: float, dt: float, steps: int) -> bool:
         """Take some steps of another state from another time, unless the data are not finite."""
-        table = np.empty((steps, len(self._varying)))
+        table = np.empty((steps, self._slots.size))
         if self._varying:
-            starts = time + dt * np.arange(steps)
-            for column, (function, offset) in zip(table.T, self._varying, strict=True):
-                column[:] = function(starts + offset)
+            starts, column = time + dt * np.arange(steps), 0
+            for function, offsets in self._varying:  # One call gives all of a function's times.
+                times = np.add.outer(starts, offsets).ravel()
+                times[:] = function(times)
+                table[:, column : column + offsets.size] = times.reshape(steps, -1)
+                column += offsets.size
             if not np.isfinite(table).all():
                 return False
         for expect in self._listeners:
             expect(steps)
         if state is not self._state:
-            self._words[self._state_slots] += (address := state.ctypes.data) - self._address
+            self._words[self._state_slots] += (address := _address(state)) - self._address
             self._state, self._address = state, address
         rest: Any = (
             self._slots,
