@@ -9,7 +9,7 @@ from ._driver import Driver
 from ._method import Method, Workspace
 from ._plain_steps import PlainSteps
 from ._split import Array
-from ._tolerance import Tolerance, mean_size, norm
+from ._tolerance import Tolerance, mean_sizes, norm
 
 _SAFETY = 0.9  # Of the step that the error predicts.
 _MOST_GROWTH, _MOST_CUT = 4, 8  # Of the step, from one trial to the next.
@@ -100,7 +100,8 @@ class Controller:
     def advance(self, method: Method, t: float, y: Array, stop: float) -> float:
         """Take one accepted step in place, not beyond `stop`. Return the new time."""
         if method is not self._method:
-            self._method, self._work = method, Workspace(y, factors=3)
+            self._method, self._work = method, Workspace(y, factors=3, lasting=True)
+            self._work.after = self._plain.look if self._plain else None
             self._order = method.order()
         self._tolerance.note(y)
         while self._dt >= max(self._least, 4 * math.ulp(t)):
@@ -161,17 +162,19 @@ class Controller:
 
     def _try(self, method: Method, t: float, y: Array, end: float) -> float:
         driver, whole, halves, dt = self._driver, self._whole, self._halves, end - t
-        whole[:] = halves[:] = y
+        halves[:] = y
         try:
-            driver.step(method, t, whole, dt, self._work)
+            driver.step(method, t, halves, dt, self._work)  # Not `whole`, which `look` holds too.
+            whole[:] = halves
+            halves[:] = y
             driver.step(method, t, halves, dt / 2, self._work)
             self.middle[:] = halves
             driver.step(method, t + dt / 2, halves, dt / 2, self._work)
-            if self._timed and self._tolerance.size < _FROM_NOTHING * mean_size(halves):
+            if self._timed and self._tolerance.size < _FROM_NOTHING * mean_sizes(halves, 1)[0]:
                 self._tolerance.foresee(self._system, t, y, [end], self._span)
             scales = self._tolerance.scales(y, halves)
             if self._plain:
-                self._harmless = scales.reshape(driver.fields, -1).mean(axis=1)
+                self._harmless = mean_sizes(scales, driver.fields)
             whole -= halves
             error = norm(whole, scales) / (2**self._order - 1)
             if error > 1 or not self._timed:

@@ -18,10 +18,10 @@ class Workspace:
     """Vectors and factors that last from step to step, so that a step allocates nothing.
 
     Attributes:
-        lasting: Whether it will serve further runs, so that every kind of step is worth recording.
+        lasting: Whether every kind of step will come again, so that it is worth recording at once.
         latest: The solve that was asked for last.
         after: Part of each step: it is called with the new state, and works through kernels alone.
-        tapes: The recorded steps, which go when any of their factors does.
+        tapes: The recorded steps, each with the last solve that it used. It goes when that does.
     """
 
     def __init__(self, like: Array, factors: int = 1, lasting: bool = False) -> None:
@@ -45,11 +45,11 @@ class Workspace:
         self.latest = None
         if jacobian is not self._jacobian:
             self._jacobian, self._factors = jacobian, {}
-            self._forget()
+            self.tapes.clear()
+            self._expected.clear()
         if key not in self._factors:
             if len(self._factors) >= self._capacity:
-                del self._factors[next(iter(self._factors))]
-                self._forget()
+                self._drop_oldest()
             self._factors[key] = make()
         self.latest = self._factors[key]
         return self.latest
@@ -59,8 +59,10 @@ class Workspace:
         self._expected[key] += 1
         return sys.maxsize if self.lasting else max(self._expected[key], steps)
 
-    def _forget(self) -> None:
-        self.tapes.clear()
+    def _drop_oldest(self) -> None:
+        oldest = self._factors.pop(next(iter(self._factors)))
+        for key in [key for key, taped in self.tapes.items() if taped[1] is oldest]:
+            del self.tapes[key]
         self._expected.clear()
 
 

@@ -9,6 +9,7 @@ While it stays near that of the trial, so does the local error. Else the run is 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._runtime.jit import kernel
 from .._runtime.lanes import LANES, larger, load, splat, store
@@ -37,6 +38,7 @@ class PlainSteps:
         self._driver, self._change, self._previous, self._start = driver, spare, middle, end
         self._maxima = np.zeros((driver.fields, -(-end.size // driver.fields // _BLOCK) * LANES))
         self._allowed, self.pairs, self._next = np.zeros(driver.fields), 0, 1
+        self._looking = np.zeros(1, np.int64)
 
     def plan(self, before: Array, error: float, order: int, harmless: Array, kept: bool) -> None:
         """Learn from an accepted trial from `before`, and from whether its step size is kept."""
@@ -44,16 +46,20 @@ class PlainSteps:
             self.pairs, self._next = 0, 2
             return
         np.subtract(self._previous, before, out=self._change)
-        self._maxima[:] = 0
-        self._look(self._start)
+        self._maxima[:], self._looking[0] = 0, True
+        self.look(self._start)
+        self._looking[0] = False
         growth = min(max(error, 1e-9) ** (-2 / (order + 1)) * _MARGIN, _MOST_GROWTH)
         self._allowed = np.maximum(growth * self._maxima.max(axis=1), harmless)
         self.pairs, self._next = self._next, min(2 * self._next or 1, _LONGEST)
 
     def run(self, method: Method, t: float, y: Array, dt: float, work: Workspace) -> bool:
-        """Take the planned pairs of steps of length dt, or leave y as it was and return False."""
+        """Take the planned pairs of steps of length dt, or leave y as it was and return False.
+
+        The workspace must call `look` after each step.
+        """
         done, count, self.pairs = 0, 2 * self.pairs, 0
-        self._maxima[:], work.after = 0, self._look
+        self._maxima[:], self._looking[0] = 0, True
         try:
             while done < count:
                 done += self._driver.step(method, t + done * dt, y, dt, work, count - done)
@@ -62,21 +68,28 @@ class PlainSteps:
         except FloatingPointError:
             pass
         finally:
-            work.after = None
+            self._looking[0] = False
         y[:], self._next = self._start, 0
         return False
 
-    def _look(self, y: Array) -> None:
+    def look(self, y: Array) -> None:
+        """Note a new state of a run. It is idle outside one, so that trials can share its tape."""
         fields = (one.reshape(len(self._maxima), -1) for one in (y, self._previous, self._change))
         for *vectors, maxima in zip(*fields, self._maxima, strict=True):
-            share(_second_differences, maxima.size // LANES, 1, *vectors, maxima)
+            share(_second_differences, maxima.size // LANES, 1, self._looking, *vectors, maxima)
 
 
 @kernel
 def _second_differences(
-    start: int, stop: int, y: Array, previous: Array, change: Array, maxima: Array
+    start: int,
+    stop: int,
+    looking: NDArray[np.int64],
+    y: Array,
+    previous: Array,
+    change: Array,
+    maxima: Array,
 ) -> None:
-    for block in range(start, stop):
+    for block in range(start, stop if looking[0] else start):
         first, last = block * _BLOCK, min((block + 1) * _BLOCK, y.size)
         whole, most = last - (last - first) % LANES, splat(0.0, LANES)
         for i in range(first, whole, LANES):

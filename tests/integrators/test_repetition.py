@@ -6,7 +6,14 @@ from numpy.testing import assert_array_equal
 
 from opsplit._runtime.tape import Tape
 from opsplit.grids import Grid
-from opsplit.integrators import AMFR_W2, BlowUpError, ModifiedCraigSneyd, SplitODE, integrate
+from opsplit.integrators import (
+    AMFR_W2,
+    BlowUpError,
+    ModifiedCraigSneyd,
+    SplitODE,
+    WMethod,
+    integrate,
+)
 from opsplit.integrators._internal import Driver, Workspace
 from opsplit.operators import SplitOperator, Term, difference
 from opsplit.operators._internal import refill
@@ -63,3 +70,12 @@ def test_a_run_that_blows_up_leaves_nothing_behind():
         integrate(driver, y, (0, 1), steps=24, damping=1)
     assert refill(operator, *terms(0.1))
     assert_array_equal(integrate(driver, y, (0, 1), steps=24, damping=1).y, before)
+
+
+def test_a_controlled_run_takes_one_step_of_each_length_in_python(monkeypatch):
+    lengths, step = [], WMethod.step
+    monkeypatch.setattr(WMethod, "step", lambda *args: lengths.append(args[4]) or step(*args))
+    y = GRID.flatten(np.cos(3 * GRID.coordinates[0]))
+    run = integrate(SplitOperator(GRID, *terms(0.1)), y, (0, 1))
+    assert run.steps > 3 * len(lengths)
+    assert len(lengths) == len(set(lengths))
