@@ -51,6 +51,14 @@ class Driver:
     def impose(self, t: float, y: Array) -> None:
         """Set the entries of y that the data prescribe."""
 
+    def workspace(self, role: str, like: Array, factors: int) -> Workspace:
+        """Return the workspace for one role in a run of equal steps, with room for so many factors.
+
+        A driver that returns the same one for a role in the next run keeps its factors and tapes.
+        It should make that one `lasting`, so that a step that comes once in a run is recorded too.
+        """
+        return Workspace(like, factors=factors)
+
     def step(
         self, method: Method, t: float, y: Array, dt: float, work: Workspace, most: int = 1
     ) -> int:

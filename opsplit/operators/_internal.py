@@ -1,7 +1,17 @@
 """What other packages of opsplit may use beside the public names."""
 
-from ._split import implicit_terms, with_terms
+from ._changing import ChangingLines
+from ._split import implicit_terms, refill, with_terms
 from ._stencil import combine
 from ._vectors import deliver, readable, writable
 
-__all__ = ["combine", "deliver", "implicit_terms", "readable", "with_terms", "writable"]
+__all__ = [
+    "ChangingLines",
+    "combine",
+    "deliver",
+    "implicit_terms",
+    "readable",
+    "refill",
+    "with_terms",
+    "writable",
+]
