@@ -53,6 +53,11 @@ def replayable(thing: Any) -> object:
     return thing.__replayable__ if declared else None
 
 
+def inherits(thing: Any, kind: type, *methods: str) -> bool:
+    """Return whether an object has some methods as a class of ours wrote them."""
+    return all(getattr(getattr(thing, x), "__func__", None) is getattr(kind, x) for x in methods)
+
+
 def spoil() -> None:
     """Say that a vector is read or written behind the back of any recording."""
     if recorder := _recorder.get():

@@ -10,6 +10,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 from ._method import Method, Workspace
+from ._needs import declares
 from ._split import Array, Solve, Split, Weighted
 from ._stability import kappa
 from ._system import System
@@ -72,6 +73,7 @@ class Douglas(_ADI):
         """Return 1."""
         return 1
 
+    @declares("own")
     def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
         """Advance y in place."""
         p = self._predict(system, t, y, dt, work)
@@ -89,6 +91,7 @@ class CraigSneyd(_ADI):
         """Return 2 at θ = 1/2, the default up to three dimensions, and otherwise 1."""
         return 2 if self.theta in (None, 0.5) else 1
 
+    @declares("own")
     def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
         """Advance y in place."""
         p = self._predict(system, t, y, dt, work)
@@ -110,6 +113,7 @@ class ModifiedCraigSneyd(_ADI):
         """Return 2."""
         return 2
 
+    @declares("own")
     def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
         """Advance y in place."""
         p = self._predict(system, t, y, dt, work)
@@ -132,6 +136,7 @@ class HundsdorferVerwer(_ADI):
         """Return 2."""
         return 2
 
+    @declares("own")
     def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
         """Advance y in place."""
         p = self._predict(system, t, y, dt, work)
@@ -152,6 +157,7 @@ class DampedStep(Method):
     def order(self) -> int:
         return 2
 
+    @declares("own")
     def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
         euler, whole = Douglas(1.0), work.vectors(3)[2]
         combine = system.jacobian(t, y).combine

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from .._runtime.jit import kernel
+from ._needs import declares
 from ._split import Array, Solve, Split, inverse
 from ._stability import StabilityWarning, stable_nu
 from ._tableau import Accuracy
@@ -41,6 +42,7 @@ class AMFR:
         if self.nu is not None and not 0 < self.nu < math.inf:
             raise ValueError(f"nu must be positive, not {self.nu}")
 
+    @declares("any")
     def prepare(self, jacobian: Split, theta: float, dt: float) -> Solve:
         """Return the last four lines of the paper's stage, its equation (4.4)."""
         factors = jacobian.factor(self._nu(theta, self.coupled or jacobian.directions) * dt)
@@ -70,6 +72,7 @@ class AMF:
 
     accuracy: ClassVar[Accuracy] = "arbitrary"
 
+    @declares("own")
     def prepare(self, jacobian: Split, theta: float, dt: float) -> Solve:
         """Return one solve per direction."""
         return jacobian.factor(theta * dt)

@@ -1,10 +1,10 @@
 """Telling a solution that grows from steps that are unstable."""
 
 import math
-import warnings
 
 import numpy as np
 
+from .._advice import advise
 from ._control import BlowUpError
 from ._march import March, Step
 from ._method import Workspace
@@ -43,11 +43,11 @@ class Growth:
                 raise BlowUpError(t)
             self._trusted = size
         elif last and self._unstable(taken, step, size):
-            warnings.warn(
+            advise(
+                "growth",
                 f"the solution grew to {size:.3g}, but half as long a step would grow it "
                 "differently; take more steps, or give rtol",
                 StabilityWarning,
-                stacklevel=3,
             )
         if size and (size > 2 * self._sizes[-1][1] or size < self._sizes[-1][1]):
             self._sizes = [*(one for one in self._sizes if 0 < one[1] < size), (taken, size)]

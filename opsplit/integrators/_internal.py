@@ -3,15 +3,16 @@
 from ._driver import Driven, Driver, watched
 from ._loop import MAX_STEPS, output_times
 from ._method import Workspace
-from ._replaying import advance, factors_by_lines, takes_any_factors
+from ._needs import needs
+from ._replaying import advance
 from ._schedule import Schedule, checked_breakpoints, checked_max_step
 from ._split import Weighted
-from ._system import CHORD, Constrained
+from ._system import CHORD, Around
 
 __all__ = [
     "CHORD",
     "MAX_STEPS",
-    "Constrained",
+    "Around",
     "Driven",
     "Driver",
     "Schedule",
@@ -20,8 +21,7 @@ __all__ = [
     "advance",
     "checked_breakpoints",
     "checked_max_step",
-    "factors_by_lines",
+    "needs",
     "output_times",
-    "takes_any_factors",
     "watched",
 ]

@@ -1,7 +1,6 @@
 """The one stepping loop."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._advice import advise
 from .._arrays import real, unmasked
 from ._control import BlowUpError, Controller
 from ._driver import Driver, as_driver
@@ -148,10 +148,10 @@ def _for_equal_steps(driver: Driver, schedule: Schedule, dt: float) -> Schedule:
         close = (pair for pair in pairwise(schedule.knots) if pair[1] - pair[0] < dt)
         return replace(schedule, knots=sorted({t for pair in close for t in pair}))
     if (when := driver.outpaces(dt)) is not None:
-        warnings.warn(
+        advise(
+            "swing",
             f"near t = {when:.6g} the data swing faster than steps of {dt:.2g} can follow; take "
             "more steps, or give rtol",
-            stacklevel=3,
         )
     return Schedule(schedule.jumps, schedule.kinks)
 

@@ -1,6 +1,5 @@
 """The system y′ = F(t, y) that a method steps."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import real
-from .._runtime.tape import replayable
+from .._runtime.tape import inherits, replayable
 from ._split import Array, MatrixSplit, Split, Weighted
 
 # ∂F/∂t is taken over this share of a step. The usual second stage needs the data there anyway, the
@@ -29,15 +28,13 @@ class System(Protocol):
         """Return ∂F/∂t, to within O(dt) or better, or None if F does not depend on t."""
 
 
-class Constrained(ABC):
-    """A system that has work to do on the state around each step."""
+class Around(Protocol):
+    """Work that is done before and after each step, such as keeping to an obstacle."""
 
-    @abstractmethod
-    def before(self, t: float, y: Array, dt: float) -> None:
-        """Prepare for the step from t."""
+    def enter(self, system: System, t: float, y: Array, dt: float) -> System:
+        """Prepare for the step from t, and return the system that the method is to step."""
 
-    @abstractmethod
-    def after(self, t: float, y: Array, dt: float) -> None:
+    def leave(self, t: float, y: Array, dt: float) -> None:
         """Finish that step, in place."""
 
 
@@ -64,7 +61,8 @@ class SplitODE:
     @property
     def __replayable__(self) -> bool:
         steady = not (self._varies or callable(self._source))
-        return steady and type(self) is SplitODE and bool(replayable(self._operator))
+        own = inherits(self, SplitODE, "rate", "jacobian", "time_derivative")
+        return steady and own and bool(replayable(self._operator))
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·(A·y + b) + Σ plus."""

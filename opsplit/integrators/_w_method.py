@@ -7,6 +7,7 @@ import numpy as np
 
 from ._choices import AMF, AMFR, ChoiceOfW, GaussSeidel
 from ._method import Method, Workspace
+from ._needs import declares
 from ._split import Array
 from ._stability import StabilityWarning, elliptic_samples
 from ._system import System
@@ -22,6 +23,7 @@ class WMethod(Method):
     tableau: Tableau
     w: ChoiceOfW
 
+    @declares("own")
     def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
         """Advance y in place, by the paper's equation (4.1)."""
         tableau, jacobian = self.tableau, system.jacobian(t, y)

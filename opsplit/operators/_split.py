@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from .._runtime.tape import inherits
 from ..grids import Grid
 from ._band import Array
 from ._kronecker import KroneckerSum
@@ -46,7 +47,7 @@ class SplitOperator(KroneckerSum):
 
     @property
     def __replayable__(self) -> bool:
-        return type(self) is SplitOperator
+        return inherits(self, SplitOperator, "apply", "apply_explicit", "combine", "factor")
 
     @property
     def directions(self) -> int:

@@ -1,13 +1,28 @@
 """Stating a PDE, solving it on one grid or by combination, and reading the solution."""
 
-from ._boundaries import Dirichlet, Flux, Free, Linear, Neumann, Periodic, Robin, Symmetric
-from ._combining import solve_adaptive, solve_sparse, solve_sparse_at
-from ._discretise import Discretisation
-from ._expressions import Expression, explicit, fields, function, implicit, ramp, t, u, variables
 from ._problem import Problem
-from ._solution import Solution
-from ._solve import solve
-from ._steady import solve_steady
+from ._results import Solution
+from ._solvers import (
+    Discretisation,
+    solve,
+    solve_adaptive,
+    solve_sparse,
+    solve_sparse_at,
+    solve_steady,
+)
+from ._statement import Dirichlet, Flux, Free, Linear, Neumann, Periodic, Robin, Symmetric
+from ._symbolic import (
+    Expression,
+    explicit,
+    fields,
+    function,
+    implicit,
+    parameters,
+    ramp,
+    t,
+    u,
+    variables,
+)
 
 __all__ = [
     "Dirichlet",
@@ -26,6 +41,7 @@ __all__ = [
     "fields",
     "function",
     "implicit",
+    "parameters",
     "ramp",
     "solve",
     "solve_adaptive",

@@ -1,6 +1,7 @@
 """What other packages of opsplit may use beside the public names."""
 
-from ._discretise import bytes_for
-from ._problem import MAX_AXES, vouched_for
+from ._discrete import bytes_for
+from ._problem import vouched_for
+from ._statement import MAX_AXES
 
 __all__ = ["MAX_AXES", "bytes_for", "vouched_for"]

@@ -14,7 +14,7 @@ import recording
 
 import opsplit as op
 from opsplit import t, u
-from opsplit.pde._on_grid import REVISIONS
+from opsplit.pde._solvers._keys import REVISIONS
 from opsplit.rates._methods import _ledger, _uniform
 
 RECORD = Path(__file__).with_suffix(".json")
@@ -39,7 +39,9 @@ MILD = op.Model(0.5, 0.03, 0.2, -0.2, 0.1)
 HUMPED = replace(MILD, hump=(-0.3, 0.6, 0.8, 1))
 UNIFORM = "_NUMERICS in rates/_methods/_uniform.py", _uniform._NUMERICS
 ADAPTIVE = "_NUMERICS in rates/_methods/_ledger.py", _ledger._NUMERICS
-STEADY, MOVING = (("REVISIONS in pde/_on_grid.py", revision) for revision in REVISIONS)
+STEADY, MOVING, NONLINEAR = (
+    ("REVISIONS in pde/_solvers/_keys.py", revision) for revision in REVISIONS
+)
 CASES = {
     "uniform": (*UNIFORM, priced("swaption", HUMPED, method="sparse", level=1, steps=2)),
     "grids": (*ADAPTIVE, priced("swaption", MILD, tolerance=1)),
@@ -48,6 +50,7 @@ CASES = {
     "equal steps": (*STEADY, lambda runner: recording.sparse_at(runner.checkpoint)),
     "moving data": (*MOVING, solved(t * u.d(x, y) / 2, op.Dirichlet(np.sin(t + x)), steps=4)),
     "step control": (*MOVING, solved(u * (1 - u), op.Neumann(0), rtol=1e-4)),
+    "nonlinear diffusion": (*NONLINEAR, solved(u * u * u.d(x, x), op.Neumann(0), steps=4)),
 }
 
 

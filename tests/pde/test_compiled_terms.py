@@ -12,7 +12,10 @@ from scipy.integrate import solve_ivp
 import opsplit as op
 from opsplit import t, u
 from opsplit.integrators import TWO_STAGE, Exact, WMethod
-from opsplit.pde import Discretisation, _machine
+from opsplit.pde import Discretisation
+from opsplit.pde._codegen import _machine
+from opsplit.pde._internal import vouched_for
+from opsplit.pde._recent import Recent
 
 x, y, z = op.variables("x y z")
 AXES = {x: op.Axis.uniform(0, 1, 4), y: op.Axis.uniform(1, 2, 10), z: op.Axis.uniform(0, 3, 2)}
@@ -75,7 +78,7 @@ def test_the_jacobian_with_derivatives_and_faces():
     faces = {x: (op.Dirichlet(), op.Robin(1, 2, 3)), y: op.Periodic(), z: op.Linear()}
     system = Discretisation(op.Problem(equation, AXES, 1 + np.sin(x * y * z) / 9, faces))
     state, direction = system.initial(), np.cos(np.arange(system.grid.size))
-    system._meshes[0].join(system.grid.unflatten(direction))
+    system._system.meshes[0].join(system.grid.unflatten(direction))
     jacobian, out = system.jacobian(0, state), np.empty(state.size)
     system.jacobian(0, 2 * state)  # An earlier one stays what it was.
     jacobian.apply(direction, out)
@@ -123,14 +126,13 @@ def test_an_infinite_slope_and_a_held_singularity_do_no_harm():
 )
 def test_sources_that_fill_a_large_grid(source, library, monkeypatch):
     monkeypatch.setattr(_machine, "_vector_library", library)
-    _machine.compiled.cache_clear()
+    monkeypatch.setattr(_machine, "_kernels", Recent(1e6))
     axes = {x: op.Axis.uniform(0, 1, 130), y: op.Axis.uniform(0, 1, 90)}
     system = Discretisation(op.Problem(source(x, y, t), axes, 0, op.Neumann()))
-    assert system._inner._pointwise._add._passes
     for time in 0.1, 0.7, 0.2, 0.1:
         exact = system.grid.flatten(source(*system.grid.coordinates, time))
         assert_allclose(rate(system, time, system.initial()), exact, rtol=1e-13, atol=1e-15)
-    _machine.compiled.cache_clear()
+    assert any(one._passes for one in system._system.rest._passes.values())
 
 
 @pytest.mark.filterwarnings("ignore:.*the data swing")
@@ -153,7 +155,7 @@ def test_constants_need_no_new_kernel():
     def solve(a):
         equation = u.d(x, x) + a * u * (1 - u / (a + 1)) + np.cos(a * x) * u**2
         op.solve(op.Problem(equation, AXES, 0.1, op.Neumann()), (0, 0.1), steps=2)
-        return _machine.compiled.cache_info().misses
+        return set(_machine._kernels._entries)
 
     assert solve(2.0) == solve(3.7)
 
@@ -176,8 +178,7 @@ def test_held_factors_keep_the_accuracy(gain):
 
     def solve(steps, initial, holds=True):
         problem = op.Problem(equation, axes, initial, op.Dirichlet(0))
-        problem._holds_factors = holds
-        return op.solve(problem, (0, 1), steps=steps).values
+        return op.solve(problem if holds else vouched_for(problem), (0, 1), steps=steps).values
 
     smooth = (np.sin(np.pi * x) * np.sin(np.pi * y)) ** 2
     fine = solve(1600, smooth)

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import opsplit as op
 from opsplit import t, u
-from opsplit.pde import _krylov
+from opsplit.pde._solvers import _krylov
 
 x, y, z = op.variables("x y z")
 a, b = op.fields("a b")

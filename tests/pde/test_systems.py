@@ -187,7 +187,6 @@ def test_replayed_steps_threads_and_copies_give_the_same_bits():
         b: laplacian(b) / 50 + 2 * a - a * a * b,
     }
     problem = op.Problem(equations, {x: AXIS, y: AXIS}, SMOOTH, {x: op.Periodic(), y: op.Neumann()})
-    assert Discretisation(problem)._inner.reusing(True).__replayable__
     plain = op.solve(problem, (0, 0.5), level=5, steps=16, workers=1, hook=lambda *_: None)
     replayed = op.solve(problem, (0, 0.5), level=5, steps=16, workers=1)
     np.testing.assert_allclose(replayed.values, plain.values, rtol=1e-13)

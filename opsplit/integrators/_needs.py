@@ -1,0 +1,47 @@
+"""What a method declares that it needs of a system, which decides how fast it can be run.
+
+A declaration stands on the function that it describes. So a subclass keeps it for as long as it
+keeps that function, and one that writes its own is run in plain Python.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Factors = Literal["own", "any"]
+
+
+class Needs(NamedTuple):
+    """What a method asks of its system.
+
+    Attributes:
+        kernels_only: Whether its step does nothing to a vector but through the system and the
+            split. Such a step can be recorded.
+        factors: If it only ever applies and factors the latest Jacobian, whether those factors
+            must be the Jacobian's `own`, or may be those of `any` operator near it.
+    """
+
+    kernels_only: bool = False
+    factors: Factors | None = None
+
+
+def declares(factors: Factors) -> Callable[[Function], Function]:
+    """Declare of a `step` or a `prepare` that it works through its system and split alone."""
+
+    def declared(function: Any) -> Any:
+        function.__needs__ = Needs(True, factors)
+        return function
+
+    return declared
+
+
+def needs(method: Any) -> Needs:
+    """Return what a method needs. The factors of a W-method are a matter for its W."""
+    own = getattr(method.step, "__needs__", _UNDECLARED)
+    if (prepare := getattr(getattr(method, "w", None), "prepare", None)) is None:
+        return own
+    of_w = getattr(prepare, "__needs__", _UNDECLARED)
+    return of_w if own.kernels_only else Needs(False, of_w.factors)
+
+
+_UNDECLARED = Needs()

@@ -1,0 +1,7 @@
+"""What looks at a problem to advise or to warn: breakpoints, resolution and symptoms."""
+
+from ._breakpoints import Breakpoints
+from ._resolution import HOOK, Resolution
+from ._symptoms import review
+
+__all__ = ["HOOK", "Breakpoints", "Resolution", "review"]

@@ -1,0 +1,36 @@
+"""A `Form` on a grid, and the system of ODEs that it is once its values are bound."""
+
+from ._cells import cell_mean, widths
+from ._data import TOUCHING, Data
+from ._jacobian import NEAR, Approximated, Jacobian
+from ._linear import LinearPart
+from ._mesh import Face, Mesh
+from ._meshes import Meshes, bytes_for, meshes_of
+from ._passes import Pass
+from ._posedness import inwards, with_derivative
+from ._seams import Seams
+from ._system import SemiDiscrete
+from ._terms import BoundTerm, coefficient
+
+__all__ = [
+    "NEAR",
+    "TOUCHING",
+    "Approximated",
+    "BoundTerm",
+    "Data",
+    "Face",
+    "Jacobian",
+    "LinearPart",
+    "Mesh",
+    "Meshes",
+    "Pass",
+    "Seams",
+    "SemiDiscrete",
+    "bytes_for",
+    "cell_mean",
+    "coefficient",
+    "inwards",
+    "meshes_of",
+    "widths",
+    "with_derivative",
+]

@@ -1,0 +1,157 @@
+"""Refusing problems that have no solution, or more than one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._lowering import Term, terms_of
+from .._symbolic import DERIVATIVE, UNKNOWN, Array, Derivative, Expression, factors_of
+from ._data import Data
+from ._mesh import OFF_CENTRE, Face, Mesh
+from ._terms import BoundTerm, coefficient
+
+ROUNDING = 1e-12  # Of the largest coefficient.
+
+_SAMPLES = 128  # Nodes at which a tensor is checked. An eigenvalue at each would outlast the solve.
+_POLE = 1e3  # Times its largest value elsewhere: a coefficient that soars so has no limit.
+_FLUX_SLACK = 0.05  # Each entry of a tensor in conservation form is taken at other points.
+_SLACK = 1e-8  # A correlation of exactly ±1 may round to beyond it.
+_ON_A_FACE = 0.1  # About this share of the samples lies on each face, where coefficients peak.
+
+
+def with_derivative(terms: Sequence[BoundTerm], *names: str) -> list[BoundTerm]:
+    """Return the terms in one derivative."""
+    return [term for term in terms if term.unknown.names == names]
+
+
+def inwards(mesh: Mesh, terms: Sequence[BoundTerm], face: Face) -> Array:
+    """Return the speed of the flow away from a face. The term c·∂u/∂x moves values at −c."""
+    return coefficient(mesh, terms) * (1 if face.end else -1)
+
+
+def check_centres(data: Data, mesh: Mesh, t: float) -> None:
+    """Refuse a term that has no limit on a Symmetric face."""
+    for face, term in ((face, term) for face in mesh.centres for term in mesh.field.stated):
+        for factors in _summands(term, face.name):
+            known = (data.scope(t).checked(x, term.label) for x in factors if _is_known(x))
+            values = np.array(abs(math.prod(known, start=1.0)), ndmin=mesh.grid.ndim)
+            odd = sum(one.names.count(face.name) == 1 for x in factors for one in x._unknowns)
+            lines = np.moveaxis(values, face.axis, 0)
+            if len(lines) > 1 and np.any(
+                lines[-face.end] * OFF_CENTRE**odd
+                > _POLE * lines[1:-1].max(axis=0, initial=lines[face.end - 1].max())
+            ):
+                raise ValueError(
+                    f"{data.named(term.label)} has no limit on {face}, which is Symmetric. That "
+                    "face is for a solution that does not depend on the angle: drop the angle, or "
+                    "start the axis at a small radius with Neumann()"
+                )
+
+
+def _is_known(factor: Expression) -> bool:
+    return not factor._has(UNKNOWN | DERIVATIVE)
+
+
+def _summands(term: Term, name: str) -> Iterator[list[Expression]]:
+    """Yield the factors of a term, or of each summand of its flux across another axis."""
+    factors = factors_of(*term.parts)
+    fluxes = [factor for factor in factors if isinstance(factor, Derivative)]
+    if not fluxes:
+        yield factors
+    elif fluxes[0].along != name:
+        outer = [factor for factor in factors if factor is not fluxes[0]]
+        yield from ([*outer, *factors_of(*x.parts)] for x in terms_of(fluxes[0]._arguments[0]))
+
+
+def check_parabolic(
+    data: Data, mesh: Mesh, terms: Sequence[BoundTerm], t: float, slack: float = ROUNDING
+) -> None:
+    """Refuse diffusion that runs backwards, or that crosses a face without a condition.
+
+    The diagonal is checked at every node, and the whole matrix at a fixed sample of them.
+    """
+    for name in mesh.names:
+        if not (own := with_derivative(terms, name, name)):
+            continue
+        lowest, highest = (diffusion := coefficient(mesh, own)).min(), diffusion.max()
+        if lowest < -(least := slack * max(highest, -lowest)):
+            raise ValueError(
+                f"diffusion is not elliptic: {_named(data, own)} falls to {lowest:g} at "
+                f"t = {t:g}. If the equation runs backwards in time, substitute t → T − t"
+            )
+        for face in mesh.free:
+            if face.name == name and coefficient(mesh, _on(face, own))[face.nodes].max() > least:
+                raise ValueError(
+                    f"{face} is Free, but {_named(data, own)} does not vanish; give a condition"
+                )
+    second = [term for term in terms if len(term.unknown.names) == 2]
+    if any(map(_is_mixed, second)):
+        least = _FLUX_SLACK if any(term.unknown.place for term in second) else _SLACK
+        _check_mixed(data, mesh, second, max(slack, least))
+
+
+def check_inflow(
+    data: Data, mesh: Mesh, terms: Sequence[BoundTerm], t: float, slack: float = ROUNDING
+) -> None:
+    """Refuse a flow that enters through a face without a condition."""
+    for face in mesh.free:
+        if own := with_derivative(terms, face.name):
+            speeds = inwards(mesh, _on(face, own), face)
+            if (most := speeds[face.nodes].max()) > 0 and most > slack * np.abs(speeds).max():
+                raise ValueError(
+                    f"{face} is Free, but {_named(data, own)} carries values in through it at "
+                    f"t = {t:g}, and nothing says which. Give them with Dirichlet(...), or use "
+                    "Linear() if the face is far from what matters"
+                )
+
+
+def _on(face: Face, terms: Sequence[BoundTerm]) -> list[BoundTerm]:
+    """Leave out the fluxes through the cell face that lies inside from a boundary."""
+    return [term for term in terms if (term.unknown.place or ())[:2] != (face.name, 1 - face.end)]
+
+
+def _named(data: Data, terms: Sequence[BoundTerm]) -> str:
+    return " with ".join(dict.fromkeys(data.named(term.label) for term in terms))
+
+
+def _is_mixed(term: BoundTerm) -> bool:
+    return term.unknown.names[0] != term.unknown.names[1]
+
+
+@lru_cache(maxsize=1024)
+def _sample(grid: tuple[int, ...], shape: tuple[int, ...]) -> tuple[Any, ...]:
+    """Return the index of nodes that fill a grid, some on its faces, in an array on that grid."""
+    even = np.arange(_SAMPLES)[:, None] * np.sqrt(np.e + np.arange(len(grid)) * np.pi) % 1
+    return tuple(
+        (np.clip((1 + 2 * _ON_A_FACE) * even - _ON_A_FACE, 0, 0.999) * shape).astype(int).T
+    )
+
+
+def _check_mixed(data: Data, mesh: Mesh, second: Sequence[BoundTerm], slack: float) -> None:
+    grid, index = mesh.grid, mesh.names.index
+    arrays = {id(one): one for term in second for one in term.arrays}
+    picked = {key: one[_sample(grid.shape, one.shape)] for key, one in arrays.items()}
+    matrix = np.zeros((_SAMPLES, grid.ndim, grid.ndim))
+    for _, unknown, _, scale, own in second:
+        a, b = map(index, unknown.names)
+        matrix[:, a, b] += math.prod([picked[id(one)] for one in own], start=scale / 2)
+    matrix += matrix.transpose(0, 2, 1)
+    diagonal = np.einsum("pii->pi", matrix)  # A view. Each axis is scaled in its own units.
+    diagonal[:] = np.maximum(diagonal, slack**2 * diagonal.max(axis=0) + 1e-150)
+    root = np.sqrt(diagonal)
+    matrix /= root[:, :, None] * root[:, None, :]
+    try:
+        np.linalg.cholesky(matrix + slack * np.eye(grid.ndim))
+    except np.linalg.LinAlgError:
+        worst = np.linalg.eigvalsh(matrix)[:, 0].argmin()
+        mixed = filter(_is_mixed, second)
+        culprit = max(mixed, key=lambda term: abs(matrix[worst][*map(index, term.unknown.names)]))
+        place = zip(mesh.names, grid.nodes, _sample(grid.shape, grid.shape), strict=True)
+        where = ", ".join(f"{name} = {x[i[worst]]:g}" for name, x, i in place)
+        raise ValueError(
+            f"diffusion is not elliptic at {where}: {data.named(culprit.label)} is too large for "
+            "the pure second derivatives"
+        ) from None

@@ -1,0 +1,175 @@
+"""The semi-discrete system: a form on a grid, with its values bound."""
+
+from collections.abc import Sequence
+from functools import partial
+from operator import is_
+from typing import Any
+
+import numpy as np
+
+from ...integrators import Split
+from ...integrators._internal import CHORD, Weighted
+from ...operators._internal import deliver, readable, writable
+from .._lowering import Entry
+from .._symbolic import Array, Label, Values
+from ._cells import widths
+from ._data import Data
+from ._jacobian import Jacobian
+from ._linear import LinearPart
+from ._meshes import Meshes
+from ._posedness import check_inflow, check_parabolic
+from ._rest import Kept, RestPart
+from ._terms import BoundTerm
+
+# Of the largest coefficient. A nonlinear one carries the error of the solution, so it may be this
+# far on the wrong side of zero.
+_NONLINEAR_SLACK = 0.02
+_NO_VECTOR = np.zeros(0)
+
+
+class SemiDiscrete:
+    """y′ = F(t, y) = A(t)·y + b(t) + N(t, y), in which Dirichlet nodes stand still.
+
+    A has one block per field, and N holds all coupling. An obstacle is no part of F. The system
+    holds nothing of any run, so threads may share it.
+
+    Args:
+        meshes: The form on its grid.
+        values: The numbers for its slots.
+        span: The times in which the coefficients are checked.
+        workers: The threads that share a large grid.
+        trusted: Whether the problem is known to be parabolic, and is factored anew at each step.
+        all_implicit: Whether the Jacobian's line solves hold every entry that they can.
+
+    Attributes:
+        parts: Each field's A and b.
+        rest: N, unless the system is one linear field whose sources are constant.
+    """
+
+    def __init__(
+        self,
+        meshes: Meshes,
+        values: Values,
+        span: tuple[float, float],
+        workers: int = 1,
+        trusted: bool = False,
+        all_implicit: bool = False,
+    ) -> None:
+        self.meshes, self.form, self.data = meshes, meshes.form, Data(meshes, values)
+        self.parts = [LinearPart(self.data, mesh, span, workers, trusted) for mesh in meshes]
+        self._has_rest = any(self.form.rest.terms)
+        self._linearised = bool(self.form.rest.unknowns) or len(meshes) > 1 or all_implicit
+        needed = self._has_rest or self._linearised
+        self.rest = RestPart(self.data, workers, all_implicit) if needed else None
+        self.differentiates = bool(self.rest and self.rest.differentiates)
+        self._constant: Jacobian | None = None
+
+    def refill(self, values: Values) -> bool:
+        """Bind other values to a constant, linear system, in place, so that its tapes stay valid.
+
+        Nobody else may hold the system. If this fails, it must be discarded.
+        """
+        self.data = Data(self.meshes, values)
+        return self.rest is None and self.parts[0].refill(self.data)
+
+    def initial(self, t: float) -> Array:
+        """Return the first state, lifted onto any obstacle, if the equations can start from it."""
+        y = self.data.initial(t)
+        if self.form.has_obstacle:
+            np.maximum(y, self.data.obstacles(t), out=y)
+        if self.rest:
+            self.rest.check_data(t)
+        for mesh, terms in (
+            zip(self.meshes, self.derivatives(t, y), strict=True) if self.differentiates else ()
+        ):
+            check_parabolic(self.data, mesh, terms, t, _NONLINEAR_SLACK)
+            check_inflow(self.data, mesh, terms, t, _NONLINEAR_SLACK)
+        return y
+
+    def source(self, t: float) -> Array:
+        """Return all sources, and what Neumann data add."""
+        return np.concatenate([part.source(t) for part in self.parts])
+
+    def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
+        """Set out = scale·F(t, y) + Σ plus."""
+        rates = [partial(part.rate, t) for part in self.parts]
+        if not self._has_rest:
+            self.meshes.each(rates, y, out, scale, plus)
+            return
+        result = writable(out, self.meshes.size)
+        y = readable(y, result.size, result, may_be_out=False)
+        self.meshes.each(rates, y, result, scale, plus)
+        self._add(t, y, result, scale)
+        deliver(result, out)
+
+    def jacobian(
+        self, t: float, y: Array, linear: Sequence[Any] | None = None, last: Any = None
+    ) -> Split:
+        """Return ∂F/∂y.
+
+        Args:
+            t: The time.
+            y: The state.
+            linear: What stands for each field's A(t), if not that operator itself.
+            last: A Jacobian that may be overwritten, which saves making its factors anew.
+        """
+        linear = linear or [part.operator(t) for part in self.parts]
+        if not (self.rest and self._linearised):
+            return linear[0]
+        found = last or self._constant
+        if not (found and all(map(is_, found.linear, linear))):
+            found = Jacobian(linear, self.rest, last.kept if last else {})
+        found.update(t, self._readable(y))
+        self._constant = None if found.kept else found
+        return found
+
+    def time_derivative(self, t: float, y: Array, dt: float, out: Any = None) -> Array | None:
+        """Return ∂F/∂t, as the slope of a chord into the step, in `out` if that is given."""
+        linear = any(part.has_time_derivative for part in self.parts)
+        if not (linear or (self.rest and self.rest.time_dependent)):
+            return None
+        y, h = self._readable(y), CHORD * dt
+        out = np.empty(y.size) if out is None else out
+        for part, *own in (
+            zip(self.parts, *map(self.meshes.split, (y, out)), strict=True) if linear else ()
+        ):
+            part.time_derivative(t, own[0], h, own[1])
+        if self.rest and self.rest.time_dependent:
+            self._add(t, y, out, -1 / h, fresh=not linear)
+            self._add(t + h, y, out, 1 / h)
+        return out
+
+    def derivatives(self, t: float, y: Array) -> list[list[BoundTerm]]:
+        """Return each field's terms in its own derivatives, with the nonlinear ones linearised."""
+        found = [[term for term in part.terms(t) if term.unknown.names] for part in self.parts]
+        if self.rest and self.differentiates:
+            self.rest.linearise(t, self._readable(y), kept := Kept())
+            for entry in self.rest.linearisation.entries:
+                if entry.row == entry.column:
+                    found[entry.row] += self._as_term(entry, self.rest.entry(entry, kept))
+        return found
+
+    def check_flow(self, t: float, y: Array) -> None:
+        """Refuse a state whose own flow enters through a face without data."""
+        if self.differentiates and any(mesh.free for mesh in self.meshes):
+            for mesh, terms in zip(self.meshes, self.derivatives(t, y), strict=True):
+                check_inflow(self.data, mesh, terms, t, _NONLINEAR_SLACK)
+
+    def _as_term(self, entry: Entry, values: Array) -> list[BoundTerm]:
+        """Return the linear term that an entry of N′ stands for, if it holds a derivative."""
+        grid, unknown, arrays = self.meshes.grid, entry.unknown, [values]
+        if (place := unknown.place) and place.boundary != "own":
+            axis = self.meshes.names.index(place.along)
+            cells = widths(grid.nodes[axis], place.boundary == "periodic")
+            arrays.append(grid.along(axis, (place.side - 0.5) * cells))
+            unknown = unknown._but(names=tuple(sorted((*unknown.names, place.along))))
+        label = Label("the nonlinear term in {}", (unknown,))
+        return [BoundTerm(label, unknown, "explicit", 1.0, arrays)] if unknown.names else []
+
+    def _add(self, t: float, y: Array, out: Array, scale: float, fresh: bool = False) -> None:
+        assert self.rest
+        if not self.rest.add(t, y, out, scale, fresh):
+            self.source(t)  # If a source is not finite, this says which.
+
+    def _readable(self, y: Array) -> Array:
+        return readable(y, self.meshes.size, _NO_VECTOR)

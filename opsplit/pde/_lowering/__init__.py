@@ -1,0 +1,46 @@
+"""The passes from a statement to a `Form`, which knows no grid and no number."""
+
+from ._cells import (
+    AtCellFace,
+    CellMean,
+    Gap,
+    OffBoundary,
+    OnBoundary,
+    ShareOfDivergence,
+    grouped,
+    jumping,
+    masked,
+    on_axis,
+)
+from ._derivatives import known
+from ._form import FieldForm, Form, lower
+from ._linear import LinearTerms, Place
+from ._linearisation import Entry
+from ._passes import coupled_groups
+from ._rest import SCALE, so_far
+from ._terms import Term, terms_of
+
+__all__ = [
+    "SCALE",
+    "AtCellFace",
+    "CellMean",
+    "Entry",
+    "FieldForm",
+    "Form",
+    "Gap",
+    "LinearTerms",
+    "OffBoundary",
+    "OnBoundary",
+    "Place",
+    "ShareOfDivergence",
+    "Term",
+    "coupled_groups",
+    "grouped",
+    "jumping",
+    "known",
+    "lower",
+    "masked",
+    "on_axis",
+    "so_far",
+    "terms_of",
+]

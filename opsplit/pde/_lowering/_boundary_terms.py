@@ -1,0 +1,165 @@
+"""Boundary conditions that no difference matrix can hold, as terms that act on their face alone."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .._statement import SIDES, Boundary
+from .._symbolic import (
+    DERIVATIVE,
+    SPACE,
+    UNKNOWN,
+    VARIABLE,
+    CellFace,
+    Derivative,
+    Expression,
+    Label,
+    Unknown,
+    Variable,
+    along,
+    factors_of,
+    jumps_along,
+    product_of,
+    rewrite,
+    where,
+)
+from ._cells import OnBoundary, averaged, on_axis
+from ._derivatives import differentiated
+from ._fluxes import share_of_divergence
+from ._terms import Term, terms_of
+
+
+class BoundaryValue(NamedTuple):
+    """A formula on one face, with the face's coordinate put in."""
+
+    name: str
+    end: int
+    formula: Expression
+
+    @classmethod
+    def on(cls, name: str, end: int, at: Expression, formula: Expression) -> "BoundaryValue":
+        """Return a formula on the face that lies at a coordinate."""
+        variable, formula = Variable(name), differentiated(formula)
+        return cls(name, end, rewrite(formula, VARIABLE, lambda x: at if x is variable else x))
+
+    def mask(self, derivative: int = 1) -> Expression:
+        """Return what a Neumann datum of 1 on the face adds to a derivative."""
+        return on_axis(self.name, OnBoundary(self.end, derivative))
+
+    def weighted(self, weight: Expression, formula: Expression | None = None) -> Expression:
+        """Return a weight times this formula or another. Off the face, it need not be finite."""
+        if formula is None:  # Its Jacobian then joins the line solves across the face.
+            formula = _with_unknowns(self.formula, self._on_face)
+        if any(term.nonlinear for term in terms_of(formula)):
+            formula = where(self.mask(), formula, 0)
+        return weight * formula
+
+    def _on_face(self, unknown: Unknown) -> Unknown:
+        return unknown._but(place=CellFace(self.name, self.end, "own"))
+
+    def __str__(self) -> str:
+        return f"the {SIDES[self.end]} face of {self.name}"
+
+
+def _with_unknowns(formula: Expression, change: Any) -> Expression:
+    return rewrite(formula, UNKNOWN, lambda x: change(x) if isinstance(x, Unknown) else x)
+
+
+def with_neumann_data(term: Term, data: Mapping[str, Sequence[BoundaryValue]]) -> Iterator[Term]:
+    """Yield a term, and what its derivatives gain from each field's Neumann data.
+
+    The matrices give those derivatives for data of zero.
+    """
+
+    def gain(unknown: Unknown) -> list[Expression]:
+        own = [datum for datum in data[unknown.field] if datum.name in unknown.names]
+        if len(set(unknown.names)) < 2:
+            return [datum.weighted(datum.mask(len(unknown.names))) for datum in own]
+        terms = []
+        for datum in own:
+            [other] = set(unknown.names) - {datum.name}
+            if jumps_along(datum.formula, other):
+                raise ValueError(
+                    f"{unknown} needs the derivative along {other} of the condition on {datum}, "
+                    "which jumps; smooth it, or use conservation form and Flux"
+                )
+            weight = datum.mask()
+            for first in own:  # A corner is counted once.
+                if first.name < datum.name:
+                    weight = weight * (1 - first.mask())
+            terms.append(datum.weighted(weight, _with_unknowns(along(datum.formula, other), whole)))
+        return terms
+
+    def whole(unknown: Unknown) -> Any:
+        return sum(gain(unknown), unknown)
+
+    yield (term := term.but(factors=tuple(_with_unknowns(one, whole) for one in term.factors)))
+    words = term.label.words + ", with the condition on its face (in which b must not be 0),"
+    for added in () if term.unknown is None else gain(term.unknown):
+        yield from term.but(origin=term.label._replace(words=words)).times(added)
+
+
+def with_flux_faces(
+    stated: Sequence[Term], name: str, faces: Sequence[Boundary], ends: Sequence[Expression]
+) -> tuple[list[Term], list[Term]]:
+    """Return terms in conservation form along a variable, and what its Flux faces let in."""
+    if not any(face.kind == "flux" for face in faces):
+        return list(stated), []
+    found = [_as_divergence(term, name) for term in stated]
+    written = sum(_has_divergence(term, name) for term in stated)
+    outers = [_outer(term, name) for term in found if _has_divergence(term, name)]
+    for term in found:
+        if (order := _loose_order(term, name)) > bool(written):
+            raise ValueError(
+                f"{name} has a Flux face, but {term.label} is not part of a flux; write it inside "
+                f"(…).d({name}), or give the face Neumann{' or Robin' * (order == 1)}"
+            )
+    if not (written == len(outers) == 1):
+        outers = [[factor for factor in outer if factor._has(SPACE)] for outer in outers]
+    if len({frozenset(Counter(outer).items()) for outer in outers}) > 1:
+        raise ValueError(
+            f"{name} has a Flux face, but its brackets have different factors in front, so they "
+            "have no common flux; write them as one bracket"
+        )
+    entering: list[Term] = []
+    for end, face in enumerate(faces):
+        if face.kind == "flux" and face.data is not None:
+            flux = BoundaryValue.on(name, end, ends[end], face.data)
+            if not outers:
+                raise ValueError(f"{flux} has a Flux, but the equation has no term (…).d({name})")
+            weight = share_of_divergence(CellFace(name, end, "open")) * flux.mask()
+            outer = Term(tuple(averaged(outers[0], name)), origin=Label(f"the Flux on {flux}"))
+            flux = flux._replace(formula=product_of(averaged([flux.formula])))
+            entering += outer.times(flux.weighted(weight))
+    return found, entering
+
+
+def _as_divergence(term: Term, name: str) -> Term:
+    if term.unknown is None or term.unknown.names != (name, name):
+        return term
+    divergence = Derivative(name, False, of=(term.unknown._but(names=(name,)),))
+    return term.but(factors=(*term.factors, divergence), unknown=None)
+
+
+def _has_divergence(term: Term, name: str) -> bool:
+    return any(node.along == name for node in term.divergences)
+
+
+def _outer(term: Term, name: str) -> list[Expression]:
+    """Return the factors in front of a term's flux divergence."""
+    factors = factors_of(*term.parts)
+    inside = [factor for factor in factors if factor._has(DERIVATIVE)]
+    if len(inside) > 1 or not isinstance(inside[0], Derivative):
+        raise ValueError(
+            f"{name} has a Flux face, but {term.label} is no multiple of one bracket; "
+            "expand its derivatives by hand"
+        )
+    return [factor for factor in factors if not factor._has(DERIVATIVE)]
+
+
+def _loose_order(term: Term, name: str) -> int:
+    """Return the highest order of the derivatives along a variable that stand in no flux."""
+    loose = (
+        x for part in factors_of(*term.parts) if not part._has(DERIVATIVE) for x in part._unknowns
+    )
+    return max((len(one.names) for one in loose if name in one.names), default=0)

@@ -1,0 +1,6 @@
+"""The solution of a problem: its values, integrals, pictures and files."""
+
+from ._solution import Solution
+from ._storage import Part
+
+__all__ = ["Part", "Solution"]

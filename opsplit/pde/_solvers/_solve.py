@@ -1,0 +1,266 @@
+"""Solving a problem on one grid."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._advice import advise, subject
+from ..._arrays import real
+from ...combination import Runner, report_progress
+from ...combination._internal import require, showing_progress
+from ...grids import Grid
+from ...integrators import AMFR_W2, Method, StabilityWarning, Trajectory, integrate
+from ...integrators._internal import checked_max_step, output_times, watched
+from .._analysis import review
+from .._discrete import Meshes, SemiDiscrete, bytes_for, meshes_of
+from .._problem import Problem
+from .._results import Part, Solution
+from .._stepping import Interior, Stepper
+from .._symbolic import Array, field_name
+
+_CHECKS = 64  # In a span, of where a nonlinear flow enters.
+
+
+class Stepping(NamedTuple):
+    """The arguments of `solve` that every solve takes."""
+
+    steps: int | None = None
+    rtol: float | None = None
+    atol: float | Mapping[Any, float] | None = None
+    t_eval: ArrayLike | None = None
+    damping: int = 0
+    hook: Callable[..., Any] | None = None
+    max_step: float | None = None
+    breakpoints: ArrayLike | None = None
+
+
+def solve(
+    problem: Problem,
+    t_span: tuple[float, float],
+    method: Method = AMFR_W2,
+    *,
+    level: int | Sequence[int] = 0,
+    steps: int | None = None,
+    rtol: float | None = None,
+    atol: float | Mapping[Any, float] | None = None,
+    t_eval: ArrayLike | None = None,
+    damping: int = 0,
+    hook: Callable[..., Any] | None = None,
+    workers: int | None = None,
+    max_step: float | None = None,
+    breakpoints: ArrayLike | None = None,
+    progress: bool = False,
+) -> Solution:
+    """Solve a problem on one full grid.
+
+    Args:
+        problem: The equation, axes, initial value and boundaries.
+        t_span: The first and the last time.
+        method: A W-method or an ADI scheme.
+        level: How often to halve the intervals, of all axes or of each.
+        steps: The number of equal steps, to which switches of the data add. Without it, the steps
+            follow `rtol` and `atol`.
+        rtol: The relative local error per step; 1e-5 unless given.
+        atol: The absolute one. The default is 1e-8 times the size of the solution, or less for a
+            smaller `rtol`. In a system each field has its own, and a mapping may give them.
+        t_eval: The times to keep. The default is the last alone.
+        damping: How many of the first steps to damp. Use 2 for data with a kink or a jump.
+        hook: Called as `hook(t, values, *coordinates)` after each step. It returns new values, or
+            changes them in place. The values of a system have the field as their first axis.
+        workers: The threads that share a large grid. The default is one per core.
+        max_step: The longest step.
+        breakpoints: Times at which the data jump, beside those that opsplit finds.
+        progress: Whether to show a bar once the solve has taken a second.
+
+    Examples:
+        >>> import opsplit as op
+        >>> [x] = op.variables("x")
+        >>> rod = op.Problem(op.u.d(x, x), {x: op.Axis.uniform(0, 1, 64)}, 1, op.Dirichlet(0))
+        >>> print(f"{op.solve(rod, (0, 0.1), damping=2)(0.5):.3f}")
+        0.474
+    """
+    if len(t_span) == 2 and t_span[1] == np.inf:
+        raise ValueError("t_span must end at a finite time; for a steady state, use solve_steady")
+    stepping = Stepping(steps, rtol, atol, t_eval, damping, hook, max_step, breakpoints)
+    with showing_progress() if progress else nullcontext():
+        threads = Runner(workers).threads
+        return solve_grid(problem, t_span, method, level, stepping, threads=threads, alone=True)
+
+
+def solve_grid(
+    problem: Problem,
+    t_span: tuple[float, float],
+    method: Method,
+    level: int | Sequence[int],
+    stepping: Stepping,
+    *,
+    threads: int = 1,
+    halvings: int | None = None,
+    alone: bool = False,
+) -> Solution:
+    """Do as `solve` does. With `halvings`, each of the equal steps is halved so often.
+
+    Unless the grid stands `alone`, it may be as coarse as a combination likes.
+    """
+    levels, span = levels_of(problem, level), (t_span[0], t_span[-1])
+    if (kept := len(output_times(t_span, stepping.t_eval))) > 1:
+        shape = shape_of(problem, levels)
+        require(
+            bytes_for(shape, kept, len(problem._form.fields)), f"keeping {kept} times of {shape}"
+        )
+    whole = [([*range(len(problem._form.fields))], problem._form)]
+    groups, results, steps = whole if stepping.hook else problem._form.independent, [], 0
+    with advising(problem, levels, span, type(method), stepping.steps, stepping.damping):
+        for done, (rows, form) in enumerate(groups):
+            meshes = meshes_of(form, problem.axes, levels, problem._values)
+            stepper = Stepper.for_run(
+                meshes, problem._values, span, method, threads, problem._trusted
+            )
+            own = stepping._replace(atol=_atol(stepping.atol, problem, rows, meshes.grid))
+            path = _run(stepper, span, method, own, halvings, (done, len(groups)))
+            if not problem._trusted and span[1] > span[0]:
+                review(stepper.equations, path.t[-1], path.y[-1], wiggles=alone)
+            stepper.leave()
+            results.append((rows, meshes.shaped(path.y)))
+            steps = max(steps, path.steps)
+    return solution_of(problem, path.t, [(1.0, meshes.own_grid(), gathered(results))], steps)
+
+
+def _run(
+    stepper: Stepper,
+    span: tuple[float, float],
+    method: Method,
+    stepping: Stepping,
+    halvings: int | None,
+    turn: tuple[int, int],
+) -> Trajectory:
+    """Step one system through the span. `turn` says which of how many runs this is."""
+    system, steps, hook = stepper.equations, stepping.steps, stepping.hook
+    monitor, interior = _Monitor(system, span, turn), None
+    if len(system.meshes) > 1 and halvings is None and isinstance(steps, Integral) and steps > 0:
+        monitor.dt = min((span[1] - span[0]) / steps, checked_max_step(stepping.max_step))
+    if isinstance(steps, int) and not hook:
+        interior = Interior.of(system, span[0], steps * 2 ** (halvings or 0))
+    driver = watched(interior.ode if interior else stepper, monitor)
+    driver.halvings, options = halvings, stepping._asdict()
+    options["hook"] = hook and _hooked(hook, system.meshes)
+    path = integrate(
+        driver, np.zeros(interior.size) if interior else monitor.initial(), span, method, **options
+    )
+    if hook and not np.isfinite(path.y).all():
+        raise ValueError("the hook put NaN or infinity into the solution")
+    return Trajectory(path.t, interior.restore(path.y), path.steps) if interior else path
+
+
+def _hooked(hook: Callable[..., Any], meshes: Meshes) -> Callable[[float, Array], None]:
+    """Return a user's hook as one for flat states. It gets copies, which it may keep."""
+
+    def after_step(t: float, y: Array) -> None:
+        nodes = (x.copy() for x in meshes.grid.coordinates)
+        new = hook(t, given := meshes.shaped(y.copy()), *nodes)
+        meshes.shaped(y)[...] = given if new is None else real(new, "the result of the hook")
+
+    return after_step
+
+
+class _Monitor:
+    """Looks at the state now and then, and reports progress.
+
+    Attributes:
+        dt: The length of equal steps, while the growth of the kinetics is checked against it.
+    """
+
+    def __init__(self, system: SemiDiscrete, span: tuple[float, float], turn: Any) -> None:
+        self._system, self._span, self._turn, self._checked, self.dt = (
+            system,
+            span,
+            turn,
+            span[0],
+            0.0,
+        )
+
+    def initial(self) -> Array:
+        """Return the first state."""
+        self._check_growth(self._span[0], y := self._system.initial(self._span[0]))
+        return y
+
+    def __call__(self, t: float, y: Array) -> None:
+        (start, end), (done, runs) = self._span, self._turn
+        self._check_growth(t, y)
+        if t - self._checked >= (end - start) / _CHECKS or t == end:
+            self._checked = t
+            self._system.check_flow(t, y)
+        report_progress((done + (t - start) / (end - start)) / runs)
+
+    def _check_growth(self, t: float, y: Array) -> None:
+        if self.dt and self._system.rest and self._system.rest.outgrows(t, y, self.dt):
+            advise(
+                "kinetics",
+                f"near t = {t:.6g} the kinetics grow faster than steps of {self.dt:.2g} can "
+                "follow; take more steps, or give rtol",
+                StabilityWarning,
+            )
+            self.dt = 0.0
+
+
+def levels_of(problem: Problem, level: int | Sequence[int]) -> tuple[int, ...]:
+    """Return one level per axis."""
+    levels = tuple(level) if isinstance(level, Sequence) else (level,) * len(problem.axes)
+    if len(levels) != len(problem.axes):
+        raise ValueError(f"level must be one number, or one for each of {problem.names}")
+    if not all(type(one) is int for one in levels):  # A kept grid would take 1.0 for 1.
+        shape_of(problem, levels)
+    return levels
+
+
+def shape_of(problem: Problem, levels: Sequence[int]) -> tuple[int, ...]:
+    """Return the shape of a grid without making it."""
+    return tuple(axis.points(level) for axis, level in zip(problem.axes, levels, strict=True))
+
+
+@contextmanager
+def advising(problem: Problem, levels: Sequence[int], *settings: Any) -> Iterator[None]:
+    """Name the solve inside, so that a loop over its values shows each warning once."""
+    token = subject.set(lambda: repr((problem._form.serial, shape_of(problem, levels), settings)))
+    try:
+        yield
+    finally:
+        subject.reset(token)
+
+
+def gathered(results: Sequence[tuple[list[int], Array]]) -> Array:
+    """Return the values of groups of fields, by time and field, in the order of the fields."""
+    if len(results) == 1:
+        return results[0][1]
+    order = np.argsort([row for rows, _ in results for row in rows])
+    return np.concatenate([values for _, values in results], axis=1)[:, order]
+
+
+def solution_of(problem: Problem, t: Array, parts: Sequence[Part], steps: int | None) -> Solution:
+    """Return the solution of a problem on some grids."""
+    axes = zip(problem.names, problem.axes, strict=True)
+    return Solution(
+        problem.names,
+        t,
+        parts,
+        steps,
+        problem.order,
+        fields=problem.fields,
+        unbounded=[name for name, axis in axes if not axis.bounded],
+        parameters=problem.parameters,
+    )
+
+
+def _atol(atol: Any, problem: Problem, rows: list[int], grid: Grid) -> Any:
+    """Return the absolute tolerance of some fields."""
+    names = problem.fields
+    if not isinstance(atol, Mapping):
+        per_entry = names and atol is not None and np.size(atol) == len(names) * grid.size
+        return np.reshape(atol, (len(names), -1))[rows].ravel() if per_entry else atol
+    if (given := {field_name(key): one for key, one in atol.items()}).keys() != set(names):
+        raise ValueError(f"atol must be one number, or a mapping with one for each of {names}")
+    return np.repeat([given[names[row]] for row in rows], grid.size)

@@ -1,0 +1,34 @@
+"""Reading and checking what the user gave: fields, equations and boundary conditions."""
+
+from ._boundaries import (
+    Condition,
+    Dirichlet,
+    Flux,
+    Free,
+    Linear,
+    Neumann,
+    Periodic,
+    Robin,
+    Symmetric,
+)
+from ._reading import MAX_AXES, check_symbols, read_axes, read_statement
+from ._records import SIDES, Boundary, Statement
+
+__all__ = [
+    "MAX_AXES",
+    "SIDES",
+    "Boundary",
+    "Condition",
+    "Dirichlet",
+    "Flux",
+    "Free",
+    "Linear",
+    "Neumann",
+    "Periodic",
+    "Robin",
+    "Statement",
+    "Symmetric",
+    "check_symbols",
+    "read_axes",
+    "read_statement",
+]

@@ -1,0 +1,6 @@
+"""One run in time: its factors, its tapes, and what happens around each step."""
+
+from ._interior import Interior
+from ._stepper import Stepper
+
+__all__ = ["Interior", "Stepper"]

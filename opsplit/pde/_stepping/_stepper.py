@@ -1,0 +1,159 @@
+"""One run in time."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from ..._runtime.tape import replayable
+from ...integrators import Method, Split
+from ...integrators._internal import Around, Driver, Schedule, Workspace, advance, needs
+from .._analysis import Breakpoints
+from .._discrete import SemiDiscrete
+from .._symbolic import Array, Values
+from ._lagging import LaggedFactors
+from ._lift import Lift
+from ._obstacle import Obstacles
+from ._whole import WholeSystem
+
+
+class Stepper(Driver):
+    """Takes the steps of a system, and holds all that a run changes: factors, tapes and scratch.
+
+    It finds the breakpoints of the data, and knows what happens around each step.
+    """
+
+    def __init__(self, system: SemiDiscrete, span: tuple[float, float]) -> None:
+        self.equations, self._span = system, span
+        self.fields, self.graded = len(system.meshes), system.form.has_obstacle
+        self._in_place: dict[str, _InPlace] = {}
+        self._lasting: dict[str, Workspace] | None = None
+        self._settings: Any = None
+
+    @classmethod
+    def for_run(
+        cls, meshes: Any, values: Values, span: tuple[float, float], method: Method, *how: Any
+    ) -> "Stepper":
+        """Return a stepper for a run: one that the last run has left, if it takes these values.
+
+        `how` holds the other arguments of `SemiDiscrete`. Call `leave` after the run.
+        """
+        try:
+            spare: Any = meshes.spare.pop()
+        except IndexError:
+            spare = None
+        if spare and spare._settings[0] is method and spare._settings[1:] == (span, how):
+            spare._lasting = spare._lasting or {}
+            if spare.equations.refill(values):
+                return spare
+        stepper = cls(SemiDiscrete(meshes, values, span, *how), span)
+        stepper._settings = method, span, how
+        return stepper
+
+    def leave(self) -> None:
+        """Offer this stepper to the next run on its meshes, if that can repay."""
+        meshes, self.watch = self.equations.meshes, None
+        reusable = meshes.form.constant_and_linear and len(meshes) == 1
+        if reusable and meshes.kept and needs(self._settings[0]).kernels_only:
+            meshes.spare[:] = [self]
+
+    @cached_property
+    def system(self) -> WholeSystem:
+        """The whole system, with the motion of the Dirichlet nodes and the push of obstacles."""
+        return WholeSystem(self.equations, self._span, self._breakpoints, self._obstacles)
+
+    def workspace(self, role: str, like: Array, factors: int) -> Workspace:
+        """Return a workspace. From the second run on, they last with their factors and tapes."""
+        if self._lasting is None:
+            return super().workspace(role, like, factors)
+        if role not in self._lasting:
+            self._lasting[role] = Workspace(like, factors, lasting=True)
+        return self._lasting[role]
+
+    def schedule(self, start: float, end: float) -> Schedule:
+        """Return how the data change over the span that is about to be stepped."""
+        if (start, end) != self._span:
+            self._span = start, end
+            del self._breakpoints, self.system
+        return self._breakpoints.schedule
+
+    def foresees(self) -> bool:
+        """Return whether the data are smooth between the times of the schedule."""
+        return self._breakpoints.complete
+
+    def outpaces(self, dt: float) -> float | None:
+        """Return a time in that span at which the data oscillate within such a step, if any."""
+        return self._breakpoints.outpaces(dt)
+
+    def impose(self, t: float, y: Array) -> None:
+        """Set the Dirichlet nodes, if their data depend on t."""
+        if self.system.moves_nodes:
+            self.equations.data.prescribe(t, y)
+
+    def step(
+        self, method: Method, t: float, y: Array, dt: float, work: Workspace, most: int = 1
+    ) -> int:
+        """Advance y in place by one equal step or more, up to so many, and return how many."""
+        system: Any = self.equations
+        if factors := needs(method).factors:
+            if factors not in self._in_place:
+                self._in_place[factors] = _InPlace(system, lagging=factors == "any")
+            system = self._in_place[factors]
+            most = system.prepare(t, dt, most if all(map(replayable, self._around)) else 1)
+        if self._obstacles:
+            self._obstacles.prepare(t, y)
+        return advance(method, system, t, y, dt, work, most, self._around)
+
+    @cached_property
+    def _breakpoints(self) -> Breakpoints:
+        return Breakpoints(self.equations.data, self._span)
+
+    @cached_property
+    def _obstacles(self) -> Obstacles | None:
+        return Obstacles(self.equations, self._span) if self.graded else None
+
+    @cached_property
+    def _around(self) -> Sequence[Around]:
+        """What wraps each step, from the outermost to the innermost."""
+        moving = any(mesh.time_dependent for mesh in self.equations.meshes)
+        lift = Lift(self.equations, self._span) if moving else None
+        return [one for one in (self._obstacles, lift) if one]
+
+
+class _InPlace:
+    """The system for a method that keeps no Jacobian, so that each may overwrite the last.
+
+    With `lagging`, the method also takes the factors of a nearby operator.
+    """
+
+    def __init__(self, system: SemiDiscrete, lagging: bool) -> None:
+        self._system, self.rate = system, system.rate
+        self._lagged = [LaggedFactors.of(part) if lagging else None for part in system.parts]
+        self._jacobian: Any = None
+        self._slope: Array | None = None
+
+    @property
+    def __replayable__(self) -> object:
+        parts, rest = zip(self._system.parts, self._lagged, strict=True), self._system.rest
+        if not all(x.replayable and (lagged or not x.time_dependent) for x, lagged in parts):
+            return None
+        if rest and not (rest.replayable and replayable(self._jacobian)):
+            return None
+        return (True, *[lagged.current for lagged in self._lagged if lagged])
+
+    def prepare(self, t: float, dt: float, most: int) -> int:
+        """Get ready for up to so many steps from t, and return for how many that was possible."""
+        for lagged in filter(None, self._lagged):
+            most = lagged.prepare(t, dt, most if self._system.parts[0].replayable else 1)
+        return most
+
+    def jacobian(self, t: float, y: Array) -> Split:
+        """Return ∂F/∂y."""
+        pairs = zip(self._system.parts, self._lagged, strict=True)
+        linear = [lagged.at(t) if lagged else part.operator(t) for part, lagged in pairs]
+        self._jacobian = self._system.jacobian(t, y, linear, self._jacobian)
+        return self._jacobian
+
+    def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
+        """Return ∂F/∂t."""
+        self._slope = self._system.time_derivative(t, y, dt, self._slope)
+        return self._slope
