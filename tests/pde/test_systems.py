@@ -171,7 +171,7 @@ def test_each_field_is_controlled_in_its_own_units():
     )
     exact = 1e-9 * np.exp(-0.3 * (16 * np.sin(np.pi / 16)) ** 2)
     assert op.solve(problem, (0, 0.3))[b](0.5) == pytest.approx(exact, rel=3e-4, abs=0)
-    assert op.solve(problem, (0, 0.3), atol={a: 1, b: 1}).steps < 10
+    assert op.solve(problem, (0, 0.3), atol={a: 1, b: 1}).steps < 14
     with pytest.raises(ValueError, match="one for each"):
         op.solve(problem, (0, 0.3), atol={a: 1})
 

@@ -116,10 +116,10 @@ def _conditions(
         if others := own.keys() - equations.keys():
             raise ValueError(f"boundaries names {', '.join(sorted(others))}, which has no equation")
         boundaries = {key: faces for key, faces in boundaries.items() if key not in keys}
-        if not system:  # What names an axis can be meant for this field alone.
-            own = {"u": _by_axis(boundaries, axes) | own.get("u", {})}
     shared, found = _by_axis(boundaries, axes), {name: dict[str, Any]() for name in equations}
     varied = set(_differentiated(equations))
+    if not system and (isinstance(boundaries, Mapping) or not varied):  # They are meant for u.
+        own = {"u": shared | own.get("u", {})}
     for name, axis in axes.items():
         given = {field: own.get(field, {}).get(name) for field in equations}
         idle = [field for field in given if given[field] is None and (field, name) not in varied]
