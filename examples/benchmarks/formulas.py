@@ -48,6 +48,44 @@ def kinds_of_terms():
         yield Figure(f"a step on 257² with {name}", "a linear step", samples, at_most=bound)
 
 
+def costly_terms():
+    def steps(problem):
+        return partial(solve, problem, (0, 0.05), steps=50)
+
+    a, b = op.fields("a b")
+    flow, walls = u.d(x) + y * u.d(y), op.Neumann()
+    linear, spread = steps(square(LINEAR - flow, walls)), 1 + u**2
+    radiating = {x: (walls, op.Neumann(-(u**4))), y: walls}
+    flux = (spread * u.d(x)).d(x) + (spread * u.d(y)).d(y)
+    mixing = {
+        one: one.d(x, x) + one.d(y, y) + share * (other.d(x, x) + other.d(y, y))
+        for one, other, share in ((a, b, 0.5), (b, a, 0.3))
+    }
+    for name, other, fields, bound in (
+        ("faces that move in time", square(LINEAR - flow, op.Dirichlet(ripples(x - t, y))), 1, 2),
+        ("a nonlinear face", square(LINEAR - flow, radiating), 1, 2),
+        ("a nonlinear flux", square(flux, walls), 1, 4),
+        ("cross-diffusion, per field", square(mixing, walls), 2, 6),
+    ):
+        samples = ratios(steps(other), linear, 1 / fields)
+        yield Figure(f"a step on 257² with {name}", "a linear step", samples, at_most=bound)
+
+
+def controlled_step():
+    """FitzHugh and Nagumo's wave, started by a stimulus that switches off."""
+    v, w = op.fields("v w")
+    stimulus, axis = 0.5 * (t < 1) * (x < 0.1), op.Axis.uniform(0, 1, 128)
+    equations = {
+        v: 1e-4 * (v.d(x, x) + v.d(y, y)) + v * (1 - v) * (v - 0.1) - w + stimulus,
+        w: 0.01 * (0.5 * v - w),
+    }
+    run = partial(solve, op.Problem(equations, {x: axis, y: axis}, 0, op.Neumann()), (0, 40))
+    steps = run().steps
+    samples = ratios(run, partial(run, steps=steps))
+    work = "a controlled step of FitzHugh-Nagumo on 129²"
+    yield Figure(work, "an equal step", samples, at_most=3, note=f"{steps} steps")
+
+
 def fewest_steps(error, tolerance):
     ladder = sorted({round(1.1**k) for k in range(15, 90)})
     return first_within(ladder, error, tolerance, confirmed=True)

@@ -64,6 +64,7 @@ class Meshes(list[Mesh]):
     Attributes:
         size: That of a state.
         coordinates: The nodes of each variable as formulas see them.
+        moves_nodes: Whether any Dirichlet data depend on t.
         kept: Whether the grid is small enough to be kept for later solves.
         spare: A stepper that the last run on these meshes has left for the next.
     """
@@ -82,6 +83,7 @@ class Meshes(list[Mesh]):
         for face in self[0].centres:
             self.coordinates[face.name] = moved = self.coordinates[face.name].copy()
             moved[face.nodes] += self[0].off_centre(face)
+        self.moves_nodes = any(face.time_dependent for mesh in self for face in mesh.dirichlet)
         self.kept, self.spare = self.size <= _MOST_KEPT, list[Any]()
         self._constants: tuple[object, dict[Any, Cache]] = None, {}
 

@@ -61,7 +61,7 @@ class Discretisation(Driven):
     def source(self, t: float) -> Array:
         """Return b: the sources, what flux data add, and the speed of Dirichlet data."""
         source, whole = self._system.source(t), self._stepper.system
-        return source + whole.speed(t) if whole.moves_nodes else source
+        return source + whole.speed(t) if self._system.meshes.moves_nodes else source
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""

@@ -54,7 +54,8 @@ class Lift:
         """Turn the state at the end of the step into y."""
         for lift, own in zip(self._lifts, self._meshes.split(y), strict=True):
             lift.add(_AT_THE_END, own, own)
-            lift.prescribe(own)
+            if self._meshes.moves_nodes:
+                lift.prescribe(own)
 
     def rate(self, t: float, v: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, v) + Σ plus."""

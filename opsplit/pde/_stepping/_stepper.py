@@ -86,7 +86,7 @@ class Stepper(Driver):
 
     def impose(self, t: float, y: Array) -> None:
         """Set the Dirichlet nodes, if their data depend on t."""
-        if self.system.moves_nodes:
+        if self.equations.meshes.moves_nodes:
             self.equations.data.prescribe(t, y)
 
     def step(

@@ -16,11 +16,7 @@ _SPEED_STEP = 1e-4  # Of a stretch of time in which the data are smooth, for the
 
 
 class WholeSystem:
-    """y′ = F(t, y), plus the speed of the Dirichlet nodes and the push of any obstacles.
-
-    Attributes:
-        moves_nodes: Whether any Dirichlet data depend on t.
-    """
+    """y′ = F(t, y), plus the speed of the Dirichlet nodes and the push of any obstacles."""
 
     def __init__(
         self,
@@ -31,11 +27,10 @@ class WholeSystem:
     ) -> None:
         self._system, self._span = system, span
         self._breakpoints, self._obstacles = breakpoints, obstacles
-        self.moves_nodes = any(x.time_dependent for mesh in system.meshes for x in mesh.dirichlet)
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""
-        if self.moves_nodes:
+        if self._system.meshes.moves_nodes:
             plus = [*plus, (scale, self.speed(t))]
         if self._obstacles:
             (start, end), y = self._span, np.ascontiguousarray(y, float)
@@ -50,7 +45,7 @@ class WholeSystem:
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
         """Return ∂F/∂t, to within O(dt)."""
         found = self._system.time_derivative(t, y, dt)
-        if not self.moves_nodes:
+        if not self._system.meshes.moves_nodes:
             return found
         own = (self.speed(t + CHORD * dt) - self.speed(t)) / (CHORD * dt)
         return own if found is None else found + own
