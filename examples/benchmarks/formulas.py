@@ -50,7 +50,7 @@ def kinds_of_terms():
 
 def costly_terms():
     def steps(problem):
-        return partial(solve, problem, (0, 0.05), steps=50)
+        return partial(solve, problem, (0, 0.2), steps=200)
 
     a, b = op.fields("a b")
     flow, walls = u.d(x) + y * u.d(y), op.Neumann()

@@ -89,6 +89,24 @@ def varying(function: InTime, time: float) -> float:
     return marked
 
 
+class _VaryingArray(np.ndarray[Any, Any]):
+    function: InTime
+    time: float
+
+
+def varying_array(function: InTime, time: float) -> Array:
+    """Return a flat array for a kernel of ours, which a replay computes for each step's time.
+
+    The function takes an array of times, and returns a contiguous row for each.
+    """
+    values = function(np.array([time]))[0]
+    if not _recorder.get():
+        return values
+    marked = values.view(_VaryingArray)
+    marked.function, marked.time = function, time
+    return marked
+
+
 def _address(array: NDArray[Any]) -> int:
     """Return `array.ctypes.data` in a fifth of the time, from where NumPy's C interface has it."""
     return c_size_t.from_address(id(array) + object.__basicsize__).value
@@ -149,7 +167,7 @@ class Tape:
         self, calls: list[Any], state: Array, time: float, threads: int, listeners: list[Any]
     ) -> None:
         self._alive, self._threads, self._listeners = calls, threads, listeners
-        uses: dict[InTime, list[tuple[int, float]]] = defaultdict(list)
+        uses: dict[tuple[InTime, bool], list[tuple[int, float]]] = defaultdict(list)
         self._state, self._address = state, (first := _address(state))
         codes, values, rows, state_slots = "", list[Any](), [], []
         for kernel, count, args in calls:
@@ -159,16 +177,15 @@ class Tape:
             values += 0, *words
             rows.append((_task(kernel, args).address, count, at))
             for one in args:
-                if isinstance(one, np.ndarray):
-                    if 0 <= values[at] - first < state.nbytes:
-                        state_slots.append(at)  # The state, or one of its fields.
-                    at += one.ndim
-                elif type(one) is _Varying:
-                    uses[one.function].append((at, one.time - time))
-                at += 1
+                if isinstance(one, _Varying | _VaryingArray):
+                    uses[one.function, type(one) is _Varying].append((at, one.time - time))
+                elif isinstance(one, np.ndarray) and 0 <= values[at] - first < state.nbytes:
+                    state_slots.append(at)  # The state, or one of its fields.
+                at += 1 + (one.ndim if isinstance(one, np.ndarray) else 0)
         slots = [slot for own in uses.values() for slot, _ in own]
         self._varying = [
-            (one, np.array([offset for _, offset in own])) for one, own in uses.items()
+            (*key, *np.unique([offset for _, offset in own], return_inverse=True))
+            for key, own in uses.items()
         ]
         self._calls, self._slots = np.array(rows, np.int64), np.array(slots, np.int64)
         self._words = np.frombuffer(bytearray(struct.pack(codes, *values)), np.int64)
@@ -176,16 +193,18 @@ class Tape:
 
     def play(self, state: Array, time: float, dt: float, steps: int) -> bool:
         """Take some steps of another state from another time, unless the data are not finite."""
-        table = np.empty((steps, self._slots.size))
-        if self._varying:
-            starts, column = time + dt * np.arange(steps), 0
-            for function, offsets in self._varying:  # One call gives all of a function's times.
-                times = np.add.outer(starts, offsets).ravel()
-                times[:] = function(times)
-                table[:, column : column + offsets.size] = times.reshape(steps, -1)
-                column += offsets.size
-            if not np.isfinite(table).all():
+        table, alive, column = np.empty((steps, self._slots.size), np.int64), [], 0
+        for function, is_number, offsets, uses in self._varying:
+            times = np.add.outer(time + dt * np.arange(steps), offsets).ravel()
+            alive.append(values := function(times))  # One call gives all of a function's times.
+            if not np.isfinite(values).all():
                 return False
+            if is_number:
+                words = np.full(times.shape, values).view(np.int64)
+            else:
+                words = _address(values) + values.strides[0] * np.arange(times.size)
+            table[:, column : column + uses.size] = words.reshape(steps, -1)[:, uses]
+            column += uses.size
         for expect in self._listeners:
             expect(steps)
         if state is not self._state:
@@ -193,7 +212,7 @@ class Tape:
             self._state, self._address = state, address
         rest: Any = (
             self._slots,
-            table.view(np.int64),
+            table,
             self._threads,
             np.zeros(DONE + 1, np.int64),
             YIELD,

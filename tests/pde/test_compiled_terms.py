@@ -132,7 +132,7 @@ def test_sources_that_fill_a_large_grid(source, library, monkeypatch):
     for time in 0.1, 0.7, 0.2, 0.1:
         exact = system.grid.flatten(source(*system.grid.coordinates, time))
         assert_allclose(rate(system, time, system.initial()), exact, rtol=1e-13, atol=1e-15)
-    assert any(one._passes for one in system._system.rest._passes.values())
+    assert any(any(one._large.values()) for one in system._system.rest._passes.values())
 
 
 @pytest.mark.filterwarnings("ignore:.*the data swing")

@@ -1,7 +1,7 @@
 """Cutting a span into stretches on which a smooth formula hides no pulse and no oscillation."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,10 +29,10 @@ class Oscillations(NamedTuple):
 def oscillations(samples: Samples, times: Array, switches: Array) -> Oscillations:
     """Halve the stretches between switches until a cubic fits the formula at all given times."""
     edges, values = np.union1d(times[[0, -1]], switches), samples.values(times)
-    known = np.ma.masked_invalid(values)
-    size = float(np.ma.filled(known.ptp(axis=0).max(), 0.0))
+    highest, lowest = np.fmax.reduce(values), np.fmin.reduce(values)  # They pass over NaN.
+    size = float(_largest(highest - lowest))
     knots, when, within = [times[:0]], 0.0, math.inf
-    if not size > 1e-12 * np.ma.filled(abs(known).max(), 0.0):
+    if not size > 1e-12 * max(_largest(highest), _largest(lowest)):
         return Oscillations(times[:0])
     hair = 256 * np.spacing(np.abs(edges).max())
     clear = switches.searchsorted(times - hair) == switches.searchsorted(times + hair, "right")
@@ -58,12 +58,14 @@ def _misfit(samples: Samples, low: Array, width: Array, times: Array, values: Ar
     own = samples.values((low[:, None] + width[:, None] * _NODES).ravel())
     own = own.reshape(low.size, _NODES.size, -1)
     cubics = _FIT @ own
-    misfit = np.nan_to_num(np.abs(_POWERS @ cubics - own)).max(axis=(1, 2))
+    misfit = _largest(_POWERS @ cubics - own, (1, 2))
     stretch = np.maximum(low.searchsorted(times, "right") - 1, 0)
     s = (times - low[stretch]) / width[stretch]
     inside = (s >= 0) & (s <= 1)
-    fitted = np.einsum("tp,tpm->tm", np.vander(s[inside], 4), cubics[stretch[inside]])
-    np.maximum.at(
-        misfit, stretch[inside], np.nan_to_num(np.abs(fitted - values[inside])).max(axis=1)
-    )
+    fitted = (np.vander(s[inside], 4)[:, None] @ cubics[stretch[inside]])[:, 0]
+    np.maximum.at(misfit, stretch[inside], _largest(fitted - values[inside], 1))
     return misfit
+
+
+def _largest(values: Array, axis: Any = None) -> Any:
+    return np.fmax.reduce(np.abs(values), axis, initial=0.0)

@@ -1,13 +1,12 @@
 """The values of a problem's formulas on its meshes: initial values, boundary data, obstacles."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ...operators import Band, Difference
 from .._symbolic import FOREIGN, Array, Cache, Expression, Label, Scope, Unknown, Values
 from ._mesh import Face, Mesh
 from ._meshes import Meshes
@@ -71,7 +70,8 @@ class Data:
             with suppress(ValueError):
                 if math.isfinite((found := self.scope(stacked, face).unchecked(formula)).sum()):
                     return found if found.ndim == stacked.ndim else found + 0 * stacked
-        return np.stack(np.broadcast_arrays(*(self.on_face(face, t) for t in times)))
+        whole = self.scope(0.0, face).shape if formula._has(FOREIGN) else ()
+        return np.array([self.on_face(face, t) + np.zeros(whole) for t in times])
 
     def prescribe(self, t: float, y: Array) -> None:
         """Set the Dirichlet nodes of a state that have data. The later face wins in a corner."""
@@ -100,26 +100,21 @@ class Data:
                     )
         return least
 
-    def neumann_terms(self, mesh: Mesh, unknown: Unknown, t: float) -> Iterator[tuple[Face, Array]]:
-        """Yield what Neumann and Robin data add to a derivative on each face.
+    def neumann_term(self, mesh: Mesh, unknown: Unknown, face: Face, times: Array) -> Any:
+        """Return what a face's Neumann or Robin data add to a derivative there, at some times.
 
         A mixed derivative differentiates the data along the face. In a corner of two such faces
         the first axis does so with one-sided differences, and the second with its boundary rows,
         so that the corner is counted once.
         """
-        matrices = mesh.matrices(unknown)
-        for face in mesh.neumann:
-            if (across := matrices.get(face.axis)) is not None:
-                assert isinstance(across, Difference)
-                values = across.data_weights[face.end] * self.on_face(face, t)
-                for other in matrices.keys() - {face.axis}:
-                    rows = "loose" if face.axis < other else "everywhere"
-                    along = matrices[other] if unknown.place else mesh.matrix(other, 1, rows=rows)
-                    values = _along_face(along, values + 0 * mesh.grid.coordinates[other], other)
-                yield face, values
-
-
-def _along_face(band: Band, values: Array, axis: int) -> Array:
-    lines, rows = values.swapaxes(axis, -1), np.arange(band.size)
-    columns = (rows + np.array(band.offsets)[:, None]) % band.size
-    return np.asarray((lines[..., columns] * band.weights).sum(axis=-2).swapaxes(axis, -1))
+        matrices: Any = mesh.matrices(unknown)
+        if face.axis not in matrices:
+            return np.zeros(1)
+        values = matrices[face.axis].data_weights[face.end] * self.at_times(face, times)
+        for other in matrices.keys() - {face.axis}:
+            rows = "loose" if face.axis < other else "everywhere"
+            band = matrices[other] if unknown.place else mesh.matrix(other, 1, rows=rows)
+            lines = (values + 0 * mesh.grid.coordinates[other]).swapaxes(other + 1, -1)
+            columns = (np.arange(band.size) + np.array(band.offsets)[:, None]) % band.size
+            values = (lines[..., columns] * band.weights).sum(axis=-2).swapaxes(other + 1, -1)
+        return values

@@ -11,10 +11,11 @@ from ..._runtime.tape import varying
 from ...integrators._internal import Weighted
 from ...operators import KroneckerSum, SplitOperator
 from ...operators._internal import combine, refill
-from .._lowering import Term
-from .._symbolic import TIME, Array, Expression
+from .._lowering import SCALE, OnBoundary, adding, masked, on_axis, so_far
+from .._symbolic import TIME, Array, Expression, Input, sum_of
 from ._data import Data
-from ._mesh import Mesh
+from ._mesh import Face, Mesh
+from ._passes import Pass
 from ._posedness import check_centres, check_inflow, check_parabolic
 from ._terms import BoundTerm, bound_terms, kronecker_terms, split_terms
 
@@ -37,7 +38,8 @@ class LinearPart:
     Attributes:
         time_dependent: Whether A depends on t.
         groups: If it does and is Σ g_k(t)·A_k, those summands. They are built once.
-        replayable: Whether `rate` needs nothing but kernels.
+        has_time_derivative: Whether A or b depends on t.
+        replayable: Whether a tape can repeat the adding of b.
     """
 
     def __init__(
@@ -46,20 +48,20 @@ class LinearPart:
         self.mesh, self._start, self._workers, self._trusted = mesh, span[0], workers, trusted
         self.time_dependent = mesh.field.linear.coefficients._has(TIME)
         self._constant = [term for term in mesh.field.sources if not term.time_dependent]
-        moving = any(face.time_dependent for face in mesh.neumann)
-        self._source_varies = moving or (self.time_dependent and bool(mesh.neumann))
+        self._moving = [x for x in mesh.neumann if x.time_dependent or self.time_dependent]
+        self.has_time_derivative = self.time_dependent or bool(self._moving)
         self._bind(data)
         for t in np.linspace(*span, _CHECKS)[1:] if self.time_dependent else ():
             self._checked(t)
         if len(self._constant) < len(mesh.field.sources):
             self.source(self._start)  # Report data that do not fit, or are not finite.
         self._operator = self._split(self._first)
-        self._sources = {self._start: self._own_source(self._start)}
+        self._source = self._constant_source()
         self._operators: dict[float, SplitOperator] = {}
         separated = None if trusted else mesh.field.separated
         self.groups = [self._group(*pair) for pair in (separated or {}).items()]
         self.groups.sort(key=lambda group: group.gain is not None)
-        self.replayable = not self._source_varies and (bool(self.groups) or not self.time_dependent)
+        self.replayable = not self._moving or self._neumann[0].replayable
 
     def _bind(self, data: Data) -> None:
         self._data = data
@@ -69,8 +71,8 @@ class LinearPart:
     def refill(self, data: Data) -> bool:
         """Put other values into a constant A and b, in place. If that fails, discard the part."""
         self._bind(data)
-        if (source := self._sources[self._start]) is not None:
-            source[:] = self._own_source(self._start)
+        if self._source is not None:
+            self._source[:] = self._constant_source()
         narrow = vars(self).get("_narrow")
         return refill(self._operator, *split_terms(self.mesh, self._first)) and (
             narrow is None or refill(narrow, *split_terms(self.mesh, self._first, True))
@@ -86,7 +88,10 @@ class LinearPart:
         """Return A(t)."""
         if not self.time_dependent or t == self._start:
             return self._operator
-        return _lately(self._operators, t, lambda: self._split(self._checked(t)))
+        if (found := self._operators.get(t)) is None:  # A step asks for two times, repeatedly.
+            found = self._split(self._checked(t))
+            self._operators = dict([*self._operators.items()][-1:]) | {t: found}
+        return found
 
     def narrow_operator(self, t: float) -> SplitOperator:
         """Return A(t) with three-point differences, whose factors are cheap."""
@@ -109,54 +114,63 @@ class LinearPart:
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted) -> None:
         """Set out = scale·(A(t)·y + b(t)) + Σ plus."""
-        source = self._source_at(t)
-        self.apply(t, y, out, scale, plus if source is None else [*plus, (scale, source)])
-
-    @property
-    def has_time_derivative(self) -> bool:
-        """Whether A or b depends on t."""
-        return self.time_dependent or self._source_varies
+        b = self._source
+        self.apply(t, y, out, scale, plus if b is None else [*plus, (scale, b)])
+        self._add_neumann(t, out, scale)
 
     def time_derivative(self, t: float, y: Array, h: float, out: Array) -> None:
         """Set `out` to the slope of the chord of A·y + b from t to t + h."""
-        plus: list[Any] = [(0.0, y)]
-        if self._source_varies:
-            plus = [(1.0, (self._source_at(t + h) - self._source_at(t)) / h)]
-        products = [
-            (operator, varying(partial(_chord, gain, h), t))
-            for gain, _, operator in self.groups
-            if gain
-        ]
+        products = [(one, varying(partial(_chord, g, h), t)) for g, _, one in self.groups if g]
         if self.time_dependent and not self.groups:
             products = [(self.operator(t), -1 / h), (self.operator(t + h), 1 / h)]
         if not products:
-            combine(out, plus, y.size, 1)
+            combine(out, [(0.0, y)], y.size, 1)
         for i, (operator, weight) in enumerate(products):
-            operator.apply(y, out, weight, [(1.0, out)] if i else plus * self._source_varies)
+            operator.apply(y, out, weight, [(1.0, out)] if i else [])
+        self._add_neumann(t, out, -1 / h)
+        self._add_neumann(t + h, out, 1 / h)
 
-    def source(self, t: float, terms: Sequence[Term] | None = None) -> Array:
-        """Return all sources or some of them, and what Neumann data add."""
+    def source(self, t: float, constant: bool = False) -> Array:
+        """Return the sources and what Neumann data add: all, or those that are constant."""
         mesh, vector = self.mesh, np.zeros(self.mesh.grid.size)
         b, scope = mesh.grid.unflatten(vector), self._data.scope(t)
-        for term in mesh.field.sources if terms is None else terms:
+        for term in self._constant if constant else mesh.field.sources:
             b += math.prod([scope.checked(factor, term.label) for factor in term.factors])
-        for _, unknown, _, scale, arrays in self.terms(t) if mesh.neumann else ():
-            for face, values in self._data.neumann_terms(mesh, unknown, t):
-                b[face.nodes] += math.prod(
-                    [one[face.nodes] for one in arrays], start=values * scale
-                )
+        for face in (x for x in mesh.neumann if not (constant and x in self._moving)):
+            b[face.nodes] += _on_face(
+                self._data, mesh, face, self._first_if_constant, np.array([t])
+            )[0]
         mesh.join(b)
         for face in mesh.dirichlet:
             b[face.nodes] = 0.0
         return vector
 
-    def _own_source(self, t: float) -> Any:
-        return self.source(t, self._constant) if self._constant or self.mesh.neumann else None
+    def _constant_source(self) -> Any:
+        exists = self._constant or len(self._moving) < len(self.mesh.neumann)
+        return self.source(self._start, constant=True) if exists else None
 
-    def _source_at(self, t: float) -> Any:
-        if not self._source_varies:
-            return self._sources[self._start]
-        return _lately(self._sources, t, lambda: self._own_source(t))
+    @property
+    def _first_if_constant(self) -> list[BoundTerm] | None:
+        return None if self.time_dependent else self._first
+
+    @cached_property
+    def _neumann(self) -> tuple[Pass, dict[Expression, Any]]:
+        """The pass that adds what Neumann data in t add, and its inputs on the faces."""
+        mesh, inputs = self.mesh, {x: Input("Neumann data", (x.axis, x.end)) for x in self._moving}
+        total = sum_of([on_axis(x.name, OnBoundary(x.end)) * one for x, one in inputs.items()])
+        adds = Pass(self._data, adding([masked(total, mesh.names, mesh.field.faces)]), 1)
+        return adds, {
+            one: adds.timetable(
+                partial(_on_face, self._data, mesh, face, self._first_if_constant),
+                self._data.scope(0.0, face).shape,
+            )
+            for face, one in inputs.items()
+        }
+
+    def _add_neumann(self, t: float, out: Array, scale: float) -> None:
+        if self._moving:
+            adds, inputs = self._neumann
+            adds(t, {so_far(0): out, SCALE: float(scale), **inputs}, out)
 
     def _checked(self, t: float) -> list[BoundTerm]:
         terms = bound_terms(self.mesh.field.linear, self.mesh, self._data.scope(t))
@@ -176,13 +190,17 @@ class LinearPart:
         return Group(None if gain is None else partial(self._data.in_time, gain), terms, operator)
 
 
-def _lately(known: dict[float, Any], t: float, make: Callable[[], Any]) -> Any:
-    """Return what belongs to a time. A step asks for two or three times, each more than once."""
-    if (found := known.get(t)) is None:
-        for oldest in [*known][:-2]:
-            known.pop(oldest, None)
-        found = known[t] = make()
-    return found
+def _on_face(data: Data, mesh: Mesh, face: Face, terms: Any, times: Array) -> Array:
+    """Return what a face's Neumann data add to some terms, or else to those of each time."""
+    if terms is None:
+        each = ((bound_terms(mesh.field.linear, mesh, data.scope(t)), t) for t in times.flat)
+        return np.concatenate([_on_face(data, mesh, face, own, np.array([t])) for own, t in each])
+    total = np.zeros((times.size, *data.scope(0.0, face).shape))
+    for _, unknown, _, scale, arrays in terms:
+        added = scale * data.neumann_term(mesh, unknown, face, times.ravel())
+        total += math.prod([one[face.nodes] for one in arrays], start=added)
+    mesh.join(np.moveaxis(total, 0, -1))
+    return total
 
 
 def _scaled(gain: Callable[[Any], Any], scale: float, times: Any) -> Any:

@@ -114,6 +114,6 @@ class RestPart:
         grid, found = self.meshes.grid, dict[Expression, Array]()
         for unknown in self.stencils.with_data:
             values = grid.unflatten(found.setdefault(neumann_input(unknown), np.zeros(grid.size)))
-            for face, added in self._data.neumann_terms(self.stencils.meshes[unknown], unknown, t):
-                values[face.nodes] += added
+            for face in (mesh := self.stencils.meshes[unknown]).neumann:
+                values[face.nodes] += self._data.neumann_term(mesh, unknown, face, np.array([t]))[0]
         return found

@@ -93,13 +93,11 @@ class SemiDiscrete:
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""
         rates = [partial(part.rate, t) for part in self.parts]
-        if not self._has_rest:
-            self.meshes.each(rates, y, out, scale, plus)
-            return
         result = writable(out, self.meshes.size)
         y = readable(y, result.size, result, may_be_out=False)
         self.meshes.each(rates, y, result, scale, plus)
-        self._add(t, y, result, scale)
+        if self._has_rest:
+            self._add(t, y, result, scale)
         deliver(result, out)
 
     def jacobian(

@@ -17,7 +17,7 @@ from ._form import FieldForm, Form, lower
 from ._linear import LinearTerms, Place
 from ._linearisation import Entry
 from ._passes import coupled_groups
-from ._rest import SCALE, so_far
+from ._rest import SCALE, adding, so_far
 from ._terms import Term, terms_of
 
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "Place",
     "ShareOfDivergence",
     "Term",
+    "adding",
     "coupled_groups",
     "grouped",
     "jumping",

@@ -42,8 +42,7 @@ class LaggedFactors:
         if not self._gains:
             self.current = self.current or Approximated(self._part, t)
             return most
-        times = t + dt * np.arange(most + 1)
-        times[-1] -= (1 - CHORD) * dt  # A switch may lie at the end.
+        times = np.add.outer(t + dt * np.arange(most), [0, CHORD * dt]).ravel()  # The stages'.
         gains = np.array([gain(times) for gain in self._gains])
         if self.current is None or not (steps := self._suited(gains, dt)):
             self.current, self._factored, self._room = None, gains[:, 0], {}
@@ -63,7 +62,7 @@ class LaggedFactors:
         if dt not in self._room:
             self._room[dt] = _room(self._sizes, self._factored, dt)
         near = np.abs(gains.T - self._factored) <= self._room[dt]
-        return max(int(np.append(near.all(axis=1), False).argmin()) - 1, 0)
+        return int(np.append(near.all(axis=1), False).argmin()) // 2
 
 
 class _Size(NamedTuple):

@@ -7,6 +7,7 @@ González-Pinto and Hernández-Abreu (arXiv:2406.05907), here for Neumann and Ro
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,21 @@ from ...grids import lagrange_weights
 from ...integrators import Split, System
 from ...integrators._internal import CHORD, Weighted
 from .._discrete import BoundTerm, Data, Face, Mesh, Pass, SemiDiscrete
-from .._lowering import so_far
-from .._symbolic import SPACE, SWITCH, Array, Bundle, Input, is_switch, sum_of, walk, within
+from .._lowering import OffBoundary, on_axis, so_far
+from .._symbolic import (
+    SPACE,
+    SWITCH,
+    ZERO,
+    Array,
+    Bundle,
+    Expression,
+    Input,
+    is_switch,
+    sum_of,
+    walk,
+    where,
+    within,
+)
 
 # A profile is the smallest cubic that meets both conditions of its axis. These weights of the
 # Legendre polynomials keep it straight where that is possible.
@@ -25,7 +39,6 @@ _PREFERENCE = np.array([1, 1, 0.03, 0.003])
 _DEEP = 1.0  # Half an axis, in units of the depth that data reach against decay.
 _THIRDS = np.arange(4) / 3
 _CUBIC = np.linalg.inv(np.vander(_THIRDS[1:], 4, increasing=True)[:, 1:])
-_AT_THE_END = np.array([0.0, 0.0, 1.0])
 
 
 class Lift:
@@ -35,27 +48,24 @@ class Lift:
     """
 
     def __init__(self, system: SemiDiscrete, span: tuple[float, float]) -> None:
-        self._meshes, self._data, self._end = system.meshes, system.data, span[1]
+        self._meshes, self._nonlinear = system.meshes, bool(system.form.rest.unknowns)
         self._lifts = [
-            _Extension(self._data, part.mesh, part.terms(span[0])) for part in system.parts
+            _Extension(system.data, x.mesh, x.terms(span[0]), span[1]) for x in system.parts
         ]
         self._whole, *self._spare = np.empty((4, self._meshes.size))
-        self._nonlinear = bool(system.form.rest.unknowns)
+
+    @property
+    def __replayable__(self) -> bool:
+        return all(lift.replayable for lift in self._lifts)
 
     def enter(self, system: System, t: float, y: Array, dt: float) -> System:
         """Return the system for the step from t."""
         self._system, self._t, self._dt, self._drifts = system, t, dt, dict[float, Array]()
-        times = np.minimum(t + dt * _THIRDS, self._end)  # Beyond the span, data may not exist.
-        for lift in self._lifts:
-            lift.fit(times)
         return self
 
     def leave(self, t: float, y: Array, dt: float) -> None:
         """Turn the state at the end of the step into y."""
-        for lift, own in zip(self._lifts, self._meshes.split(y), strict=True):
-            lift.add(_AT_THE_END, own, own)
-            if self._meshes.moves_nodes:
-                lift.prescribe(own)
+        self._apply("restored", np.array([0.0, 0.0, 1.0]), y, y)
 
     def rate(self, t: float, v: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, v) + Σ plus."""
@@ -73,12 +83,9 @@ class Lift:
         return slope
 
     def _lifted(self, t: float, v: Array) -> Array:
-        if not (s := (t - self._t) / self._dt):
-            return v
-        weights, parts = np.dot([s, s * s, s**3], _CUBIC), map(self._meshes.split, (v, self._whole))
-        for lift, own, whole in zip(self._lifts, *parts, strict=True):
-            lift.add(weights, own, whole)
-        return self._whole
+        if s := (t - self._t) / self._dt:
+            self._apply("lifted", np.dot([s, s * s, s**3], _CUBIC), v, self._whole)
+        return self._whole if s else v
 
     def _drift(self, t: float) -> Array:
         """Return the speed of the Dirichlet nodes less that of the lift."""
@@ -87,24 +94,24 @@ class Lift:
                 self._spare.append(np.empty(self._meshes.size))
             s, self._drifts[t] = (t - self._t) / self._dt, self._spare[count]
             weights = np.dot([1, 2 * s, 3 * s * s], _CUBIC) / self._dt
-            for lift, own in zip(self._lifts, self._meshes.split(self._drifts[t]), strict=True):
-                lift.drift(weights, own)
+            self._apply("drift", weights, self._drifts[t], self._drifts[t])
         return self._drifts[t]
+
+    def _apply(self, result: str, weights: Array, start: Array, out: Array) -> None:
+        for lift, *own in zip(self._lifts, *map(self._meshes.split, (start, out)), strict=True):
+            lift.apply(result, self._t, self._dt, weights, *own)
 
 
 class _Extension:
     """Extends one field's boundary data over the grid, so that they meet every face's rule.
 
     The extension is a sum over the faces, of a profile across each times values along it. Those
-    are known for the data's change up to three times of a step, and any other is a blend of them.
+    are found for the data's change up to three times of a step, and any other is a blend of them.
     """
 
-    def __init__(self, data: Data, mesh: Mesh, terms: Sequence[BoundTerm]) -> None:
-        self._data, self._mesh, self._smooth = (
-            data,
-            mesh,
-            set(filter(_is_smooth, mesh.time_dependent)),
-        )
+    def __init__(self, data: Data, mesh: Mesh, terms: Sequence[BoundTerm], end: float) -> None:
+        self._data, self._mesh, self._end, self._fitted = data, mesh, end, dict[Any, Any]()
+        self._smooth = set(filter(_is_smooth, mesh.time_dependent))
         self._profiles: dict[Face, tuple[Array, Array]] = {}
         moving = {face.axis for face in self._smooth}
         # Where data disagree in a corner the later axis wins, and held nodes must not get to move.
@@ -115,55 +122,59 @@ class _Extension:
                 lacking = face in self._smooth or any(x.axis != axis for x in self._profiles)
                 if lacking and face.closure.rule in ("dirichlet", "neumann"):
                     self._profiles[face] = mesh.grid.along(axis, profile), _rule_on(face, nodes)
-        self._inputs = {face: Input("on a face", i) for i, face in enumerate(self._profiles)}
-        across = {Input("profile", i): one[0] for i, one in enumerate(self._profiles.values())}
-        products = [a * b for a, b in zip(across, self._inputs.values(), strict=True)]
-        formulas = Bundle(of=[so_far(0) + sum_of(products)])
-        self._pass, self._dirichlet = (
-            Pass(data, formulas, 1, constants=across),
-            [face for face in mesh.dirichlet if face.boundary.data is not None],
-        )
+        self._constants = {_input("profile", x): one[0] for x, one in self._profiles.items()}
+        lift = sum_of([_input("profile", x) * _input("along", x) for x in self._profiles])
+        speed, restored = ZERO, so_far(0) + lift
+        for face in (face for face in mesh.dirichlet if face.boundary.data is not None):
+            inside, timed = on_axis(face.name, OffBoundary((face.end,))), face.time_dependent
+            speed = where(inside, speed, _input("change", face) if timed else 0)
+            restored = (
+                where(inside, restored, _input("last", face))
+                if data.meshes.moves_nodes
+                else restored
+            )
+            self._constants |= {} if timed else {_input("last", face): data.on_face(face, end)}
+        formulas = {"lifted": so_far(0) + lift, "drift": speed - lift, "restored": restored}
+        self._passes = {name: Pass(data, Bundle(of=[one]), 1) for name, one in formulas.items()}
+        self.replayable = self._passes["drift"].replayable
 
-    def fit(self, times: Array) -> None:
-        """Find the values along each face, for the change of the data from the first time on."""
-        self._values = {
-            face: self._data.at_times(face, times) for face in self._mesh.time_dependent
-        }
-        self._changes = {face: one[1:] - one[0] for face, one in self._values.items()}
-        self._along: dict[Face, Array] = {}
+    def apply(
+        self, result: str, t: float, dt: float, weights: Array, start: Array, out: Array
+    ) -> None:
+        """Set a vector to one of the results, for a blend of the changes in the step from t."""
+
+        def blended(key: Expression, starts: Array) -> Array:
+            values = self._fit(starts.ravel(), dt)[key]
+            return (
+                values[:, -1] if key._label[0] == "last" else np.tensordot(values, weights, (1, 0))
+            )
+
+        own, fitted = self._passes[result], self._fit(np.array([t]), dt)
+        inputs = {x: own.timetable(partial(blended, x), one.shape[2:]) for x, one in fitted.items()}
+        own(t, {so_far(0): start, **self._constants, **inputs}, out)
+
+    def _fit(self, starts: Array, dt: float) -> dict[Expression, Array]:
+        """Return the values on the faces, by step and by third, for the steps from some times."""
+        if (key := (starts.tobytes(), dt)) in self._fitted:
+            return self._fitted[key]
+        times = np.minimum(np.add.outer(starts, dt * _THIRDS), self._end)  # Data may end there.
+        found, along = {}, dict[Face, Array]()
+        for face in self._mesh.time_dependent:
+            values = self._data.at_times(face, times.ravel())
+            found[_input("last", face)] = values = values.reshape(*times.shape, *values.shape[1:])
+            found[_input("change", face)] = values[:, 1:] - values[:, :1]
         for face, (_, rule) in self._profiles.items():  # Each takes what the earlier axes left.
-            wanted: Any = self._changes[face] if face in self._smooth else 0.0
-            for earlier, values in self._along.items():
+            wanted: Any = found[_input("change", face)] if face in self._smooth else 0.0
+            for earlier, values in along.items():
                 if earlier.axis != face.axis:
                     wanted = wanted - self._profiles[earlier][0] * _measured(values, face, rule)
-            self._along[face] = wanted
-
-    def add(self, weights: Array, start: Any, out: Array) -> None:
-        """Set a vector to another, or to a number, plus a blend of the three extensions."""
-        inputs = {self._inputs[face]: _blend(weights, one) for face, one in self._along.items()}
-        self._pass(0.0, inputs | {so_far(0): start}, out)
-
-    def drift(self, weights: Array, out: Array) -> None:
-        """Set a vector to a blend of the Dirichlet data's changes, less that of the extensions."""
-        self.add(-weights, 0.0, out)
-        values = self._mesh.grid.unflatten(out)
-        speeds = (
-            _blend(weights, self._changes[x]) if x.time_dependent else 0 for x in self._dirichlet
-        )
-        sums = [values[face.nodes] + one for face, one in zip(self._dirichlet, speeds, strict=True)]
-        for face, total in zip(self._dirichlet, sums, strict=True):
-            values[face.nodes] = total
-
-    def prescribe(self, y: Array) -> None:
-        """Set the Dirichlet nodes to their data at the last time."""
-        values = self._mesh.grid.unflatten(y)
-        for face in self._dirichlet:
-            moved = self._values.get(face)
-            values[face.nodes] = self._data.on_face(face, 0.0) if moved is None else moved[-1]
+            found[_input("along", face)] = along[face] = wanted
+        self._fitted = {key: found}
+        return found
 
 
-def _blend(weights: Array, arrays: Array) -> Array:
-    return weights.dot(arrays.reshape(weights.size, -1)).reshape(arrays.shape[1:])
+def _input(role: str, face: Face) -> Expression:
+    return Input(role, (face.axis, face.end))
 
 
 def _is_smooth(face: Face) -> bool:
@@ -185,10 +196,8 @@ def _rule_on(face: Face, nodes: Array) -> Array:
 
 
 def _measured(values: Array, face: Face, rule: Array) -> Array:
-    """Apply a face's rule to some arrays that broadcast to the grid, stacked along a first axis."""
-    if rule.size == 1:
-        return values[(slice(None), *face.nodes)]
-    axis = face.axis + 1
+    """Apply a face's rule to arrays that broadcast to the grid, stacked along two first axes."""
+    axis = face.axis + 2
     nodes = np.minimum(np.arange(rule.size), values.shape[axis] - 1)
     near = values.take(-1 - nodes if face.end else nodes, axis).swapaxes(axis, -1)
     return (near @ rule)[..., None].swapaxes(axis, -1)

@@ -98,7 +98,7 @@ class Stepper(Driver):
             if factors not in self._in_place:
                 self._in_place[factors] = _InPlace(system, lagging=factors == "any")
             system = self._in_place[factors]
-            most = system.prepare(t, dt, most if all(map(replayable, self._around)) else 1)
+            most = system.prepare(t, dt, most)
         if self._obstacles:
             self._obstacles.prepare(t, y)
         return advance(method, system, t, y, dt, work, most, self._around)
@@ -143,7 +143,7 @@ class _InPlace:
     def prepare(self, t: float, dt: float, most: int) -> int:
         """Get ready for up to so many steps from t, and return for how many that was possible."""
         for lagged in filter(None, self._lagged):
-            most = lagged.prepare(t, dt, most if self._system.parts[0].replayable else 1)
+            most = lagged.prepare(t, dt, most)
         return most
 
     def jacobian(self, t: float, y: Array) -> Split:
