@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._advice import advise
-from .._discrete import BoundTerm, Mesh, SemiDiscrete, coefficient, inwards, with_derivative
+from .._discrete import BoundTerm, Mesh, SemiDiscrete, coefficient, with_derivative
 from .._symbolic import Array
 
 _ROUNDING = 1e-12  # Of the solution's size.
@@ -44,7 +44,7 @@ def _warn_of_blocked_outflow(mesh: Mesh, terms: Sequence[BoundTerm], values: Arr
         a, b, c = np.split(
             values.take([-1, -2, -3] if face.end else [0, 1, 2], face.axis), 3, face.axis
         )
-        leaving = inwards(mesh, flow, face)[face.nodes] < 0
+        leaving = coefficient(mesh, flow)[face.nodes] * (1 if face.end else -1) < 0
         if np.any(leaving & (np.abs(a - 2 * b + c) > _TORN * np.ptp(values) + _ROUNDING * abs(a))):
             advise(
                 ("outflow", str(face)),
@@ -64,8 +64,11 @@ def _warn_of_wiggles(mesh: Mesh, terms: Sequence[BoundTerm], values: Array) -> N
         flow = [term for term in with_derivative(terms, name) if not term.unknown.upwind]
         if not flow or values.shape[axis] < 4 or not mesh.bounded[axis]:
             continue
-        steps = np.diff(np.moveaxis(values, axis, 0), axis=0)
-        least = _WIGGLE * np.ptp(values) + _ROUNDING * np.abs(values).max()
+        lines, flat = values.swapaxes(axis, 0), values.ravel("K")
+        steps, low, high = lines[1:] - lines[:-1], flat[flat.argmin()], flat[flat.argmax()]
+        least = _WIGGLE * (high - low) + _ROUNDING * max(high, -low)
+        if least > 0 and (steps[1:] * (steps[:-1] / least)).min() >= -least:  # No sharp turn.
+            continue
         up, down = steps > least, steps < -least
         zigzag = (up[:-2] & down[1:-1] & up[2:]) | (down[:-2] & up[1:-1] & down[2:])
         if not zigzag.any():
@@ -78,7 +81,7 @@ def _warn_of_wiggles(mesh: Mesh, terms: Sequence[BoundTerm], values: Array) -> N
             peclet = np.broadcast_to(
                 np.nan_to_num(carried / diffusion, posinf=np.inf), values.shape
             )
-        if (worst := np.moveaxis(peclet, axis, 0)[1:-2][zigzag].max()) > _PECLET:
+        if (worst := peclet.swapaxes(axis, 0)[1:-2][zigzag].max()) > _PECLET:
             advise(
                 ("oscillation", name),
                 f"the solution oscillates along {name}, where the flow outweighs the diffusion "

@@ -7,7 +7,7 @@ from ._linear import LinearPart
 from ._mesh import Face, Mesh
 from ._meshes import Meshes, bytes_for, meshes_of
 from ._passes import Pass
-from ._posedness import inwards, with_derivative
+from ._posedness import with_derivative
 from ._seams import Seams
 from ._system import SemiDiscrete
 from ._terms import BoundTerm, coefficient
@@ -29,7 +29,6 @@ __all__ = [
     "bytes_for",
     "cell_mean",
     "coefficient",
-    "inwards",
     "meshes_of",
     "widths",
     "with_derivative",

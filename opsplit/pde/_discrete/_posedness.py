@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._runtime.jit import kernel
 from .._lowering import Term, terms_of
 from .._symbolic import DERIVATIVE, UNKNOWN, Array, Derivative, Expression, factors_of
 from ._data import Data
@@ -25,11 +26,6 @@ _ON_A_FACE = 0.1  # About this share of the samples lies on each face, where coe
 def with_derivative(terms: Sequence[BoundTerm], *names: str) -> list[BoundTerm]:
     """Return the terms in one derivative."""
     return [term for term in terms if term.unknown.names == names]
-
-
-def inwards(mesh: Mesh, terms: Sequence[BoundTerm], face: Face) -> Array:
-    """Return the speed of the flow away from a face. The term c·∂u/∂x moves values at −c."""
-    return coefficient(mesh, terms) * (1 if face.end else -1)
 
 
 def check_centres(data: Data, mesh: Mesh, t: float) -> None:
@@ -76,14 +72,15 @@ def check_parabolic(
     for name in mesh.names:
         if not (own := with_derivative(terms, name, name)):
             continue
-        lowest, highest = (diffusion := coefficient(mesh, own)).min(), diffusion.max()
+        flat = coefficient(mesh, own).ravel("K")
+        lowest, highest = flat[flat.argmin()], flat[flat.argmax()]  # `min` takes longer to start.
         if lowest < -(least := slack * max(highest, -lowest)):
             raise ValueError(
                 f"diffusion is not elliptic: {_named(data, own)} falls to {lowest:g} at "
                 f"t = {t:g}. If the equation runs backwards in time, substitute t → T − t"
             )
         for face in mesh.free:
-            if face.name == name and coefficient(mesh, _on(face, own))[face.nodes].max() > least:
+            if face.name == name and _largest_on(mesh, face, own, 1) > least:
                 raise ValueError(
                     f"{face} is Free, but {_named(data, own)} does not vanish; give a condition"
                 )
@@ -99,13 +96,18 @@ def check_inflow(
     """Refuse a flow that enters through a face without a condition."""
     for face in mesh.free:
         if own := with_derivative(terms, face.name):
-            speeds = inwards(mesh, _on(face, own), face)
-            if (most := speeds[face.nodes].max()) > 0 and most > slack * np.abs(speeds).max():
+            speed = _largest_on(mesh, face, own, 1 if face.end else -1)  # Values move at −c.
+            if speed > 0 and speed > slack * np.abs(coefficient(mesh, _on(face, own))).max():
                 raise ValueError(
                     f"{face} is Free, but {_named(data, own)} carries values in through it at "
                     f"t = {t:g}, and nothing says which. Give them with Dirichlet(...), or use "
                     "Linear() if the face is far from what matters"
                 )
+
+
+def _largest_on(mesh: Mesh, face: Face, terms: Sequence[BoundTerm], sign: int) -> float:
+    values = coefficient(mesh, _on(face, terms))[face.nodes].ravel()
+    return sign * values[values.argmax() if sign > 0 else values.argmin()]
 
 
 def _on(face: Face, terms: Sequence[BoundTerm]) -> list[BoundTerm]:
@@ -122,36 +124,54 @@ def _is_mixed(term: BoundTerm) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _sample(grid: tuple[int, ...], shape: tuple[int, ...]) -> tuple[Any, ...]:
-    """Return the index of nodes that fill a grid, some on its faces, in an array on that grid."""
+def _sample(grid: tuple[int, ...], shape: tuple[int, ...]) -> Any:
+    """Return the flat places, in an array on a grid, of nodes that fill it and its faces."""
     even = np.arange(_SAMPLES)[:, None] * np.sqrt(np.e + np.arange(len(grid)) * np.pi) % 1
-    return tuple(
-        (np.clip((1 + 2 * _ON_A_FACE) * even - _ON_A_FACE, 0, 0.999) * shape).astype(int).T
-    )
+    shares = np.clip((1 + 2 * _ON_A_FACE) * even - _ON_A_FACE, 0, 0.999)
+    return np.ravel_multi_index(tuple((shares * shape).astype(int).T), shape)
 
 
 def _check_mixed(data: Data, mesh: Mesh, second: Sequence[BoundTerm], slack: float) -> None:
     grid, index = mesh.grid, mesh.names.index
     arrays = {id(one): one for term in second for one in term.arrays}
-    picked = {key: one[_sample(grid.shape, one.shape)] for key, one in arrays.items()}
-    matrix = np.zeros((_SAMPLES, grid.ndim, grid.ndim))
+    picked = {key: one.take(_sample(grid.shape, one.shape)) for key, one in arrays.items()}
+    matrices = np.zeros((grid.ndim, grid.ndim, _SAMPLES))
     for _, unknown, _, scale, own in second:
-        a, b = map(index, unknown.names)
-        matrix[:, a, b] += math.prod([picked[id(one)] for one in own], start=scale / 2)
-    matrix += matrix.transpose(0, 2, 1)
-    diagonal = np.einsum("pii->pi", matrix)  # A view. Each axis is scaled in its own units.
-    diagonal[:] = np.maximum(diagonal, slack**2 * diagonal.max(axis=0) + 1e-150)
-    root = np.sqrt(diagonal)
-    matrix /= root[:, :, None] * root[:, None, :]
-    try:
-        np.linalg.cholesky(matrix + slack * np.eye(grid.ndim))
-    except np.linalg.LinAlgError:
-        worst = np.linalg.eigvalsh(matrix)[:, 0].argmin()
+        entry = matrices[index(unknown.names[0]), index(unknown.names[1])]
+        entry += math.prod([picked[id(one)] for one in own], start=scale)
+    if not _are_definite(matrices, slack, np.empty((grid.ndim, grid.ndim))):
+        worst = np.linalg.eigvalsh(matrices.T)[:, 0].argmin()
         mixed = filter(_is_mixed, second)
-        culprit = max(mixed, key=lambda term: abs(matrix[worst][*map(index, term.unknown.names)]))
-        place = zip(mesh.names, grid.nodes, _sample(grid.shape, grid.shape), strict=True)
-        where = ", ".join(f"{name} = {x[i[worst]]:g}" for name, x, i in place)
+        culprit = max(mixed, key=lambda x: abs(matrices[*map(index, x.unknown.names), worst]))
+        node = np.unravel_index(_sample(grid.shape, grid.shape)[worst], grid.shape)
+        place = zip(mesh.names, grid.nodes, node, strict=True)
         raise ValueError(
-            f"diffusion is not elliptic at {where}: {data.named(culprit.label)} is too large for "
-            "the pure second derivatives"
-        ) from None
+            f"diffusion is not elliptic at {', '.join(f'{n} = {x[i]:g}' for n, x, i in place)}: "
+            f"{data.named(culprit.label)} is too large for the pure second derivatives"
+        )
+
+
+@kernel
+def _are_definite(matrices: Array, slack: float, factor: Array) -> bool:
+    """Make the matrices symmetric with a diagonal of 1, and try Cholesky's method on each."""
+    n, definite = matrices.shape[0], True
+    for i in range(n):  # Each axis is scaled in its own units.
+        least = 0.0
+        for p in range(_SAMPLES):
+            least = max(least, slack * slack * matrices[i, i, p])
+        for p in range(_SAMPLES):
+            matrices[i, i, p] = math.sqrt(max(matrices[i, i, p], least + 1e-150))
+    for p in range(_SAMPLES):
+        for i in range(n - 1, -1, -1):
+            for j in range(i):
+                both = (matrices[i, j, p] + matrices[j, i, p]) / 2
+                matrices[i, j, p] = matrices[j, i, p] = both / matrices[i, i, p] / matrices[j, j, p]
+            matrices[i, i, p] = 1.0
+        for i in range(n):
+            for j in range(i + 1):
+                left = matrices[i, j, p] + slack * (i == j)
+                for k in range(j):
+                    left -= factor[i, k] * factor[j, k]
+                factor[i, j] = math.sqrt(left) if i == j else left / factor[j, j]
+            definite &= factor[i, i] > 0
+    return definite

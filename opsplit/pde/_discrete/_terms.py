@@ -34,7 +34,7 @@ def bound_terms(linear: LinearTerms, mesh: Mesh, scope: Scope) -> list[BoundTerm
     with np.errstate(all="ignore"), suppress(ValueError):
         values = [*scope.value(linear.coefficients)]
         values[count:] = (_joined(one, mesh) for one in values[count:])
-    if not math.isfinite(sum(values[:count]) + sum([one.sum() for one in values[count:]])):
+    if not math.isfinite(sum(values[:count]) + sum([np.vdot(one, one) for one in values[count:]])):
         for term, *_ in linear.terms:  # Find which factor is at fault.
             for factor in term.factors:
                 scope.checked(factor, term.label)
@@ -53,8 +53,8 @@ def _joined(values: Any, mesh: Mesh) -> Array:
 
 def coefficient(mesh: Mesh, terms: Sequence[BoundTerm]) -> Array:
     """Return the sum of some terms' coefficients, with one axis per variable."""
-    first, *others = [term.coefficient() for term in terms] or [0.0]
-    return np.array(sum(others, first), ndmin=mesh.grid.ndim, copy=None)
+    total = terms[0].coefficient() if len(terms) == 1 else sum(x.coefficient() for x in terms)
+    return np.array(total, ndmin=mesh.grid.ndim, copy=None)
 
 
 def kronecker_terms(mesh: Mesh, term: BoundTerm, narrow: bool = False) -> Iterator[Term]:
