@@ -183,10 +183,10 @@ class Tape:
                     state_slots.append(at)  # The state, or one of its fields.
                 at += 1 + (one.ndim if isinstance(one, np.ndarray) else 0)
         slots = [slot for own in uses.values() for slot, _ in own]
-        self._varying = [
-            (*key, *np.unique([offset for _, offset in own], return_inverse=True))
-            for key, own in uses.items()
-        ]
+        self._varying = []
+        for key, own in uses.items():
+            offsets = [*dict.fromkeys(offset for _, offset in own)]
+            self._varying.append((*key, np.array(offsets), [offsets.index(x) for _, x in own]))
         self._calls, self._slots = np.array(rows, np.int64), np.array(slots, np.int64)
         self._words = np.frombuffer(bytearray(struct.pack(codes, *values)), np.int64)
         self._failures, self._state_slots = self._calls[:, 2] - 1, np.array(state_slots, np.intp)
@@ -194,8 +194,9 @@ class Tape:
     def play(self, state: Array, time: float, dt: float, steps: int) -> bool:
         """Take some steps of another state from another time, unless the data are not finite."""
         table, alive, column = np.empty((steps, self._slots.size), np.int64), [], 0
+        starts = time + dt * np.arange(steps)[:, None] if self._varying else 0.0
         for function, is_number, offsets, uses in self._varying:
-            times = np.add.outer(time + dt * np.arange(steps), offsets).ravel()
+            times = (starts + offsets).ravel()
             alive.append(values := function(times))  # One call gives all of a function's times.
             if not np.isfinite(values).all():
                 return False
@@ -203,8 +204,8 @@ class Tape:
                 words = np.full(times.shape, values).view(np.int64)
             else:
                 words = _address(values) + values.strides[0] * np.arange(times.size)
-            table[:, column : column + uses.size] = words.reshape(steps, -1)[:, uses]
-            column += uses.size
+            table[:, column : column + len(uses)] = words.reshape(steps, -1)[:, uses]
+            column += len(uses)
         for expect in self._listeners:
             expect(steps)
         if state is not self._state:

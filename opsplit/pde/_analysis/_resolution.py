@@ -63,7 +63,7 @@ class Resolution:
     def of(
         cls, statement: Statement, axes: Sequence[Axis], span: tuple[float, float]
     ) -> "Resolution":
-        """Look at the initial values, coefficients, sources and faces of a statement in constants."""
+        """Look at the initial values, coefficients and faces of a statement in constants."""
         base, flaws = [0] * len(axes), [SMOOTH] * (len(axes) + 1)
         moments = [span[0] + share * (span[1] - span[0]) for share in _MOMENTS]
         for formula, face, timed in _formulas(statement):

@@ -95,9 +95,9 @@ def divergence_weights(nodes: Array, place: CellFace) -> Array:
 
 
 def cell_face_matrix(nodes: Array, place: CellFace, on_boundary: Band | None) -> Difference:
-    """Return the matrix for the value at the cell faces on one side, or for the derivative there.
+    """Return the matrix for the value at the cell faces on one side, or for the derivative.
 
-    For the latter, `on_boundary` is the first derivative at the nodes, whose row serves on an open boundary.
+    The latter needs `on_boundary`: the derivative at the nodes, whose row serves at an open end.
     """
     size, sign, end = nodes.size, 2 * place.side - 1, -place.side
     neighbour = np.full(size, 0.5)

@@ -4,14 +4,17 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._symbolic import FOREIGN, Array, Cache, Expression, Label, Scope, Unknown, Values
+from .._symbolic import FOREIGN, Array, Bundle, Cache, Expression, Label, Scope, Unknown, Values
 from ._mesh import Face, Mesh
 from ._meshes import Meshes
 
 TOUCHING = 1e-12  # Of an obstacle. A value so near touches it.
+
+_uniform: WeakKeyDictionary[Values, Cache] = WeakKeyDictionary()
 
 
 class Data:
@@ -20,6 +23,7 @@ class Data:
     def __init__(self, meshes: Meshes, values: Values) -> None:
         self.meshes, self.values, self._constants = meshes, values, meshes.constants(values)
         self._caches: dict[Face | None, tuple[dict[str, Array], tuple[Cache, Cache]]] = {}
+        self._scopes: dict[float, Scope] = {}
         self._latest: dict[Face, tuple[float, Array]] = {}
 
     def scope(
@@ -35,7 +39,18 @@ class Data:
 
     def in_time(self, formula: Expression, times: Any) -> Array:
         """Return a formula that is the same at all points, at one time or at many."""
-        return self.scope(times).unchecked(formula)
+        if not isinstance(times, float):
+            return self.scope(times).unchecked(formula)
+        if (scope := self._scopes.get(times)) is None:  # A step asks for two times, repeatedly.
+            self._scopes = dict([*self._scopes.items()][-1:]) | {
+                times: (scope := self.scope(times))
+            }
+        return scope.unchecked(formula)
+
+    def on_any_grid(self, formulas: Bundle, t: float) -> Any:
+        """Return formulas that are the same at all points. The grids of a problem share them."""
+        known = _uniform.setdefault(self.values, {})
+        return Scope({}, t, self.values, (known, known)).value(formulas)
 
     def named(self, label: Label) -> str:
         """Return a label with the problem's own constants in it."""

@@ -6,7 +6,6 @@ from typing import Any
 
 import scipy.sparse
 
-from ..._runtime.tape import replayable
 from ...integrators._internal import Weighted
 from ...operators import KroneckerSum, SplitOperator, Term
 from ...operators._internal import (
@@ -71,10 +70,6 @@ class Jacobian:
         self._fixed = [implicit_terms(getattr(one, "factored", one)) for one in linear]
         self._axes = sorted(set(self._form.along).union(*self._fixed))
         self.shape, self.directions = (self._meshes.size,) * 2, len(self._axes) + 1
-
-    @property
-    def __replayable__(self) -> bool:
-        return all(replayable(lines) for _, lines in self._lines)
 
     def update(self, t: float, y: Array) -> None:
         """Make it the Jacobian at another state."""

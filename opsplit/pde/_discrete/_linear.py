@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +12,14 @@ from ...integrators._internal import Weighted
 from ...operators import KroneckerSum, SplitOperator
 from ...operators._internal import combine, refill
 from .._lowering import SCALE, OnBoundary, adding, masked, on_axis, so_far
-from .._symbolic import TIME, Array, Expression, Input, sum_of
+from .._symbolic import Array, Expression, Input, sum_of
 from ._data import Data
 from ._mesh import Face, Mesh
 from ._passes import Pass
 from ._posedness import check_centres, check_inflow, check_parabolic
 from ._terms import BoundTerm, bound_terms, kronecker_terms, split_terms
+
+Terms = Callable[[float], list[BoundTerm]]
 
 _CHECKS = 5  # Times in a span at which coefficients in t are checked before any work is done.
 
@@ -36,6 +38,7 @@ class LinearPart:
     A `trusted` part is known to be parabolic, and is built anew for each time.
 
     Attributes:
+        terms: Returns the linear terms at a time.
         time_dependent: Whether A depends on t.
         groups: If it does and is Σ g_k(t)·A_k, those summands. They are built once.
         has_time_derivative: Whether A or b depends on t.
@@ -46,7 +49,7 @@ class LinearPart:
         self, data: Data, mesh: Mesh, span: tuple[float, float], workers: int, trusted: bool
     ) -> None:
         self.mesh, self._start, self._workers, self._trusted = mesh, span[0], workers, trusted
-        self.time_dependent = mesh.field.linear.coefficients._has(TIME)
+        self.time_dependent = mesh.field.linear.time_dependent
         self._constant = [term for term in mesh.field.sources if not term.time_dependent]
         self._moving = [x for x in mesh.neumann if x.time_dependent or self.time_dependent]
         self.has_time_derivative = self.time_dependent or bool(self._moving)
@@ -66,6 +69,9 @@ class LinearPart:
     def _bind(self, data: Data) -> None:
         self._data = data
         check_centres(data, self.mesh, self._start)
+        terms = partial(bound_terms, self.mesh.field.linear, self.mesh, data)
+        constant = None if self.time_dependent else terms(self._start)
+        self.terms: Terms = lru_cache(2)(terms) if constant is None else lambda t: constant
         self._first = self._checked(self._start)
 
     def refill(self, data: Data) -> bool:
@@ -77,12 +83,6 @@ class LinearPart:
         return refill(self._operator, *split_terms(self.mesh, self._first)) and (
             narrow is None or refill(narrow, *split_terms(self.mesh, self._first, True))
         )
-
-    def terms(self, t: float) -> list[BoundTerm]:
-        """Return the linear terms at a time."""
-        if not self.time_dependent or t == self._start:
-            return self._first
-        return bound_terms(self.mesh.field.linear, self.mesh, self._data.scope(t))
 
     def operator(self, t: float) -> SplitOperator:
         """Return A(t)."""
@@ -137,9 +137,7 @@ class LinearPart:
         for term in self._constant if constant else mesh.field.sources:
             b += math.prod([scope.checked(factor, term.label) for factor in term.factors])
         for face in (x for x in mesh.neumann if not (constant and x in self._moving)):
-            b[face.nodes] += _on_face(
-                self._data, mesh, face, self._first_if_constant, np.array([t])
-            )[0]
+            b[face.nodes] += _on_face(self._data, mesh, face, self.terms, np.array([t]))[0]
         mesh.join(b)
         for face in mesh.dirichlet:
             b[face.nodes] = 0.0
@@ -149,10 +147,6 @@ class LinearPart:
         exists = self._constant or len(self._moving) < len(self.mesh.neumann)
         return self.source(self._start, constant=True) if exists else None
 
-    @property
-    def _first_if_constant(self) -> list[BoundTerm] | None:
-        return None if self.time_dependent else self._first
-
     @cached_property
     def _neumann(self) -> tuple[Pass, dict[Expression, Any]]:
         """The pass that adds what Neumann data in t add, and its inputs on the faces."""
@@ -161,7 +155,7 @@ class LinearPart:
         adds = Pass(self._data, adding([masked(total, mesh.names, mesh.field.faces)]), 1)
         return adds, {
             one: adds.timetable(
-                partial(_on_face, self._data, mesh, face, self._first_if_constant),
+                partial(_on_face, self._data, mesh, face, self.terms),
                 self._data.scope(0.0, face).shape,
             )
             for face, one in inputs.items()
@@ -173,7 +167,7 @@ class LinearPart:
             adds(t, {so_far(0): out, SCALE: float(scale), **inputs}, out)
 
     def _checked(self, t: float) -> list[BoundTerm]:
-        terms = bound_terms(self.mesh.field.linear, self.mesh, self._data.scope(t))
+        terms = self.terms(t)
         if not self._trusted:
             check_parabolic(self._data, self.mesh, terms, t)
             check_inflow(self._data, self.mesh, terms, t)
@@ -184,22 +178,22 @@ class LinearPart:
         return SplitOperator(mesh.grid, *parts, held=mesh.held, workers=self._workers)
 
     def _group(self, gain: Expression | None, linear: Any) -> Group:
-        mesh, terms = self.mesh, bound_terms(linear, self.mesh, self._data.scope(0.0))
+        mesh, terms = self.mesh, bound_terms(linear, self.mesh, self._data, 0.0)
         products = [one for term in terms for one in kronecker_terms(mesh, term)]
         operator = KroneckerSum(mesh.grid, products, held=mesh.held, workers=self._workers)
         return Group(None if gain is None else partial(self._data.in_time, gain), terms, operator)
 
 
-def _on_face(data: Data, mesh: Mesh, face: Face, terms: Any, times: Array) -> Array:
-    """Return what a face's Neumann data add to some terms, or else to those of each time."""
-    if terms is None:
-        each = ((bound_terms(mesh.field.linear, mesh, data.scope(t)), t) for t in times.flat)
-        return np.concatenate([_on_face(data, mesh, face, own, np.array([t])) for own, t in each])
+def _on_face(data: Data, mesh: Mesh, face: Face, terms: Terms, times: Array) -> Array:
+    """Return what a face's Neumann data add at some times, given the terms at each time."""
+    if mesh.field.linear.time_dependent and times.size > 1:
+        return np.concatenate([_on_face(data, mesh, face, terms, t) for t in times])
     total = np.zeros((times.size, *data.scope(0.0, face).shape))
-    for _, unknown, _, scale, arrays in terms:
-        added = scale * data.neumann_term(mesh, unknown, face, times.ravel())
-        total += math.prod([one[face.nodes] for one in arrays], start=added)
-    mesh.join(np.moveaxis(total, 0, -1))
+    for _, unknown, _, scale, arrays in terms(times.flat[0]):
+        if face.name in unknown._directions:
+            added = scale * data.neumann_term(mesh, unknown, face, times.ravel())
+            total += math.prod([one[face.nodes] for one in arrays], start=added)
+    mesh.join(total.transpose(*range(1, total.ndim), 0))
     return total
 
 

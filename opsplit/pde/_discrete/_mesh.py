@@ -185,9 +185,10 @@ class Mesh:
         """Return the matrix of the first or the second derivative along an axis."""
         if (key := (axis, order, side, rows, narrow)) in self._matrices:
             return self._matrices[key]
-        closures = (face.closure for face in self.faces_of(axis))
-        ends = tuple(_OTHER_ROWS[rows].get(end.rule, end) for end in closures)
-        make = _shared if self.grid.shape[axis] <= _SHARED_NODES else call
+        ends = tuple(
+            [_OTHER_ROWS[rows].get(x.closure.rule, x.closure) for x in self.faces_of(axis)]
+        )
+        make: Any = _shared if self.grid.shape[axis] <= _SHARED_NODES else call
         kind = _narrow if narrow else _matrix
         matrix = make(kind, *self._axes[axis], order, ends, side, self.order)
         for face in self.centres:

@@ -1,9 +1,10 @@
 """A form on one grid, with no values yet: the fields' meshes, and their places in a state."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from copy import copy
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from ...combination._internal import require
 from ...grids import Axis, Grid
 from ...integrators._internal import Weighted
-from ...operators import Closure, difference
+from ...operators import difference
 from ...operators._internal import deliver, readable, writable
 from .._lowering import (
     AtCellFace,
@@ -33,9 +34,10 @@ Product = Callable[[Array, Array, float, Weighted], None]
 
 _VECTORS = 8  # The state, the stages and the controller's trials.
 _PER_NODE = 80.0  # Doubles for the diagonals and the factors along an axis.
-_OVERHEAD = 60_000  # Bytes of Python's objects in meshes and their spare stepper, as measured.
+_OVERHEAD = 60_000  # Bytes of Python's objects in meshes, or in a stepper on them.
 _MOST_KEPT = 2**15  # Points. On a larger grid, set-up is a small share of even a few steps.
-_recent: Recent["Meshes"] = Recent(24e6)
+_recent: Recent["Meshes"] = Recent(16e6)
+_asked: Recent[Iterator[int]] = Recent(64)  # How often, for so many grids.
 
 
 def bytes_for(shape: Sequence[int], outputs: int = 1, fields: int = 1) -> float:
@@ -45,11 +47,16 @@ def bytes_for(shape: Sequence[int], outputs: int = 1, fields: int = 1) -> float:
 
 
 def meshes_of(form: Form, axes: Sequence[Axis], levels: Sequence[int], values: Values) -> "Meshes":
-    """Return a form's meshes, if a solve on them fits in memory. Recent small ones are kept."""
+    """Return a form's meshes, if a solve on them fits in memory.
+
+    Small ones are kept once they have been asked for twice in a short while. Keeping the thousands
+    of grids of a combination, which come once, would slow it by half.
+    """
     faces = (face for field in form.fields for pair in field.faces for face in pair)
     leaks = tuple(_leak(face.leak, values) for face in faces if face.leak is not None)
-    refined = tuple(zip(axes, levels, strict=True))
-    return _recent.get((form, refined, leaks), lambda: Meshes(form, refined, leaks), Meshes.weight)
+    key = form, tuple(zip(axes, levels, strict=True)), leaks
+    again = next(_asked.get(hash(key), count, lambda _: 1)) > 0
+    return _recent.get(key, lambda: Meshes(*key, again), Meshes.weight)
 
 
 def _leak(formula: Any, values: Values) -> float:
@@ -65,12 +72,11 @@ class Meshes(list[Mesh]):
         size: That of a state.
         coordinates: The nodes of each variable as formulas see them.
         moves_nodes: Whether any Dirichlet data depend on t.
-        kept: Whether the grid is small enough to be kept for later solves.
-        spare: A stepper that the last run on these meshes has left for the next.
+        kept: Whether they are kept for later solves.
     """
 
     def __init__(
-        self, form: Form, axes: Sequence[tuple[Axis, int]], leaks: Sequence[float]
+        self, form: Form, axes: Sequence[tuple[Axis, int]], leaks: Sequence[float], keep: bool
     ) -> None:
         shape, remaining = [axis.points(level) for axis, level in axes], iter(leaks)
         self._memory = bytes_for(shape, fields=len(form.fields))
@@ -84,12 +90,12 @@ class Meshes(list[Mesh]):
             self.coordinates[face.name] = moved = self.coordinates[face.name].copy()
             moved[face.nodes] += self[0].off_centre(face)
         self.moves_nodes = any(face.time_dependent for mesh in self for face in mesh.dirichlet)
-        self.kept, self.spare = self.size <= _MOST_KEPT, list[Any]()
+        self.kept = keep and self.size <= _MOST_KEPT
         self._constants: tuple[object, dict[Any, Cache]] = None, {}
 
     def weight(self) -> float:
-        """Return about the most bytes that they keep alive."""
-        return 3 * self._memory + _OVERHEAD + self.form.memory / 4 if self.kept else math.inf
+        """Return about the most bytes that they keep alive, or that a stepper on them does."""
+        return 2 * self._memory + _OVERHEAD + self.form.memory / 4 if self.kept else math.inf
 
     def own_grid(self) -> Grid:
         """Return a grid to hand to the user, who might write to its nodes."""
@@ -178,7 +184,6 @@ class Meshes(list[Mesh]):
                 weights += 1
                 weights[[-end for end in ends]] = 0
             case OnBoundary(end, derivative):
-                ends = [Closure("neumann")] * 2
-                matrix = difference(nodes, derivative, *ends, accuracy=self.order)  # type: ignore[arg-type]
+                matrix = difference(nodes, derivative, "neumann", "neumann", accuracy=self.order)
                 weights[-end] = matrix.data_weights[end]
         return weights

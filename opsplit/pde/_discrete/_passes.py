@@ -53,6 +53,7 @@ class Pass:
         self._shape = tuple(grid.shape[axis] for axis in grid.layout)
         computed = (lambda node: per_point(node) or self._fills(node)) if whole else per_point
         found = data.meshes.form.derived((formulas, whole), lambda: cut(formulas, computed))
+        self._program: Any
         self._leaves, self._program = found if found and available() else ([], None)
         self._kernels: dict[tuple[Kind, ...], Any] = {}
         self._recent: dict[float, dict[Expression, Any]] = {}
@@ -67,8 +68,9 @@ class Pass:
             for leaf in timed
             if leaf not in self._gains and leaf not in small
         }
-        self._by_numpy = [x for x in self._leaves if x._has(INPUT) and not isinstance(x, Input)]
-        self.replayable = self._program is not None and not (self._large or self._by_numpy)
+        by_numpy = [x for x in self._leaves if x._has(INPUT) and not isinstance(x, Input)]
+        self._by_numpy = Bundle(of=by_numpy)
+        self.replayable = self._program is not None and not (self._large or by_numpy)
 
     def __call__(self, t: float, inputs: Mapping[Expression, Any], *results: Array) -> bool:
         """Fill flat vectors. Return whether the parts in t that it had to evaluate were finite.
@@ -81,13 +83,13 @@ class Pass:
             for result, own in zip(results, values, strict=True):
                 self._grid.unflatten(result)[...] = own
             return all(np.isfinite(result).all() for result in results)
-        timed = {leaf: varying(gain, t) for leaf, gain in self._gains.items()}
+        timed: Any = {leaf: varying(gain, t) for leaf, gain in self._gains.items()}
         fresh = [*timed, *self._tables, *(() if t in self._recent else self._large)]
         timed |= self._large and (self._recent.get(t) or self._large_at(t))
         given = {**inputs, **self._tables, **timed}
-        if self._by_numpy:
-            values = self._evaluated(t, inputs, Bundle(of=self._by_numpy))
-            given.update(zip(self._by_numpy, values, strict=True))
+        if leaves := self._by_numpy._arguments:
+            values = self._evaluated(t, inputs, self._by_numpy)
+            given.update(zip(leaves, values, strict=True))
         bound = {x: self._fixed.get(x) or self._bound(given[x], t) for x in self._leaves}
         if (kinds := tuple(kind for kind, _ in bound.values())) not in self._kernels:
             self._kernels[kinds] = compiled(self._program, kinds)
@@ -161,15 +163,17 @@ class _Timetable:
 
     def __init__(self, function: Any, shape: tuple[int, ...], layout: tuple[int, ...]) -> None:
         self._function, self._shape, self._layout = function, shape, [1 + axis for axis in layout]
-        self.stored = tuple(shape[axis] for axis in layout)
+        self.stored, self._recent = tuple(shape[axis] for axis in layout), dict[bytes, Array]()
 
     def at(self, t: float) -> Array:
         return self._function(np.full((1,) * (1 + len(self._shape)), t))[0]
 
     def __call__(self, times: Array) -> Array:
-        values = np.empty((times.size, *self.stored))
-        found = self._function(times.reshape(-1, *[1] * len(self._shape)))
-        values[...] = found.transpose(0, *self._layout)
+        if (values := self._recent.get(key := times.tobytes())) is None:
+            values = np.empty((times.size, *self.stored))
+            found = self._function(times.reshape(-1, *[1] * len(self._shape)))
+            values[...] = found.transpose(0, *self._layout)
+            self._recent = dict([*self._recent.items()][-1:]) | {key: values}
         return values.reshape(times.size, -1)
 
 

@@ -96,7 +96,7 @@ class Stencils:
         return room[before:][: self._size], views
 
     def _as_sums(self) -> tuple[dict[Unknown, Expression], dict[Expression, tuple[int, Any]]]:
-        names, shifts = self._form.statement.names, {}
+        names, shifts = self._form.statement.names, dict[Expression, tuple[int, Any]]()
 
         def total(unknown: Unknown, left: Any, steps: tuple[tuple[int, int], ...]) -> Expression:
             if not left:

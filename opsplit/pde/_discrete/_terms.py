@@ -10,7 +10,8 @@ import numpy as np
 
 from ...operators import Term
 from .._lowering import LinearTerms, Place
-from .._symbolic import Array, Label, Scope, Unknown
+from .._symbolic import Array, Label, Unknown
+from ._data import Data
 from ._mesh import Mesh
 
 
@@ -28,19 +29,19 @@ class BoundTerm(NamedTuple):
         return math.prod(self.arrays, start=self.scale)
 
 
-def bound_terms(linear: LinearTerms, mesh: Mesh, scope: Scope) -> list[BoundTerm]:
-    """Return the linear terms that act on a mesh. Nobody may write to their arrays."""
-    values, count = [np.nan], len(linear.terms)
+def bound_terms(linear: LinearTerms, mesh: Mesh, data: Data, t: float) -> list[BoundTerm]:
+    """Return the linear terms that act on a mesh at a time. Nobody may write to their arrays."""
+    scope, scales, arrays = data.scope(t), (np.nan,), list[Array]()
     with np.errstate(all="ignore"), suppress(ValueError):
-        values = [*scope.value(linear.coefficients)]
-        values[count:] = (_joined(one, mesh) for one in values[count:])
-    if not math.isfinite(sum(values[:count]) + sum([np.vdot(one, one) for one in values[count:]])):
+        arrays = [_joined(one, mesh) for one in scope.value(linear.arrays)]
+        scales = data.on_any_grid(linear.scales, t)
+    if not math.isfinite(sum(scales) + sum([np.vdot(one, one) for one in arrays])):
         for term, *_ in linear.terms:  # Find which factor is at fault.
             for factor in term.factors:
                 scope.checked(factor, term.label)
     return [
-        BoundTerm(term.label, unknown, place, float(scale), [values[i] for i in arrays])
-        for (term, unknown, place, arrays), scale in zip(linear.terms, values, strict=False)
+        BoundTerm(term.label, unknown, place, float(scale), [arrays[i] for i in own])
+        for (term, unknown, place, own), scale in zip(linear.terms, scales, strict=True)
         if mesh.frozen.isdisjoint(unknown.names)
     ]
 

@@ -91,11 +91,10 @@ class Form:
     @cached_property
     def constant_and_linear(self) -> bool:
         """Whether the equations are y′ = A·y + b for a constant A and b, with no obstacle."""
-        data = [
-            one for own in self.fields for pair in own.faces for f in pair for one in f.formulas()
-        ]
-        data += [own.linear.coefficients for own in self.fields]
-        return not (self.has_obstacle or any(self.rest.terms) or any(x._has(TIME) for x in data))
+        faces = (face for own in self.fields for pair in own.faces for face in pair)
+        moving = any(one._has(TIME) for face in faces for one in face.formulas())
+        moving |= any(own.linear.time_dependent for own in self.fields)
+        return not (moving or self.has_obstacle or any(self.rest.terms))
 
     @cached_property
     def memory(self) -> float:
@@ -120,6 +119,6 @@ def _lowered(statement: Statement) -> Form:
 def _field_form(equation: Equation, statement: Statement) -> FieldForm:
     name, terms, initial, faces, obstacle, stated, *_ = equation
     linear = linear_terms(terms, statement)
-    separated = separated_in_time(linear, statement) if linear.coefficients._has(TIME) else None
+    separated = separated_in_time(linear, statement) if linear.time_dependent else None
     sources = [term for term in terms if term.unknown is None and not term.nonlinear]
     return FieldForm(name, initial, faces, obstacle, stated, linear, separated, sources)

@@ -36,7 +36,7 @@ class LinearTerm(NamedTuple):
     Attributes:
         place: The axis whose line solves hold it. A multiple of the field itself may be implicit
             along any axis, which by default it is if it decays everywhere.
-        arrays: Where its factors that vary in space stand among the `coefficients`.
+        arrays: Where its factors that vary in space stand among the `arrays` of all terms.
     """
 
     term: Term
@@ -49,12 +49,18 @@ class LinearTerms(NamedTuple):
     """Some linear terms.
 
     Attributes:
-        coefficients: For each term the product of its factors that are one number on the whole
-            grid, and then each of the other factors once.
+        scales: For each term, the product of its factors that are one number on the whole grid.
+        arrays: Each of the other factors, once.
     """
 
     terms: tuple[LinearTerm, ...]
-    coefficients: Bundle
+    scales: Bundle
+    arrays: Bundle
+
+    @property
+    def time_dependent(self) -> bool:
+        """Whether a coefficient holds t."""
+        return self.scales._has(TIME) or self.arrays._has(TIME)
 
 
 def linear_terms(terms: Sequence[Term], statement: Statement) -> LinearTerms:
@@ -64,9 +70,9 @@ def linear_terms(terms: Sequence[Term], statement: Statement) -> LinearTerms:
     for term, unknown in linear:
         scales.append(product_of(x for x in term.factors if not x._has(SPACE | FOREIGN)))
         spatial = (factor for factor in term.factors if factor._has(SPACE | FOREIGN))
-        places = tuple(arrays.setdefault(factor, len(linear) + len(arrays)) for factor in spatial)
+        places = tuple(arrays.setdefault(factor, len(arrays)) for factor in spatial)
         found.append(LinearTerm(term, unknown, _place(term, unknown, statement), places))
-    return LinearTerms(tuple(found), Bundle(of=(*scales, *arrays)))
+    return LinearTerms(tuple(found), Bundle(of=scales), Bundle(of=[*arrays]))
 
 
 def _place(term: Term, unknown: Unknown, statement: Statement) -> Place:
@@ -80,7 +86,7 @@ def _place(term: Term, unknown: Unknown, statement: Statement) -> Place:
         names.add(placed.along)
     if not names and any(statement.ends):
         return "any axis" if placed else "by its sign"
-    if len(names) == 1 and statement.ends[axis := statement.names.index(*names)]:
+    if len(names) == 1 and statement.ends[axis := statement.names.index(min(names))]:
         return axis
     if placed:
         raise ValueError(

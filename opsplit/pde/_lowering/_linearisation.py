@@ -89,7 +89,9 @@ def linearised(
         if crossed or entry.row == entry.column:
             along[axis].append(entry)
     pointwise = {entry: one for entry, one in entries.items() if entry.unknown._pointwise}
-    alone = {entry: one for entry, one in pointwise.items() if not equations[entry.row].coupled}
+    alone: dict[Entry, Any] = {
+        entry: one for entry, one in pointwise.items() if not equations[entry.row].coupled
+    }
     factored = set(pointwise).union(*along.values())
     left = {entry: one for entry, one in entries.items() if entry not in factored}
     left |= {entry: np.maximum(one, 0) for entry, one in alone.items()}
@@ -155,8 +157,8 @@ def _axis(entry: Entry, rest: Rest, statement: Statement, all_implicit: bool) ->
     holders = (x for x in rest.terms[entry.row] if any(unknown in f._unknowns for f in x.factors))
     wanted = any(term.placed is None or term.placed.implicit for term in holders)
     stiff = all_implicit or unknown.place is not None or (len(unknown.names) == 2 and wanted)
-    axis, *others = [*map(statement.names.index, unknown._directions)] or [None]
-    return axis if stiff and axis is not None and not others and statement.ends[axis] else None
+    axes = [*map(statement.names.index, unknown._directions)]
+    return axes[0] if stiff and len(axes) == 1 and statement.ends[axes[0]] else None
 
 
 def _has_cycle(entries: Collection[Entry], count: int) -> bool:

@@ -145,9 +145,9 @@ class _Extension:
 
         def blended(key: Expression, starts: Array) -> Array:
             values = self._fit(starts.ravel(), dt)[key]
-            return (
-                values[:, -1] if key._label[0] == "last" else np.tensordot(values, weights, (1, 0))
-            )
+            if key._label[0] == "last":
+                return values[:, -1]
+            return (weights @ values.reshape(*values.shape[:2], -1)).reshape(-1, *values.shape[2:])
 
         own, fitted = self._passes[result], self._fit(np.array([t]), dt)
         inputs = {x: own.timetable(partial(blended, x), one.shape[2:]) for x, one in fitted.items()}

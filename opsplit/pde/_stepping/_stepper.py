@@ -1,19 +1,27 @@
 """One run in time."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-from ..._runtime.tape import replayable
 from ...integrators import Method, Split
 from ...integrators._internal import Around, Driver, Schedule, Workspace, advance, needs
 from .._analysis import Breakpoints
-from .._discrete import SemiDiscrete
+from .._discrete import Meshes, SemiDiscrete
+from .._recent import Recent
 from .._symbolic import Array, Values
 from ._lagging import LaggedFactors
 from ._lift import Lift
 from ._obstacle import Obstacles
 from ._whole import WholeSystem
+
+_spares: Recent[list["Stepper"]] = Recent(16e6)
+
+
+def _spare(meshes: Meshes) -> list["Stepper"]:
+    """Return the list in which a run leaves its stepper for the next run on the same meshes."""
+    return _spares.get(id(meshes), list, lambda _: meshes.weight())
 
 
 class Stepper(Driver):
@@ -31,16 +39,15 @@ class Stepper(Driver):
 
     @classmethod
     def for_run(
-        cls, meshes: Any, values: Values, span: tuple[float, float], method: Method, *how: Any
+        cls, meshes: Meshes, values: Values, span: tuple[float, float], method: Method, *how: Any
     ) -> "Stepper":
         """Return a stepper for a run: one that the last run has left, if it takes these values.
 
         `how` holds the other arguments of `SemiDiscrete`. Call `leave` after the run.
         """
-        try:
-            spare: Any = meshes.spare.pop()
-        except IndexError:
-            spare = None
+        spare: Any = None
+        with suppress(IndexError):
+            spare = _spare(meshes).pop() if meshes.kept else None
         if spare and spare._settings[0] is method and spare._settings[1:] == (span, how):
             spare._lasting = spare._lasting or {}
             if spare.equations.refill(values):
@@ -54,7 +61,7 @@ class Stepper(Driver):
         meshes, self.watch = self.equations.meshes, None
         reusable = meshes.form.constant_and_linear and len(meshes) == 1
         if reusable and meshes.kept and needs(self._settings[0]).kernels_only:
-            meshes.spare[:] = [self]
+            _spare(meshes)[:] = [self]
 
     @cached_property
     def system(self) -> WholeSystem:
@@ -136,7 +143,7 @@ class _InPlace:
         parts, rest = zip(self._system.parts, self._lagged, strict=True), self._system.rest
         if not all(x.replayable and (lagged or not x.time_dependent) for x, lagged in parts):
             return None
-        if rest and not (rest.replayable and replayable(self._jacobian)):
+        if rest and not rest.replayable:
             return None
         return (True, *[lagged.current for lagged in self._lagged if lagged])
 
