@@ -1,4 +1,4 @@
-"""A European call under Heston's model, extrapolated from two grids.
+"""A European call under Heston's model, at order 4 on finer and finer grids.
 
 The exit status is 3 if the error may exceed the tolerance, by default 1e-4 per 100 of strike.
 """
@@ -9,16 +9,30 @@ import math
 import time
 import warnings
 from dataclasses import asdict, dataclass
-from functools import cache
 
 import numpy as np
 
 import opsplit as op
 from opsplit import u
 
-s, v = op.variables("s v")
 TOLERANCE = 1e-6  # Per unit of strike.
-SIZES = 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768  # Of the finer grid, in s.
+# Intervals in x. An odd number puts the strike halfway between two nodes.
+SIZES = 11, 15, 21, 31, 45, 63, 89, 127, 181, 255, 361, 511, 723
+
+# Time is in units of the maturity, log(forward / strike) is x_unit * x, and the variance is
+# y_unit * y. So all models share one equation, and similar ones share their grids too.
+x, y = op.variables("x y")
+maturity, kappa, theta, sigma, rho, x_unit, y_unit = op.parameters(
+    maturity=1, kappa=1, theta=1, sigma=1, rho=0, x_unit=1, y_unit=1
+)
+EQUATION = maturity * (
+    y_unit * y / 2 * (u.d(x, x) / x_unit**2 - u.d(x) / x_unit)
+    + rho * sigma / x_unit * y * u.d(x, y)
+    + sigma**2 / y_unit * y / 2 * u.d(y, y)
+    + kappa * (theta / y_unit - y) * u.d(y, upwind=True)
+)
+PUT = op.ramp(1 - np.exp(x_unit * x), along=x)  # It is bounded, so the far faces matter little.
+FACES = {x: op.Dirichlet(), y: (op.Free(), op.Linear())}
 
 
 @dataclass(frozen=True)
@@ -36,96 +50,99 @@ class Heston:
     sigma: float = 0.3
     rho: float = -0.9
 
+    @property
+    def forward(self):
+        return self.spot * math.exp((self.rate - self.dividend) * self.maturity)
 
-def problem(m, intervals=(40, 20), margin=0):
-    """The put on the forward s, undiscounted. It is bounded, so the far faces matter little.
 
-    A margin moves those faces out by more nodes, and leaves the others where they are.
+def variances(m):
+    """The mean of the variance until maturity, and the length of its exponential tail."""
+    decay = m.kappa * m.maturity
+    memory = -math.expm1(-decay) / decay if decay else 1
+    return max(m.theta + (m.v0 - m.theta) * memory, 1e-10), m.sigma**2 * m.maturity * memory / 2
+
+
+def parameters(m):
+    """The values for `given`. The units are about as far as the paths go."""
+    (mean, tail), away = variances(m), abs(math.log(m.forward / m.strike))
+    return {
+        **{name: getattr(m, name) for name in ("maturity", "kappa", "theta", "sigma", "rho")},
+        "x_unit": away + min(2.3 * math.sqrt((mean + 0.75 * tail) * m.maturity), 6),
+        "y_unit": 1.6 * (math.sqrt(max(m.v0, mean)) + math.sqrt(tail)) ** 2,
+    }
+
+
+def problem(m, intervals=(45, 23), order=4):
+    """The put per unit of strike, undiscounted.
+
+    A finer grid reaches further too, so that refining shows the error of the far faces.
     """
-    equation = (
-        0.5 * v * s**2 * u.d(s, s)
-        + m.rho * m.sigma * v * s * u.d(s, v)
-        + 0.5 * m.sigma**2 * v * u.d(v, v)
-        + m.kappa * (m.theta - v) * u.d(v)
-    )
-    level = max(m.v0, m.theta, 1e-4)
-    tail = m.sigma**2 * min(m.maturity, 1 / max(m.kappa, 1e-9)) / 2
-    v_max = (1.3 * math.sqrt(level) + 3 * math.sqrt(tail)) ** 2
-    spread = math.sqrt(level * m.maturity)
-    reach = min(4.5 * math.sqrt((level + tail) * m.maturity), 9) + abs(
-        math.log(forward(m) / m.strike)
-    )
-    more = margin * (intervals[0] // 16)
-    logs = stretched(-reach, reach, intervals[0], spread / 2, more, more)
-    axes = {s: m.strike * np.exp(logs), v: stretched(0, v_max, intervals[1], level / 2, 0, more)}
-    boundaries = {s: op.Dirichlet(), v: (op.Free(), op.Neumann())}
-    return op.Problem(equation, axes, op.ramp(m.strike - s, along=s), boundaries)
+    (mean, tail), values = variances(m), parameters(m)
+    spread = mean * math.sqrt(m.maturity / (mean + tail / 5))
+    spread += abs(math.log(m.forward / m.strike)) / 7
+    end = max(intervals[0] / 16, 1) ** 0.2
+    axes = {
+        x: clustered(-end, end, intervals[0], spread / values["x_unit"]),
+        y: clustered(0, end**2, intervals[1], 0.7 * mean / values["y_unit"]),
+    }
+    return op.Problem(EQUATION, axes, PUT, FACES, order=order).given(**values)
 
 
-def stretched(lower, upper, intervals, width, below, above):
-    """Nodes that cluster around 0, continued by some more at each end."""
-    first, last = np.arcsinh([lower / width, upper / width])
-    shares = np.arange(-below, intervals + above + 1) / intervals
-    return width * np.sinh(first + (last - first) * shares)
+def clustered(lower, upper, intervals, width):
+    """An axis that is dense around 0. Its width is rounded, so that a small change keeps it."""
+    rounded = 2 ** (round(2 * math.log2(max(width, 1e-4))) / 2)
+    return op.Axis.clustered(lower, upper, intervals, around=0, width=rounded)
 
 
-def forward(m):
-    return m.spot * math.exp((m.rate - m.dividend) * m.maturity)
+def steps_for(m, n):
+    """The steps that suit n intervals in x. A wild variance makes the mixed term stiff."""
+    wildness = m.sigma * math.sqrt(m.maturity / variances(m)[0])
+    return round(n * min(0.5 + wildness / 12, 3))
 
 
-def on_grid(m, intervals, steps, margin=0):
-    """The call on one grid, by put-call parity."""
-    with warnings.catch_warnings():  # The coarsest grids wiggle at a far v, and `call` refines.
+def calls(m, put, steps, strikes):
+    """The calls at one or many strikes, from one solve of a `problem` and put-call parity."""
+    with warnings.catch_warnings():  # Coarse grids wiggle at a far y, and `call` refines.
         warnings.filterwarnings("ignore", "the solution oscillates")
-        solution = op.solve(problem(m, intervals, margin), (0, m.maturity), steps=steps, damping=1)
-    put = solution(forward(m), m.v0, degree=5)
-    return math.exp(-m.rate * m.maturity) * (float(put) + forward(m) - m.strike)
+        solution = op.solve(put, (0, 1), steps=steps)
+    units = solution.parameters
+    puts = strikes * solution(np.log(m.forward / strikes) / units["x_unit"], m.v0 / units["y_unit"])
+    return math.exp(-m.rate * m.maturity) * (puts + m.forward - strikes)
 
 
-def richardson(coarse, fine):
-    """The limit of the prices from a grid and from one with twice the intervals and steps."""
-    return fine + (fine - coarse) / 3
-
-
-def extrapolated(m, n, coarse=None):
-    """A quick price without an estimate, from n and 2n intervals in s, and the finer grid's."""
-    coarse = on_grid(m, (n, n // 2), n // 3) if coarse is None else coarse
-    fine = on_grid(m, (2 * n, n), 2 * (n // 3))
-    return richardson(coarse, fine), fine
-
-
-def domain(price, tolerance):
-    """The least margin beyond which a coarse price hardly moves, and the error that it leaves."""
-    for margin in range(3):
-        if (error := 2 * abs(price(32, margin + 1) - price(32, margin))) < tolerance / 5:
-            break
-    return margin, error
+def on_grid(m, n):
+    """A quick price without an estimate, from n intervals in x."""
+    return float(calls(m, problem(m, (n, n // 2 + 1)), steps_for(m, n), m.strike))
 
 
 def call(m, tolerance=None):
     """The price and an estimate of its error, refined until that is within the tolerance.
 
-    Where the variance often touches 0, the extrapolated prices may converge as slowly as at first
-    order, so the estimate is twice their change since half the size. Errors of both signs can
-    cancel for a while, so the changes before and between count too.
+    Where the variance often touches 0, the order may be 2 or less, and errors of both signs can
+    cancel for a while. So the estimate is generous, and the change before the last counts too.
     """
-    tolerance = tolerance or TOLERANCE * m.strike
-    price = cache(lambda n, margin: on_grid(m, (n, n // 2), n, margin))
-    (margin, cut), prices = domain(price, tolerance), []
-    for n in SIZES:
-        prices.append(richardson(price(n // 2, margin), price(n, margin)))
-        if len(prices) >= 4:
-            early, half, between, last = prices[-4:]
-            changes = 2 * abs(last - half), 3 * abs(last - between), abs(half - early) / 8
-            if (error := cut + max(changes)) <= tolerance:
+    tolerance, prices = tolerance or TOLERANCE * m.strike, []
+    coarsest = min((m.strike / tolerance) ** (1 / 4), 45)
+    for n in (n for n in SIZES if n >= coarsest):
+        prices.append(on_grid(m, n))
+        if len(prices) >= 3:
+            first, second, last = prices[-3:]
+            error = max(3 * abs(last - second), 1.5 * abs(second - first), 1e-12 * m.spot)
+            if error <= tolerance:
                 break
-    return prices[-1], float(error)
+    return max(last, 0.0), error
 
 
 def picture():
-    m = Heston()
-    ax = op.solve(problem(m, (96, 48)), (0, m.maturity), steps=32, damping=1).plot()
-    ax.set(xlim=(40, 160), xlabel="forward", ylabel="variance", title="the put")
+    from matplotlib.figure import Figure
+
+    m, ax = Heston(), Figure(layout="constrained").subplots()
+    put = op.solve(problem(m, (89, 45)), (0, 1), steps=48)
+    forwards, v = np.meshgrid(np.linspace(55, 160, 100), np.linspace(0, 0.2, 50))
+    units = put.parameters
+    values = m.strike * put(np.log(forwards / m.strike) / units["x_unit"], v / units["y_unit"])
+    ax.figure.colorbar(ax.contourf(forwards, v, values.clip(0), 24))
+    ax.set(xlabel="forward", ylabel="variance", title="the put")
     return ax.figure
 
 

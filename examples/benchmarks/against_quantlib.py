@@ -1,6 +1,9 @@
 """Heston and a basket, against QuantLib's finite differences."""
 
+import math
+from dataclasses import replace
 from functools import cache, partial
+from itertools import cycle
 
 import basket
 import heston
@@ -33,6 +36,41 @@ def heston_call(m, engine=ql.AnalyticHestonEngine, *settings):
     return option.NPV()
 
 
+def exact_heston_call(m):
+    """The closed form by adaptive quadrature, as the default rule errs on wild models."""
+    return heston_call(m, ql.AnalyticHestonEngine, 1e-12, 10**6)
+
+
+def random_heston(seed):
+    """A model and a tolerance. Three in ten are long, and far from Feller's condition."""
+    rng = np.random.default_rng(seed)
+
+    def between(*bounds):
+        return [math.exp(rng.uniform(math.log(low), math.log(high))) for low, high in bounds]
+
+    if rng.random() < 0.3:
+        bounds = (5, 15), (0.02, 0.09), (0.3, 1), (0.02, 0.09), (0.8, 1.1)
+        rho = rng.uniform(-0.9, -0.5)
+    else:
+        bounds = (7 / 360, 15), (0.005, 0.3), (0.1, 6), (0.01, 0.2), (0.05, 1.5)
+        rho = rng.uniform(-0.95, 0.6)
+    years, *variance = between(*bounds)
+    rates = rng.uniform(-0.01, 0.06), rng.uniform(0, 0.04)
+    m = heston.Heston(100, 100, round(360 * years) / 360, *rates, *variance, rho)
+    deviations = rng.uniform(-1, 1) * rng.choice([1, 1, 3.5])
+    away = deviations * math.sqrt(heston.variances(m)[0] * m.maturity)
+    [tolerance] = between((3e-5, 1e-2))
+    return replace(m, spot=m.spot * m.strike / m.forward * math.exp(away)), tolerance
+
+
+def neighbours(m):
+    """Without end, models that differ slightly in all five parameters, as a calibration's do."""
+    names = "v0", "kappa", "theta", "sigma", "rho"
+    shares = 1 + 1e-3 * np.random.default_rng(0).uniform(-1, 1, (1000, len(names)))
+    values = (shares * [getattr(m, name) for name in names]).tolist()
+    return cycle([replace(m, **dict(zip(names, row, strict=True))) for row in values])
+
+
 def basket_call(assets, engine, *settings):
     spot = ql.QuoteHandle(ql.SimpleQuote(basket.SPOT))
     surfaces = (
@@ -54,7 +92,7 @@ def basket_call(assets, engine, *settings):
 def heston_step():
     m, steps = heston.Heston(), 200
     for s, v in ((200, 100), (400, 200)):
-        problem, scheme = heston.problem(m, (s - 1, v - 1)), ql.FdmSchemeDesc.Hundsdorfer()
+        problem, scheme = heston.problem(m, (s - 1, v - 1), order=2), ql.FdmSchemeDesc.Hundsdorfer()
         theirs = partial(heston_call, m, ql.FdHestonVanillaEngine, steps, s, v, 0, scheme)
         ours = partial(op.solve, problem, (0, 1), HundsdorferVerwer(), steps=steps, workers=1)
         samples = ratios(theirs, ours)
@@ -66,29 +104,64 @@ def heston_step():
 
 def heston_to_an_error():
     m = heston.Heston()
-    exact = heston_call(m)
+    exact, models = exact_heston_call(m), neighbours(m)
     schemes = {"HV": ql.FdmSchemeDesc.Hundsdorfer(), "MCS": ql.FdmSchemeDesc.ModifiedCraigSneyd()}
 
     def theirs(setting):
         *grid, scheme = setting
         return heston_call(m, ql.FdHestonVanillaEngine, *grid, 0, schemes[scheme])
 
+    def again(put, steps):
+        model = next(models)
+        return heston.calls(model, put.given(**heston.parameters(model)), steps, model.strike)
+
+    def anew(tolerance):
+        return heston.call(next(models), tolerance)
+
     error = cache(lambda setting: theirs(setting) - exact)
-    for tolerance, target in (1e-3, 30), (1e-4, 150):
+    for tolerance, target, with_estimate in (1e-3, 20, 5), (1e-4, 100, 20):
         best = (10**9, 1, 1)
         for scheme, per_step, per_v in (("MCS", 8, 8), ("MCS", 8, 4), ("MCS", 4, 2), ("HV", 4, 4)):
             sizes = (round(64 * 1.25**k) for k in range(20))
             ladder = [(s // per_step, s, s // per_v, scheme) for s in sizes]
             cheaper = [one for one in ladder if np.prod(one[:3]) < min(np.prod(best[:3]), 6e7)]
             best = first_within(cheaper, error, tolerance, confirmed=False) or best
-        n = first_within(
-            range(12, 200, 6), lambda n: heston.extrapolated(m, n)[0] - exact, tolerance, True
-        )
-        samples = ratios(partial(theirs, best), partial(heston.extrapolated, m, n))
-        note = f"its {best[3]}: {best[1]} × {best[2]}, {best[0]} steps; ours: {2 * n} × {n}"
-        yield Figure(f"Heston call to {tolerance:g}", "QuantLib", samples, target, note=note)
-        samples = ratios(partial(theirs, best), partial(heston.call, m, tolerance))
-        yield Figure("the same, with its own error estimate", "QuantLib", samples, 1)
+        n = first_within(range(11, 200, 4), lambda n: heston.on_grid(m, n) - exact, tolerance, True)
+        intervals, steps = (n, n // 2 + 1), heston.steps_for(m, n)
+        samples = ratios(partial(theirs, best), partial(again, heston.problem(m, intervals), steps))
+        note = f"its {best[3]}: {best[1]} × {best[2]}, {best[0]} steps; "
+        note += f"ours: {n + 1} × {intervals[1] + 1}, {steps} steps"
+        work = f"Heston call to {tolerance:g}, with new parameters"
+        yield Figure(work, "QuantLib", samples, target, note=note)
+        samples = ratios(partial(theirs, best), partial(anew, tolerance))
+        work = "the same, stated anew and with its error estimate"
+        yield Figure(work, "QuantLib", samples, with_estimate, note="a new `Problem` for each grid")
+
+
+def heston_on_a_small_grid():
+    m, steps = heston.Heston(), 24
+    small, large = (heston.problem(m, intervals, order=2) for intervals in ((48, 24), (400, 200)))
+    values = map(heston.parameters, neighbours(m))
+
+    def solve(put):
+        return op.solve(put.given(**next(values)), (0, 1), steps=steps, damping=1, workers=1)
+
+    samples = ratios(partial(solve, small), partial(solve, large), scale=401 * 201 / (49 * 25))
+    work = "cost per point and step, Heston on 49 × 25 with new parameters"
+    yield Figure(work, "the same on 401 × 201", samples, at_most=2)
+
+
+def heston_estimates(seeds=range(1000, 1300)):
+    shares, converged = [], []
+    for m, tolerance in map(random_heston, seeds):
+        price, error = heston.call(m, tolerance)
+        shares.append(abs(price - exact_heston_call(m)) / error)
+        converged.append(error <= tolerance)
+    work, within = f"{len(seeds)} random Heston calls", float(np.mean(np.less_equal(shares, 1)))
+    note = f"{sum(converged)} converge"
+    yield Figure(f"{work}: share within the estimate", "closed form", [within], 0.98, note=note)
+    note = f"the median is {np.median(shares):.2g}"
+    yield Figure("their worst error", "its estimate", [max(shares)], at_most=2, note=note)
 
 
 def basket_of_four():

@@ -15,6 +15,8 @@ sys.path.append(str(Path(__file__).parent.parent))
 BENCHMARKS = {
     "heston_step": "against_quantlib",
     "heston_to_an_error": "against_quantlib",
+    "heston_on_a_small_grid": "against_quantlib",
+    "heston_estimates": "against_quantlib",
     "basket_of_four": "against_quantlib",
     "diffusion_in_three_dimensions": "against_scipy",
     "against_devito": "against_devito",
