@@ -15,7 +15,7 @@ IMAGES, EXAMPLES = Path(__file__).parent / "images", Path(__file__).parent.paren
 
 plt.switch_backend("Agg")
 warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
-sys.path.append(str(EXAMPLES / "paper"))
+sys.path += [str(EXAMPLES), str(EXAMPLES / "paper")]
 IMAGES.mkdir(exist_ok=True)
 
 scripts = [EXAMPLES / "paper" / f"{name}.py" for name in ("boundary_layer", "work_precision")]

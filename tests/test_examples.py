@@ -8,6 +8,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,7 @@ import brusselator
 import fokker_planck
 import gray_scott
 import heston
+import heston_calibration
 import heston_hull_white
 import layered_sphere
 import matplotlib.pyplot as plt
@@ -57,19 +59,65 @@ def script(path, *flags):
 def test_heston(tolerance, kappa, theta, sigma, rho, rate, dividend, maturity, spot, v0):
     model = heston.Heston(spot, 100, maturity, rate, dividend, v0, kappa, theta, sigma, rho)
     price, error = heston.call(model, tolerance)
-    assert abs(price - against_quantlib.heston_call(model)) <= error <= (tolerance or 1e-4)
+    assert abs(price - against_quantlib.exact_heston_call(model)) <= error <= (tolerance or 1e-4)
 
 
-def test_heston_widens_a_domain_that_is_too_small():
-    def margin(m):
-        return heston.domain(lambda n, more: heston.on_grid(m, (n, n // 2), n, more), 1e-4)[0]
+@pytest.mark.parametrize(
+    ("maturity", "kappa", "level", "sigma", "rho"),
+    [(10, 0.5, 0.04, 1, -0.9), (15, 0.3, 0.04, 0.9, -0.5), (5, 1, 0.09, 1, -0.3)],
+)
+def test_heston_on_andersens_cases(maturity, kappa, level, sigma, rho):
+    model = heston.Heston(100, 100, maturity, 0, 0, level, kappa, level, sigma, rho)
+    price, error = heston.call(model, 1e-3)
+    assert abs(price - against_quantlib.exact_heston_call(model)) <= error <= 1e-3
 
-    assert margin(heston.Heston()) == 0
-    assert margin(heston.Heston(78, 100, 30, 0, 0, 0.06, 0.3, 0.09, 0.76, 0.6)) > 0
+
+def test_heston_on_random_models():
+    cases = [against_quantlib.random_heston(seed) for seed in range(24)]
+    assert sum(m.maturity > 5 and m.sigma**2 > 8 * m.kappa * m.theta for m, _ in cases) >= 4
+    for model, tolerance in cases:
+        price, error = heston.call(model, 10 * tolerance)
+        assert abs(price - against_quantlib.exact_heston_call(model)) <= error <= 10 * tolerance
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sigma": 0},
+        {"kappa": 0},
+        {"v0": 0},
+        {"rho": 1},
+        {"rho": -1},
+        {"sigma": 0, "kappa": 0},
+        {"sigma": 0, "kappa": 20, "v0": 0.3},
+        {"sigma": 0.02, "kappa": 3, "v0": 0.2, "maturity": 3},
+    ],
+    ids=str,
+)
+def test_heston_on_degenerate_models(changes):
+    model = heston.Heston(**changes)
+    inside = {name: getattr(model, name) or 1e-8 for name in ("v0", "kappa", "sigma")}
+    exact = against_quantlib.heston_call(replace(model, **inside))  # QuantLib refuses zeros.
+    price, error = heston.call(model)
+    assert abs(price - exact) <= error <= 1e-4
+
+
+@pytest.mark.parametrize("spot", [90, 100, 110])
+def test_heston_without_variance_is_the_payoff(spot):
+    price, error = heston.call(heston.Heston(spot, rate=0, v0=0, theta=0))
+    assert abs(price - max(spot - 100, 0)) <= error <= 1e-4
+
+
+def test_heston_calibration_recovers_its_model():
+    truth = {"v0": 0.03, "kappa": 2.0, "theta": 0.05, "sigma": 0.6, "rho": -0.7}
+    fitted, misses = heston_calibration.calibrate()
+    assert fitted == pytest.approx(truth, rel=5e-3)
+    assert np.abs(misses).max() < 1e-4
+    assert len(heston_calibration.picture().axes[0].lines) == 2 * len(heston_calibration.QUOTES)
 
 
 def test_heston_says_when_it_misses_its_tolerance(monkeypatch, capsys):
-    monkeypatch.setattr(heston, "SIZES", (16, 24, 32, 48))
+    monkeypatch.setattr(heston, "SIZES", (45, 63, 89))
     monkeypatch.setattr(sys, "argv", ["heston.py", "--sigma", "1", "--maturity", "10", "--json"])
     assert heston.main() == 3 and not json.loads(capsys.readouterr().out)["converged"]
 
