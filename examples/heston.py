@@ -118,19 +118,20 @@ def on_grid(m, n):
 def call(m, tolerance=None):
     """The price and an estimate of its error, refined until that is within the tolerance.
 
-    Where the variance often touches 0, the order may be 2 or less, and errors of both signs can
-    cancel for a while. So the estimate is generous, and the change before the last counts too.
+    At order 3, that of the steps, each change of the price is about a third of the one before, and
+    twice the error. Where the variance often touches 0, the order is lower and errors of both signs
+    can cancel for a while. So what departs from that pattern counts too.
     """
     tolerance, prices = tolerance or TOLERANCE * m.strike, []
     coarsest = min((m.strike / tolerance) ** (1 / 4), 45)
     for n in (n for n in SIZES if n >= coarsest):
         prices.append(on_grid(m, n))
         if len(prices) >= 3:
-            first, second, last = prices[-3:]
-            error = max(3 * abs(last - second), 1.5 * abs(second - first), 1e-12 * m.spot)
+            before, last = np.diff(prices[-3:]).tolist()
+            error = 2 * abs(last) + 1.5 * abs(before - 3 * last) + 1e-12 * m.spot
             if error <= tolerance:
                 break
-    return max(last, 0.0), error
+    return max(prices[-1], 0.0), error
 
 
 def picture():

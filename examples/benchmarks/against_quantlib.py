@@ -151,7 +151,7 @@ def heston_on_a_small_grid():
     yield Figure(work, "the same on 401 × 201", samples, at_most=2)
 
 
-def heston_estimates(seeds=range(1000, 1300)):
+def heston_estimates(seeds=range(2000, 2300)):
     shares, converged = [], []
     for m, tolerance in map(random_heston, seeds):
         price, error = heston.call(m, tolerance)
