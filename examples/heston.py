@@ -119,19 +119,20 @@ def call(m, tolerance=None):
     """The price and an estimate of its error, refined until that is within the tolerance.
 
     At order 3, that of the steps, each change of the price is about a third of the one before, and
-    twice the error. Where the variance often touches 0, the order is lower and errors of both signs
-    can cancel for a while. So what departs from that pattern counts too.
+    twice the error, which is taken off. Where the variance often touches 0, the order is lower and
+    errors of both signs can cancel for a while. So the estimate is the whole of the last change,
+    and what departs from that pattern.
     """
     tolerance, prices = tolerance or TOLERANCE * m.strike, []
-    coarsest = min((m.strike / tolerance) ** (1 / 4), 45)
+    coarsest = min(0.8 * (m.strike / tolerance) ** (1 / 4), 45)
     for n in (n for n in SIZES if n >= coarsest):
         prices.append(on_grid(m, n))
         if len(prices) >= 3:
             before, last = np.diff(prices[-3:]).tolist()
-            error = 2 * abs(last) + 1.5 * abs(before - 3 * last) + 1e-12 * m.spot
+            error = abs(last) + 1.5 * abs(before - 3 * last) + 1e-12 * m.spot
             if error <= tolerance:
                 break
-    return max(prices[-1], 0.0), error
+    return max(prices[-1] + last / 2, 0.0), error
 
 
 def picture():

@@ -121,6 +121,9 @@ def heston_to_an_error():
         model = next(models)
         return heston.calls(model, put.given(**heston.parameters(model)), steps, model.strike)
 
+    def our_error(setting):
+        return heston.calls(m, heston.problem(m, setting[0]), setting[1], m.strike) - exact
+
     def anew(tolerance):
         return heston.call(next(models), tolerance)
 
@@ -132,12 +135,19 @@ def heston_to_an_error():
             ladder = [(s // per_step, s, s // per_v, scheme) for s in sizes]
             cheaper = [one for one in ladder if np.prod(one[:3]) < min(np.prod(best[:3]), 6e7)]
             best = first_within(cheaper, error, tolerance, confirmed=False) or best
-        n = first_within(range(11, 200, 4), lambda n: heston.on_grid(m, n) - exact, tolerance, True)
-        intervals, steps = (n, n // 2 + 1), heston.steps_for(m, n)
+        ladders = (
+            [
+                ((n, int(share * n) + 1), round(more * heston.steps_for(m, n)))
+                for n in range(11, 200, 4)
+            ]
+            for share, more in ((0.5, 1), (0.65, 1.4), (0.8, 1.8))
+        )
+        found = (first_within(ladder, our_error, tolerance, confirmed=True) for ladder in ladders)
+        intervals, steps = min(found, key=lambda one: np.prod(one[0]) * one[1])
         ours = in_a_row(again, heston.problem(m, intervals), steps)
         samples = ratios(partial(theirs, best), ours, scale=ROW)
         note = f"its {best[3]}: {best[1]} × {best[2]}, {best[0]} steps; "
-        note += f"ours: {n + 1} × {intervals[1] + 1}, {steps} steps"
+        note += f"ours: {intervals[0] + 1} × {intervals[1] + 1}, {steps} steps"
         work = f"Heston call to {tolerance:g}, with new parameters"
         yield Figure(work, "QuantLib", samples, target, note=note)
         samples = ratios(partial(theirs, best), in_a_row(anew, tolerance), scale=ROW)
@@ -158,7 +168,7 @@ def heston_on_a_small_grid():
     yield Figure(work, "the same on 401 × 201", samples, at_most=2)
 
 
-def heston_estimates(seeds=range(2000, 2300)):
+def heston_estimates(seeds=range(3000, 3300)):
     shares, converged = [], []
     for m, tolerance in map(random_heston, seeds):
         price, error = heston.call(m, tolerance)

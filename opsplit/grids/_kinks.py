@@ -56,6 +56,13 @@ def _blend_kinks(lines: Array, x: Array, result: Array, weights: Array, lifted: 
                 # The values are (x − kink) times a smooth factor, which each blended kink keeps.
                 near = abs(x[j] - kink) < 1e-3 * (x[i + 1] - x[i])
                 factor = slope if near else lines[line, j] / (x[j] - kink)
+                if near and lifted:  # The chord's slope would cost an order.
+                    factor = 0.0
+                    for k in range(first, first + count):
+                        share = (lines[line, k] - lines[line, j]) / (x[k] - x[j]) if k != j else 0.0
+                        for m in range(first, first + count):
+                            share *= (x[j] - x[m]) / (x[k] - x[m]) if m != j and m != k else 1.0
+                        factor += share
                 blend = weights[j - first] * (x[j + 1] - x[j - 1]) / 24 if lifted else 0.0
                 if first < j < first + count - 1:
                     blend -= max(x[j] - kink, 0.0)

@@ -145,3 +145,13 @@ def test_no_step_is_too_long(dimensions, seed, dt):
 def test_a_bad_order_is_named():
     with pytest.raises(ValueError, match="order must be 2 or 4"):
         heat(3)
+
+
+def test_a_curved_kink_does_not_jump_as_it_crosses_a_node():
+    nodes = np.linspace(-6, 6, 49)
+    left, on, right = (
+        op.grids.positive_part(1 - np.exp(nodes + shift), nodes, order=4)
+        for shift in (-1e-13, 0, 1e-13)
+    )
+    assert np.abs(left - right).max() < 1e-6
+    assert on[24] == pytest.approx(0.25 / 12, rel=1e-4)  # Euler and Maclaurin's h·|f′|/12.
