@@ -18,14 +18,14 @@ def positive_part(values: ArrayLike, nodes: ArrayLike, axis: int = 0, order: int
     """
     if order not in (2, 4):
         raise ValueError(f"order must be 2 or 4, not {order!r}")
-    lines = np.array(np.moveaxis(real(values, "an array on the grid"), axis, -1), order="C")
+    lines = np.array(real(values, "an array on the grid").swapaxes(axis, -1), order="C")
     x = checked_nodes(nodes)
     if lines.shape[-1] != x.size:
         raise ValueError(f"axis {axis} has {lines.shape[-1]} values but there are {x.size} nodes")
     result = np.maximum(lines, 0.0)
     weights = np.empty(min(6, x.size))
     _blend_kinks(lines.reshape(-1, x.size), x, result.reshape(-1, x.size), weights, order == 4)
-    return np.moveaxis(result, -1, axis)
+    return result.swapaxes(-1, axis)
 
 
 @kernel

@@ -34,12 +34,10 @@ def _warn_of_blocked_outflow(mesh: Mesh, terms: Sequence[BoundTerm], values: Arr
     Only the solution can tell: data that agree with what arrives do no harm. Return whether
     there was a warning.
     """
-    for face in mesh.dirichlet:
+    diffusing = {x.unknown.names for x in terms if x.scale and all(map(np.count_nonzero, x.arrays))}
+    for face in (face for face in mesh.dirichlet if (face.name, face.name) not in diffusing):
         flow = with_derivative(terms, face.name)
         if not flow or values.shape[face.axis] < _FEWEST_NODES:
-            continue
-        diffusing = with_derivative(terms, face.name, face.name)
-        if any(term.scale and all(one.any() for one in term.arrays) for term in diffusing):
             continue
         a, b, c = np.split(
             values.take([-1, -2, -3] if face.end else [0, 1, 2], face.axis), 3, face.axis

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
-from copy import copy
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -99,8 +98,8 @@ class Meshes(list[Mesh]):
 
     def own_grid(self) -> Grid:
         """Return a grid to hand to the user, who might write to its nodes."""
-        grid = copy(self.grid)
-        grid.nodes = tuple([nodes.copy() for nodes in grid.nodes])
+        grid = object.__new__(Grid)
+        vars(grid).update(vars(self.grid), nodes=tuple([x.copy() for x in self.grid.nodes]))
         return grid
 
     def constants(self, values: Values) -> dict[Any, Cache]:
