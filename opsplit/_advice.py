@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Callable, Hashable
 from contextvars import ContextVar
-
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep

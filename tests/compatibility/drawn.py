@@ -369,6 +369,17 @@ class Case:
             options["t_eval"] = [start + self.pick(0.1, 0.125), start + 0.25]
         return options
 
+    @property
+    def restepped(self):
+        """Whether revision 3 of the numerics changed its error in time, and nothing else."""
+        single = "nonlinear second derivative" in self.tags and "system" not in self.tags
+        return not self.steady and (single or "uncoupled fields" in self.tags)
+
+    def converged(self):
+        """Return this case with so many equal steps of order 3 that their error is slight."""
+        self.options |= {"method": integrators.AMFR_W2, "rtol": None, "steps": 192}
+        return self
+
     def solve(self):
         if self.sparse:
             return op.solve_sparse(self.problem, runner=op.Runner(1), **self.options)
@@ -385,6 +396,13 @@ class Case:
         return (weights @ found / np.sqrt(found.size)).tolist()
 
 
+def write(path, cases):
+    lines = (f' "{seed}": {json.dumps(case.values())}' for seed, case in cases.items())
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
 if __name__ == "__main__":
-    lines = (f' "{seed}": {json.dumps(Case(seed).values())}' for seed in SEEDS)
-    (Path(sys.argv[1]) / "drawn.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    folder, cases = Path(sys.argv[1]), {seed: Case(seed) for seed in SEEDS}
+    write(folder / "drawn.json", cases)
+    restepped = {seed: case.converged() for seed, case in cases.items() if case.restepped}
+    write(folder / "drawn_converged.json", restepped)

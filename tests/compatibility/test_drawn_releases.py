@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import opsplit as op
+from opsplit.pde._solvers._keys import revision
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/drawn.json"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -37,8 +38,12 @@ def tolerance(case):
 @pytest.mark.parametrize("seed", drawn.SEEDS)
 def test_a_drawn_problem_keeps_its_solution(release, seed):
     case, old = drawn.Case(seed), record(release / "drawn.json")[str(seed)]
-    allowed = tolerance(case) * np.abs(old).max()
-    assert case.values() == pytest.approx(old, abs=allowed), sorted(case.tags)
+    share = tolerance(case)
+    if case.restepped:  # No stored result may be reused, and the limit of short steps must stay.
+        assert revision(case.problem, plain_steps=True) >= 3
+        case, old = case.converged(), record(release / "drawn_converged.json")[str(seed)]
+        share = 3e-8
+    assert case.values() == pytest.approx(old, abs=share * np.abs(old).max()), sorted(case.tags)
 
 
 def test_each_feature_is_drawn_often():

@@ -141,3 +141,54 @@ def test_three_plain_nodes_do_not():
         assert Problem(u.d(x, x), {x: axis}, 0, Neumann()).axes[0].points() == 3
     with pytest.raises(ValueError, match=r"Axis\.uniform\(0, 100, 50\)"):
         Problem(u.d(x, x), {x: (0, 100, 50)}, 0, Neumann())
+
+
+def test_an_array_inside_a_mixed_flux():
+    def solve(k):
+        axes = dict.fromkeys((x, y), Axis.uniform(0, 1, 8))
+        problem = Problem(u.d(x, x) + u.d(y, y) + (k * y * u).d(x, y), axes, x * y, Dirichlet())
+        return op.solve(problem, (0, 0.1), steps=4).values
+
+    assert_allclose(solve(np.full((9, 1), 0.3)), solve(0.3), atol=1e-10)
+
+
+def test_a_hook_may_keep_its_values():
+    kept, rod = [], Problem(u.d(x, x), {x: AXIS}, np.cos(np.pi * x / 2), Dirichlet(0))
+    op.solve(rod, (0, 0.4), steps=4, hook=lambda time, values, nodes: kept.append(values))
+    decay = np.exp(-(np.pi**2) / 4 * np.array([0.1, 0.2, 0.3, 0.4]))
+    assert_allclose([values[8] for values in kept], decay, rtol=1e-2)
+
+
+def test_a_shared_condition_spares_an_axis_without_derivatives():
+    axes = {x: Axis.uniform(0, 1, 50), y: np.linspace(0.1, 1, 10)}
+    rods = op.solve(Problem(y * u.d(x, x), axes, np.sin(np.pi * x), Dirichlet(0)), (0, 0.1))
+    assert rods(0.5, 1) == pytest.approx(np.exp(-0.1 * np.pi**2), abs=1e-3)
+
+
+def integral(formula, axis, level=0, order=4):
+    problem = Problem(u.d(x, x), {x: axis}, formula, Dirichlet(), order=order)
+    return op.solve(problem, (0, 0), level=level).integral()
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [
+        Axis.clustered(-5, 5, 6, around=0, width=2),
+        Axis.clustered(-5, 5, 6, around=0, width=0.5),
+        Axis.clustered(-20, 20, 8, around=0, width=0.5),
+        Axis.clustered(-50, 50, 12, around=0, width=1),
+        [-30, -3, -2, -1, 0, 1, 2, 3, 30],
+    ],
+)
+def test_an_integral_of_order_4_on_a_coarse_axis_is_no_worse_than_the_trapezoid_rule(axis):
+    bell = np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
+    assert abs(integral(bell, axis) - 1) < abs(integral(bell, axis, order=2) - 1) + 0.01
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [Axis.uniform(0, 2, 6), Axis.clustered(0, 2, 8, around=0.3, width=0.1), [0, 0.01, 0.2, 1.9, 2]],
+)
+def test_an_integral_keeps_its_order_on_a_graded_axis(axis):
+    coarse, fine = (abs(integral(np.exp(x), axis, level) - np.expm1(2)) for level in (3, 4))
+    assert coarse < 1e-4 and fine < coarse / 16

@@ -61,7 +61,8 @@ class _Landmarks(NamedTuple):
 
 def _united(parts: Iterable[_Landmarks]) -> _Landmarks:
     *times, blurred = zip(_Landmarks(), *parts, strict=True)
-    return _Landmarks(*(np.unique(np.concatenate(own)) for own in times), any(blurred))  # type: ignore[call-arg,arg-type]
+    probes, jumps, kinks = (np.unique(np.concatenate(own)) for own in times)
+    return _Landmarks(probes, jumps, kinks, any(blurred))
 
 
 class Breakpoints:
@@ -212,8 +213,8 @@ class _Reader:
         with suppress(UnreadableError):
             if _is_foreign(node):
                 samples = self._samples(node)
-                places = jumps_in_values(samples, samples.even_times(*self._span), self._floor)
-                return _switches(samples, places, True)
+                jumps = jumps_in_values(samples, samples.even_times(*self._span), self._floor)
+                return _switches(samples, jumps, True)
             below, samples = self.landmarks(*node._arguments), self._samples(node)
             if is_switch(node):
                 return self._own_switches(node, samples, self._times(samples, below))
@@ -225,7 +226,7 @@ class _Reader:
         return _Landmarks()
 
     def _own_switches(self, node: Any, samples: Samples, times: Array) -> _Landmarks:
-        row = (node if isinstance(node, Call) else abs(node)).row
+        row: Any = (node if isinstance(node, Call) else abs(node)).row
         if (
             row.condition
             and len(node._arguments) == 2

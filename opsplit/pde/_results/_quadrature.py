@@ -30,16 +30,28 @@ def integral(
         else:
             raise ValueError("the weight has NaN or infinity between the nodes")
     for x in reversed(grid.nodes):
-        values = values @ (widths(x) if order == 2 else _interpolating(x))
+        values = values @ widths(x) if order == 2 else _limited(x, values)
     return values
 
 
-def _interpolating(x: Array) -> Array:
-    """Return the weights that integrate the interpolant, by Gauss's rule on each interval."""
-    count, gaps, weights = min(_POINTS, x.size), np.diff(x), np.zeros(x.size)
+def _limited(x: Array, values: Array) -> Array:
+    """Return the integral of the interpolant, or the trapezoid rule's where that overshoots.
+
+    The interpolant's correction to that rule counts in full if the cubic interpolant agrees to a
+    quarter of it, and not at all from a half. What is dropped is of order 4, as the cubic's error.
+    """
+    plain, fine, cubic = values @ widths(x), *(_by_interval(x, values, n) for n in (_POINTS, 4))
+    correction, doubt = fine.sum(axis=-1) - plain, np.abs(fine - cubic).sum(axis=-1)
+    size = np.abs(correction)
+    return plain + np.sign(correction) * np.clip(2 * size - 4 * doubt, 0, size)
+
+
+def _by_interval(x: Array, values: Array, count: int) -> Any:
+    """Return each interval's integral of the polynomial through some nodes, by Gauss's rule."""
+    count, gaps = min(count, x.size), np.diff(x)
     firsts = np.clip(np.arange(gaps.size) + 1 - count // 2, 0, x.size - count)
     near = firsts[:, None] + np.arange(count)
-    for point, share in zip(*np.polynomial.legendre.leggauss(_POINTS // 2), strict=True):
-        found = lagrange_weights(x[near], x[:-1] + gaps * (point + 1) / 2)
-        np.add.at(weights, near, found * (share * gaps / 2)[:, None])
-    return weights
+    points, shares = np.polynomial.legendre.leggauss(_POINTS // 2)
+    found = [lagrange_weights(x[near], x[:-1] + gaps * (point + 1) / 2) for point in points]
+    weights = np.tensordot(shares, found, 1).T * gaps / 2
+    return sum(values[..., firsts + k] * weights[k] for k in range(count))

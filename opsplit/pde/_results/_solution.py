@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 class Solution:
     """A weighted sum of fields on tensor grids; after `solve`, just one. Call it to interpolate.
 
-    The solution of a system gives each field as `solution[a]`. Its own values have the field as their
-    first axis, or as their second after the time.
+    The solution of a system gives each field as `solution[a]`. Its own values have the field as
+    their first axis, or as their second after the time.
 
     Attributes:
         names: The names of the variables.
@@ -121,7 +121,8 @@ class Solution:
         """Return the integral over the box, at one of the times kept (the last).
 
         Each value counts with the integral of `weight`, a formula, over its cell. That sum is what
-        the conservation form keeps. At order 4, the interpolant is integrated.
+        the conservation form keeps. At order 4, the interpolant is integrated, but along a
+        line that is too coarse for it the trapezoid rule serves.
         """
         if self._unbounded:
             raise ValueError(

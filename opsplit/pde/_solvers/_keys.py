@@ -35,11 +35,9 @@ REVISIONS = 1, 2, 3  # Of the numerics. See `revision`.
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
 _DEEPEST, _LONGEST = 500, 100_000  # A part with more levels or letters is named by a digest.
 # Revision 2 differentiated these exactly, and all others by differences.
-_EXACT_IN_2 = {
-    *_INFIX,
-    *"negative positive square sqrt absolute maximum minimum hypot exp expm1 log log1p".split(),
-    *"sin cos tan sinh cosh tanh arctan where sign floor ceil rint trunc".split(),
-}
+_NAMES_IN_2 = """negative positive square sqrt absolute maximum minimum hypot exp expm1 log log1p
+    sin cos tan sinh cosh tanh arctan where sign floor ceil rint trunc"""
+_EXACT_IN_2 = {*_INFIX, *_NAMES_IN_2.split()}
 
 
 class _Text(str):
@@ -109,7 +107,7 @@ def _node(node: Any, parts: list[str]) -> str:
         along = f", along={node.along}" if node.along else ""
         return f"{'implicit' if node.implicit else 'explicit'}({parts[0]}{along})"
     if not isinstance(node, Call):
-        return "" if isinstance(node, Column) else getattr(node, "name", "t")
+        return "" if isinstance(node, Column) else "".join(parts) or getattr(node, "name", "t")
     if node._applies(*TABLES):
         knots, values, *ends = (Scope({}).unchecked(one).tolist() for one in node._arguments[1:])
         table = repr((knots, values, [None if one == [] else one for one in ends]))

@@ -143,7 +143,7 @@ class Scope:
         nodes, axis = self.coordinates[name].ravel(), self._axis(name)
         if values.ndim < -axis or values.shape[axis] == 1:
             return np.float64(0)
-        return np.gradient(values, nodes, axis=axis, edge_order=min(nodes.size - 1, 2))
+        return np.gradient(values, nodes, axis=axis, edge_order=2 if nodes.size > 2 else 1)
 
     def _axis(self, name: str) -> int:
         return [*self.coordinates].index(name) - len(self.coordinates)
@@ -167,8 +167,13 @@ def foreign_function(node: Call) -> Callable[..., Any]:
         return values.copy() if values.dtype.kind in "biu" else real(values, name).copy()
 
     function: Callable[..., Any] = guarded
-    for place, precise in node.places if isinstance(node, Partial) else ():
+    places = [*node.places] if isinstance(node, Partial) else []
+    while places:
+        place, precise = first = places.pop(0)
         function = partial(centred_difference if precise else forward_difference, function, place)
+        if precise and first in places:  # A difference of differences would amplify their noise.
+            places.remove(first)
+            function = partial(function, order=2)
     return function
 
 
@@ -240,7 +245,6 @@ def _operation(node: Expression) -> tuple[Callable[..., Any], bool]:
 def _is_float(node: Expression) -> bool:
     """Return whether a node's values are surely floats. A condition must count as 0 or 1."""
     if isinstance(node, Call):
-        return not (
-            node._is_condition or node._applies(np.where, np.multiply) and node._has(FOREIGN)
-        )
+        passes_on = node._applies(np.where, np.multiply) and node._has(FOREIGN)
+        return not (node._is_condition or passes_on)
     return not node._arguments or isinstance(node, Column)

@@ -31,7 +31,7 @@ def walk(roots: Iterable[Node], children: Children = arguments) -> list[Node]:
             seen.add(node)
             waiting.append((node, True))
             if below := children(node):
-                waiting += [(one, False) for one in sorted(below[::-1], key=_depth)]
+                waiting += [(one, False) for one in sorted(below, key=_depth, reverse=True)[::-1]]
     return order
 
 

@@ -34,8 +34,8 @@ class Values:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The value of each parameter."""
-        return {name: self.numbers[index] for name, index in self.slots.items()}
+        """A copy of each parameter's value."""
+        return {name: self.numbers[index].copy() for name, index in self.slots.items()}
 
     def given(self, changes: Mapping[str, Any]) -> "Values":
         """Return these values with some parameters changed."""
@@ -74,7 +74,7 @@ def parted(formulas: Sequence[Expression]) -> tuple[Sequence[Expression], Values
     Each use of a number gets a slot of its own, so that the structure is the same whether or not
     two numbers happen to be equal. Exponents and the 1 of a reciprocal are structure.
     """
-    if len(nodes := walk([Bundle(of=formulas)])) > MOST_NODES:
+    if len(nodes := walk([whole := Bundle(of=formulas)])) > MOST_NODES:
         raise ValueError(
             f"the formulas have {len(nodes):,} distinct parts, and the limit is {MOST_NODES:,}; "
             "give a long series as an array, a table for np.interp, or opsplit.function"
@@ -104,7 +104,7 @@ def parted(formulas: Sequence[Expression]) -> tuple[Sequence[Expression], Values
             new[node] = slot(node.value)
         else:
             new[node] = node._of([argument(node, *one) for one in enumerate(node._arguments)])
-    return new.get(nodes[-1], nodes[-1])._arguments, Values(numbers, slots)
+    return new.get(whole, whole)._arguments, Values(numbers, slots)
 
 
 class Label(NamedTuple):
