@@ -111,7 +111,7 @@ def test_a_fourier_series():
 def test_a_year_of_daily_values_on_a_face():
     daily = sum(np.cos(k) * ((t >= k) & (t < k + 1)) for k in range(365))
     heated = rod(initial=0, face=daily, intervals=64)
-    assert op.solve(heated, (0, 0.1))(0.5) == pytest.approx(1 - 0.47449, abs=2e-3)
+    assert op.solve(heated, (0, 0.1), steps=10, damping=2)(0.5) == pytest.approx(1 - 0.47449, abs=2e-3)
 
 
 def test_a_long_select():

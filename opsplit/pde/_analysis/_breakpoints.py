@@ -35,7 +35,7 @@ Span = tuple[float, float]
 # them: if all nodes were looked at, if only a sample was, and if the switch is a mere kink.
 _MOST_JUMPS, _MOST_SHARED_JUMPS, _MOST_KINKS = 1024, 128, 16
 _LANDMARK_ROUNDS = 6  # They place a zero or a crest to 1e-10 of the span.
-_DEEPEST = 64  # Zeros are sought in formulas of so many levels. Each search evaluates them all.
+_LARGEST = 500  # Nodes of a formula whose zeros are sought. Each search evaluates them all.
 _SUMS, _WAVES = (np.add, np.subtract), (np.sin, np.cos, np.tan)
 _MULTILINEAR = (*_SUMS, np.multiply, np.negative, np.positive, np.where)
 _UNBOUNDED = (np.divide, np.reciprocal, np.power, np.tan)
@@ -265,7 +265,7 @@ def _has_landmarks(node: Expression, whole: bool) -> bool:
     if _is_foreign(node) or (is_switch(node) and not node._has(UNKNOWN)):
         return True
     turns = node._applies(*_WAVES) or (whole and node._applies(*_SUMS))
-    return turns and not node._has(SPACE | FOREIGN) and node._depth <= _DEEPEST
+    return turns and not node._has(SPACE | FOREIGN) and node._size <= _LARGEST
 
 
 def _is_signal(node: Expression) -> bool:
@@ -274,6 +274,8 @@ def _is_signal(node: Expression) -> bool:
         return False
     if node._applies(*_SUMS) or node._has(UNKNOWN | FOREIGN):
         return node.foreign
+    if node._size > _LARGEST and node._applies(np.multiply):  # Many may share one large factor.
+        return all(one._has(TIME) for one in node._arguments) and not node._has(SPACE)
     scaled = node._applies(np.divide) and not node._arguments[1]._has(TIME)
     return not (node._has(SPACE) and (scaled or node._applies(*_MULTILINEAR) or is_switch(node)))
 

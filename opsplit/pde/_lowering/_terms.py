@@ -115,26 +115,23 @@ def _summands(node: Expression) -> tuple[Expression, ...]:
 
 
 def _expanded(formula: Expression) -> Iterator[Term]:
-    """Each entry that waits has a node, its factors and place, and the choices around it."""
-    waiting: list[tuple[Any, tuple[Expression, ...], Any, Any]] = [(formula, (), None, None)]
+    """Yield a formula's terms. A path links each node to those around it, and to their factors."""
+    waiting: list[tuple[Any, Any, Any]] = [(formula, None, None)]
     while waiting:
-        node, factors, placed, choices = waiting.pop()
-        if not (summands := _summands(node)):
-            unknown = node if isinstance(node, Unknown) else None
-            factors += (node,) if unknown is None else ()
-            while choices:  # Off its branch of np.where, a factor need not be finite.
-                outer, condition, taken, choices = choices
-                sides = (((one, 0) if taken else (0, one)) for one in factors or (ONE,))
-                factors = (*outer, *(where(condition, *pair) for pair in sides))
-            yield Term(factors, unknown, placed)
+        node, placed, path = waiting.pop()
+        if summands := [*enumerate(_summands(node))]:
+            placed = Placement(node.implicit, node.along) if isinstance(node, Placed) else placed
+            waiting += [(x, placed, (node, i, _weight(node, i), path)) for i, x in summands[::-1]]
             continue
-        if isinstance(node, Placed):
-            placed = Placement(node.implicit, node.along)
-        for i, one in reversed([*enumerate(summands)]):
-            if node._applies(np.where):
-                waiting.append((one, (), placed, (factors, node._arguments[0], not i, choices)))
-            else:
-                waiting.append((one, (*factors, *_weight(node, i)), placed, choices))
+        unknown = node if isinstance(node, Unknown) else None
+        backwards = [node] * (unknown is None)
+        while path:
+            node, i, weight, path = path
+            backwards += weight[::-1]
+            if node._applies(np.where):  # Off its branch, a factor need not be finite.
+                sides = (((0, one) if i else (one, 0)) for one in backwards or [ONE])
+                backwards = [where(node._arguments[0], *pair) for pair in sides]
+        yield Term(tuple(backwards[::-1]), unknown, placed)
 
 
 def _weight(node: Expression, summand: int) -> list[Expression]:

@@ -49,7 +49,7 @@ def _axis(name: str, axis: Any) -> Axis:
     try:
         through = Axis.through(axis)
     except ValueError as error:
-        raise ValueError(f"axis {name}: {error}{cure}") from None
+        raise ValueError(f"axis {name}: {error.__cause__ or error}{cure}") from None
     far = triple and (isinstance(axis, tuple) or axis[2] - axis[1] > axis[1] - axis[0])
     if far and axis[2] > 2:
         warnings.warn(f"axis {name} has only the three nodes {axis}{cure}", stacklevel=4)

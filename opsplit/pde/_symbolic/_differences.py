@@ -62,8 +62,10 @@ def _shrinking(moved: Rule, here: Any, size: Any, order: int) -> tuple[Any, Any]
         near, middle, far = second if order > 1 else first
         slope, coarser = (a + (a - b) / (_RATIO**2 - 1) for a, b in ((near, middle), (middle, far)))
         rounding = 2 * _EPSILON * (np.abs(trials[0][0]) + np.abs(here * first[0])) / step**order
-        error = np.abs(slope - coarser) + rounding
-        better = ~done & (error < least)
+        spread = np.abs(near - middle)  # Its square guards against an agreement by chance.
+        error = np.abs(slope - coarser) + rounding + spread**2 / (np.abs(near) + spread + 1e-300)
+        first_sound = (error <= _NEAR * np.abs(slope)) & ~(least <= _NEAR * np.abs(best))
+        better = ~done & ((error < least) | first_sound)
         best, least = np.where(better, slope, best), np.where(better, error, least)
         done = done | (least <= _SETTLED * np.abs(best)) | (error <= 4 * rounding)
         done = done | (~better & (least <= _NEAR * np.abs(best)))

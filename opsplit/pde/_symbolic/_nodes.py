@@ -39,20 +39,22 @@ class Expression(Node, NDArrayOperatorsMixin):
             a, b = self._arguments
             if not any(one._has(flag.NUMBER) and one._uniform for one in (a, b)) or a is b:
                 return (a is b) == self._applies(np.equal)
-        raise TypeError(
+        raise self._refusal(
             "a formula has no truth value; in place of if, and, or, max and a < x < b, "
             "use np.where, &, |, np.maximum and (a < x) & (x < b)"
         )
 
     def __float__(self) -> float:
-        if self._has(flag.PARAMETER) and self._uniform:
-            raise TypeError(
-                f"{self} holds a parameter, which has no value before the solve. It may stand in "
-                "formulas, with NumPy's functions in place of math's, but not in an axis or a span"
-            )
-        raise TypeError(
+        raise self._refusal(
             "a formula is no number; use NumPy's functions in place of math's, or opsplit.function"
         )
+
+    def _refusal(self, message: str) -> TypeError:
+        why = (
+            f"{self} holds a parameter, which has no value before the solve. It may stand in "
+            "formulas, but not in an axis or a span. Like any other, such "
+        )
+        return TypeError(why * (self._has(flag.PARAMETER) and self._uniform) + message)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         target = options.pop("out", (self,))[0]  # `a += b` rebinds a to a new formula.
@@ -342,7 +344,7 @@ class Call(Expression):
             self._is_condition = all(one._is_condition for one in self._arguments[-2:])
 
     def _applies(self, *functions: Any) -> bool:
-        return any(self.function is one for one in functions)
+        return self.row is not UNLISTED and self.function in functions
 
     @property
     def _name(self) -> str:
@@ -371,9 +373,6 @@ class Partial(Call):
 
     def _complete(self) -> None:
         self.row, self.foreign, self._flags = UNLISTED, True, self._flags | flag.FOREIGN
-
-    def _applies(self, *functions: Any) -> bool:
-        return False
 
 
 class Derivative(Expression):
