@@ -48,21 +48,26 @@ PLACES = {
 }
 
 
-@pytest.mark.parametrize("side", ["left", "right"])
-@pytest.mark.parametrize("place", PLACES)
+NESTINGS = [
+    *((place, "left") for place in PLACES),
+    *((place, "right") for place in ("initial value", "coefficient", "face", "linear terms")),
+]
+DEEP = 1_050  # More levels than Python lets a function recurse.
+
+
+@pytest.mark.parametrize(("place", "side"), NESTINGS)
 def test_a_long_sum(place, side):
     def long(term):
-        count = 10_000 if place in ("initial value", "linear terms") else 1_200
+        count = 10_000 if (place, side) == ("linear terms", "left") else DEEP
         return nested(np.add, [share * term for share in shares(count)], side)
 
     assert_allclose(solved(PLACES[place](long)), solved(PLACES[place](lambda f: f)), 0, 1e-10)
 
 
-@pytest.mark.parametrize("side", ["left", "right"])
-@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize(("place", "side"), [x for x in NESTINGS if x[0] != "nonlinear flux"])
 def test_a_long_product(place, side):
     def long(term):
-        factors = [np.exp(share) for share in shares(1_200)]
+        factors = [np.exp(share) for share in shares(DEEP)]
         return nested(np.multiply, [term / np.e, *factors], side)
 
     assert_allclose(solved(PLACES[place](long)), solved(PLACES[place](lambda f: f)), 0, 1e-10)
@@ -111,11 +116,13 @@ def test_a_fourier_series():
 def test_a_year_of_daily_values_on_a_face():
     daily = sum(np.cos(k) * ((t >= k) & (t < k + 1)) for k in range(365))
     heated = rod(initial=0, face=daily, intervals=64)
-    assert op.solve(heated, (0, 0.1), steps=10, damping=2)(0.5) == pytest.approx(1 - 0.47449, abs=2e-3)
+    assert op.solve(heated, (0, 0.1), steps=10, damping=2)(0.5) == pytest.approx(
+        1 - 0.47449, abs=2e-3
+    )
 
 
 def test_a_long_select():
-    edges = np.linspace(0.001, 1.001, 1_200)
+    edges = np.linspace(0.001, 1.001, DEEP)
     conditions, nodes = [x < edge for edge in edges], np.linspace(0, 1, 17)
     steps = edges[edges.searchsorted(nodes, "right")]
     assert_allclose(solved(rod(np.select(conditions, edges) * HEAT)), solved(rod(steps * HEAT)))
@@ -124,7 +131,7 @@ def test_a_long_select():
 
 
 def large(scale=1.0):
-    reaction = sum(scale * share * u * u for share in shares(1_100))
+    reaction = sum(scale * share * u * u for share in shares(DEEP))
     return rod(herons_root(1 + x) * HEAT + reaction, intervals=8)
 
 

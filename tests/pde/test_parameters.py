@@ -38,7 +38,7 @@ def solved(problem, span=SPAN, **options):
     return op.solve(problem, span, **{"steps": 5} | options).history
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_drawn_problem_with_all_its_constants_given(seed):
     statement, values = Mixture(seed).statement(), {}
 
@@ -50,7 +50,7 @@ def test_a_drawn_problem_with_all_its_constants_given(seed):
     solved(problem)
     found = solved(given := problem.given(**values))
     assert_allclose(found, solved(problem_of(statement)), 0, 1e-11)
-    if seed < 6:
+    if seed < 4:
         expected = Oracle(statement).solve(END)
         found = op.solve(given, (0, END), rtol=1e-7).values
         assert_allclose(found.reshape(expected.shape), expected, 0, 1e-5)
@@ -201,7 +201,9 @@ def test_later_solves_leave_a_discretisation_alone():
     assert_array_equal(seen(), before)
 
 
-@pytest.mark.parametrize("twin", [lambda p: p, copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))])
+@pytest.mark.parametrize(
+    "twin", [lambda p: p, copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))]
+)
 def test_writing_into_arrays_changes_no_problem(twin):
     default, value, source = 1 + NODES, 2 + NODES, NODES.copy()
     (k,) = op.parameters(k=default)

@@ -12,7 +12,9 @@ from ._graph import NUMBER
 from ._nodes import Bundle, Constant, Entries, Expression, Parameter, Slot
 from ._traversal import rewrite, walk
 
-MOST_NODES = 500_000  # They take about a minute to lower, and a gigabyte.
+# As measured, a node takes 50 µs and 2 kB to state and lower, so these take half a minute and a
+# gigabyte. Inside a nonlinear flux, it takes ten times as long and five times the memory.
+MOST_NODES = 500_000
 
 
 @dataclass(frozen=True, eq=False)
