@@ -53,21 +53,22 @@ NESTINGS = [
     *((place, "right") for place in ("initial value", "coefficient", "face", "linear terms")),
 ]
 DEEP = 1_050  # More levels than Python lets a function recurse.
+COUNTS = dict.fromkeys(("source in t", "nonlinear terms", "nonlinear flux"), 200)  # LLVM is slow.
 
 
 @pytest.mark.parametrize(("place", "side"), NESTINGS)
 def test_a_long_sum(place, side):
     def long(term):
-        count = 10_000 if (place, side) == ("linear terms", "left") else DEEP
+        count = 10_000 if (place, side) == ("linear terms", "left") else COUNTS.get(place, DEEP)
         return nested(np.add, [share * term for share in shares(count)], side)
 
     assert_allclose(solved(PLACES[place](long)), solved(PLACES[place](lambda f: f)), 0, 1e-10)
 
 
-@pytest.mark.parametrize(("place", "side"), [x for x in NESTINGS if x[0] != "nonlinear flux"])
+@pytest.mark.parametrize(("place", "side"), NESTINGS)
 def test_a_long_product(place, side):
     def long(term):
-        factors = [np.exp(share) for share in shares(DEEP)]
+        factors = [np.exp(share) for share in shares(COUNTS.get(place, DEEP))]
         return nested(np.multiply, [term / np.e, *factors], side)
 
     assert_allclose(solved(PLACES[place](long)), solved(PLACES[place](lambda f: f)), 0, 1e-10)
@@ -107,6 +108,11 @@ def test_an_iteration_written_out(place):
     assert_allclose(solved(ROOTS[place](herons_root)), solved(ROOTS[place](np.sqrt)), 0, 1e-10)
 
 
+def test_a_reaction_too_long_to_compile():
+    reaction = sum(share * u * u for share in shares(2_000))
+    assert_allclose(solved(rod(HEAT + reaction)), solved(rod(HEAT + u * u)), 0, 1e-10)
+
+
 def test_a_fourier_series():
     series = sum(np.sin(k * np.pi * x) / k**3 for k in range(1, 1001))
     expected = np.exp(-0.1 * np.pi**2) - np.exp(-0.9 * np.pi**2) / 27
@@ -131,8 +137,9 @@ def test_a_long_select():
 
 
 def large(scale=1.0):
-    reaction = sum(scale * share * u * u for share in shares(DEEP))
-    return rod(herons_root(1 + x) * HEAT + reaction, intervals=8)
+    reaction = sum(scale * share * u * u for share in shares(100))
+    arch = sum(share * ARCH for share in shares(DEEP))
+    return rod(herons_root(1 + x) * HEAT + reaction, arch, intervals=8)
 
 
 def test_a_large_problem_is_shown_pickled_and_copied():

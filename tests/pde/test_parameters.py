@@ -324,7 +324,7 @@ def test_mistakes_are_named(act, message):
     ],
 )
 def test_values_are_checked_after_sound_ones(problem, bad, message):
-    expected = [solved(problem) for _ in range(3)][0]
+    expected, *_ = [solved(problem) for _ in range(3)]  # The later ones reuse a stepper.
     for _ in range(2):
         with pytest.raises(ValueError, match=message):
             solved(problem.given(**bad))
