@@ -35,7 +35,7 @@ Span = tuple[float, float]
 # them: if all nodes were looked at, if only a sample was, and if the switch is a mere kink.
 _MOST_JUMPS, _MOST_SHARED_JUMPS, _MOST_KINKS = 1024, 128, 16
 _LANDMARK_ROUNDS = 6  # They place a zero or a crest to 1e-10 of the span.
-_DEEPEST = 64  # Zeros are sought in formulas of so many levels. Each search evaluates them all.
+_LARGEST = 500  # Nodes of a formula whose zeros are sought. Each search evaluates them all.
 _SUMS, _WAVES = (np.add, np.subtract), (np.sin, np.cos, np.tan)
 _MULTILINEAR = (*_SUMS, np.multiply, np.negative, np.positive, np.where)
 _UNBOUNDED = (np.divide, np.reciprocal, np.power, np.tan)
@@ -61,7 +61,8 @@ class _Landmarks(NamedTuple):
 
 def _united(parts: Iterable[_Landmarks]) -> _Landmarks:
     *times, blurred = zip(_Landmarks(), *parts, strict=True)
-    return _Landmarks(*(np.unique(np.concatenate(own)) for own in times), any(blurred))  # type: ignore[call-arg,arg-type]
+    probes, jumps, kinks = (np.unique(np.concatenate(own)) for own in times)
+    return _Landmarks(probes, jumps, kinks, any(blurred))
 
 
 class Breakpoints:
@@ -212,8 +213,8 @@ class _Reader:
         with suppress(UnreadableError):
             if _is_foreign(node):
                 samples = self._samples(node)
-                places = jumps_in_values(samples, samples.even_times(*self._span), self._floor)
-                return _switches(samples, places, True)
+                jumps = jumps_in_values(samples, samples.even_times(*self._span), self._floor)
+                return _switches(samples, jumps, True)
             below, samples = self.landmarks(*node._arguments), self._samples(node)
             if is_switch(node):
                 return self._own_switches(node, samples, self._times(samples, below))
@@ -225,7 +226,7 @@ class _Reader:
         return _Landmarks()
 
     def _own_switches(self, node: Any, samples: Samples, times: Array) -> _Landmarks:
-        row = (node if isinstance(node, Call) else abs(node)).row
+        row: Any = (node if isinstance(node, Call) else abs(node)).row
         if (
             row.condition
             and len(node._arguments) == 2
@@ -264,7 +265,7 @@ def _has_landmarks(node: Expression, whole: bool) -> bool:
     if _is_foreign(node) or (is_switch(node) and not node._has(UNKNOWN)):
         return True
     turns = node._applies(*_WAVES) or (whole and node._applies(*_SUMS))
-    return turns and not node._has(SPACE | FOREIGN) and node._depth <= _DEEPEST
+    return turns and not node._has(SPACE | FOREIGN) and node._size <= _LARGEST
 
 
 def _is_signal(node: Expression) -> bool:
@@ -273,6 +274,8 @@ def _is_signal(node: Expression) -> bool:
         return False
     if node._applies(*_SUMS) or node._has(UNKNOWN | FOREIGN):
         return node.foreign
+    if node._size > _LARGEST and node._applies(np.multiply):  # Many may share one large factor.
+        return all(one._has(TIME) for one in node._arguments) and not node._has(SPACE)
     scaled = node._applies(np.divide) and not node._arguments[1]._has(TIME)
     return not (node._has(SPACE) and (scaled or node._applies(*_MULTILINEAR) or is_switch(node)))
 
