@@ -70,7 +70,7 @@ class Axis:
 
         The nodes are equally spaced in Σ asinh((x − point) / width).
         """
-        centres = tuple(np.atleast_1d(np.asarray(around, dtype=float)).tolist())
+        centres = tuple(map(float, around if np.ndim(around) else [around]))  # type: ignore[arg-type]
         if not centres:
             raise ValueError("give at least one point to cluster around")
         return cls("clustered", (float(lower), float(upper)), intervals, centres, float(width))

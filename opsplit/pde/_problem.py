@@ -1,6 +1,7 @@
 """An initial-boundary value problem."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 from ._display import as_html, as_text
@@ -49,7 +50,7 @@ class Problem:
         structure, self._values = stated.parted()
         self._statement, self._form = stated, self._lowered(structure)
 
-    @property
+    @cached_property
     def parameters(self) -> dict[str, Any]:
         """The value of each parameter, by its name."""
         return self._values.parameters
@@ -68,6 +69,7 @@ class Problem:
         """
         other = object.__new__(type(self))
         vars(other).update(vars(self), _values=self._values.given(values))
+        vars(other).pop("parameters", None)
         return other
 
     def _lowered(self, structure: Statement) -> Form:

@@ -80,7 +80,8 @@ def cut(
             leaves.append(node)
             return -len(leaves)  # Until their number is known, leaves count down from −1.
         if exponent := plain_exponent(node):
-            return power(places[0], exponent)
+            halved = exponent % 1 and exponent != 0.5  # NumPy takes that one as a root too.
+            return power(emit(_as_power_does, places[0]) if halved else places[0], exponent)
         return emit(node.row.code, *places) if isinstance(node, Call) else places[0]
 
     def final(places: Any) -> tuple[int, ...]:
@@ -89,3 +90,8 @@ def cut(
     results = final(fold(formulas, place, children))
     program = Program(tuple((code, final(places)) for code, places in operations), results)
     return (leaves, program) if len(operations) <= _LONGEST else None
+
+
+def _as_power_does(e: Any, base: Any) -> Any:
+    """Return the base of a half power, with −∞ and −0 as C's `pow` takes them, and `sqrt` not."""
+    return e.where(e.compare("==", base, -np.inf), np.inf, e.instruction("fadd", base, 0.0))

@@ -16,7 +16,6 @@ from ._derivatives import known
 from ._form import FieldForm, Form, lower
 from ._linear import LinearTerms, Place
 from ._linearisation import Entry
-from ._passes import coupled_groups
 from ._rest import SCALE, adding, so_far
 from ._terms import Term, terms_of
 
@@ -35,7 +34,6 @@ __all__ = [
     "ShareOfDivergence",
     "Term",
     "adding",
-    "coupled_groups",
     "grouped",
     "jumping",
     "known",

@@ -17,7 +17,7 @@ from ._terms import Term
 
 Result = TypeVar("Result")
 
-_BYTES_PER_NODE = 4_000  # Of a statement, with all that is derived from it, as measured.
+_BYTES_PER_NODE = 4_000  # Of a statement, with all that is derived from it: 800 to 7,700.
 _forms: Recent["Form"] = Recent(24e6)
 
 

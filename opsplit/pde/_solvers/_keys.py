@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._lowering import coupled_groups, terms_of
+from .._lowering import Form, terms_of
 from .._problem import Problem
 from .._statement import Boundary, Condition, Robin, Statement
 from .._symbolic import (
     ARRAY,
     DERIVATIVE,
     FOREIGN,
+    RAMP,
     TABLES,
     TIME,
     Call,
@@ -126,11 +127,11 @@ def revision(problem: Problem, plain_steps: bool) -> int:
 
     Stored results of earlier revisions are not used. Revision 2 covers data in t, a periodic
     seam, sums of conditions, and steps that are not `plain`: controlled, or halved beside
-    `t_eval`. For revision 3, see `_changed_in_3`.
+    `t_eval`. Revision 3 covers what the last two functions here find.
     """
     statement = problem._statement
     nodes = walk(statement.formulas())
-    if _changed_in_3(statement, nodes):
+    if _restepped_in_3(problem._form) or _reread_in_3(statement, nodes):
         return REVISIONS[2]
     periodic = any(pair and pair[0].kind == "periodic" for pair in statement.fields[0].faces)
     changed = periodic or any(node._has(TIME) or _adds_conditions(node) for node in nodes)
@@ -143,19 +144,30 @@ def _adds_conditions(node: Expression) -> bool:
     )
 
 
-def _changed_in_3(statement: Statement, nodes: list[Expression]) -> bool:
-    """Return whether a problem has something that revision 3 treats differently.
+def _restepped_in_3(form: Form) -> bool:
+    """Return whether revision 3 takes other steps in time, of the same order.
 
-    That is a field that stands alone in a system, the nonlinear diffusion of a single field, `==`,
-    and the derivative of an array or of a function that had no rule.
+    It does for a field that stands alone in a system, and for the nonlinear diffusion of a single
+    field. Where boundary data move, it does for fields whose lines are solved together; and where
+    none do, for coefficients in t whose factors lag.
     """
-    groups, [field, *others] = coupled_groups(statement), statement.fields
-    nonlinear = (x for term in terms_of(field.equation) for x in term.factors if not others)
-    if len(groups) > 1 or any(
-        len(one.names) == 2 == one.names.count(one.names[0])
-        for x in nonlinear
-        for one in x._unknowns
-    ):
+    faces = (face for field in form.fields for pair in field.faces for face in pair)
+    moving = any(face.data is not None and face.data._has(TIME) for face in faces)
+    diffusions = (x.names for x in form.rest.unknowns if len(form.fields) == 1 and not x.place)
+    return (
+        len(form.independent) > 1
+        or any(len(names) == 2 == names.count(names[0]) for names in diffusions)
+        or (form.linearisation().crossed if moving else any(x.separated for x in form.fields))
+    )
+
+
+def _reread_in_3(statement: Statement, nodes: list[Expression]) -> bool:
+    """Return whether revision 3 gives a formula other values.
+
+    It does to `==`, to a ramp at order 4, and to the derivative of an array or of a function that
+    had no rule.
+    """
+    if statement.order == 4 and any(node._has(RAMP) for node in nodes):
         return True
     faces = [
         one for pair in statement.fields for own in pair.faces for x in own for one in x.formulas()

@@ -225,7 +225,7 @@ def shape_of(problem: Problem, levels: Sequence[int]) -> tuple[int, ...]:
 @contextmanager
 def advising(problem: Problem, levels: Sequence[int], *settings: Any) -> Iterator[None]:
     """Name the solve inside, so that a loop over its values shows each warning once."""
-    token = subject.set(lambda: repr((problem._form.serial, shape_of(problem, levels), settings)))
+    token = subject.set(lambda: repr((problem._form.serial, hash(problem.axes), levels, settings)))
     try:
         yield
     finally:
@@ -251,7 +251,7 @@ def solution_of(problem: Problem, t: Array, parts: Sequence[Part], steps: int | 
         problem.order,
         fields=problem.fields,
         unbounded=[name for name, axis in axes if not axis.bounded],
-        parameters=problem.parameters,
+        parameters=problem._values.parameters,
     )
 
 
