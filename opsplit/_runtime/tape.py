@@ -184,9 +184,9 @@ class Tape:
                 at += 1 + (one.ndim if isinstance(one, np.ndarray) else 0)
         slots = [slot for own in uses.values() for slot, _ in own]
         self._varying = []
-        for key, own in uses.items():
-            offsets = [*dict.fromkeys(offset for _, offset in own)]
-            self._varying.append((*key, np.array(offsets), [offsets.index(x) for _, x in own]))
+        for key, places in uses.items():
+            offsets = [*dict.fromkeys(offset for _, offset in places)]
+            self._varying.append((*key, np.array(offsets), [offsets.index(x) for _, x in places]))
         self._calls, self._slots = np.array(rows, np.int64), np.array(slots, np.int64)
         self._words = np.frombuffer(bytearray(struct.pack(codes, *values)), np.int64)
         self._failures, self._state_slots = self._calls[:, 2] - 1, np.array(state_slots, np.intp)
