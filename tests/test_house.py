@@ -53,7 +53,7 @@ def test_that_check_can_fail():
     slips = [
         "from ..pde._problem import Problem",
         "from opsplit.pde import _problem",
-        "problem._known_parabolic = True",
+        "problem._trusted = True",
     ]
     found = reaches({**SOURCES, Path("plots/_slip.py"): "\n".join(slips)})
     assert len(list(found)) == len(slips)

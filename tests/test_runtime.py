@@ -1,6 +1,7 @@
 """The runtime outlasts changes in Numba, follows its settings, and survives forks."""
 
 import ctypes
+import dataclasses
 import gc
 import os
 import platform
@@ -118,7 +119,8 @@ def heat():
 
 
 def stepped():
-    return op.solve(heat(), (0, 0.1), steps=40, workers=1).values
+    method = dataclasses.replace(op.AMFR_W2)  # With the same object, a run reuses the last's tapes.
+    return op.solve(heat(), (0, 0.1), method, steps=40, workers=1).values
 
 
 def test_no_cache_is_claimed_where_numba_would_not_read_it(unwarned, caplog):

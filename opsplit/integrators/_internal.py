@@ -3,7 +3,7 @@
 from ._driver import Driven, Driver, watched
 from ._loop import MAX_STEPS, output_times
 from ._method import Workspace
-from ._needs import needs
+from ._needs import Needs, needs
 from ._replaying import advance
 from ._schedule import Schedule, checked_breakpoints, checked_max_step
 from ._split import Weighted
@@ -15,6 +15,7 @@ __all__ = [
     "Around",
     "Driven",
     "Driver",
+    "Needs",
     "Schedule",
     "Weighted",
     "Workspace",

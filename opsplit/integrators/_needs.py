@@ -1,6 +1,6 @@
 """What a method declares that it needs of a system, which decides how fast it can be run.
 
-A declaration stands on the function that it describes. So a subclass keeps it for as long as it
+A declaration belongs to the function that it describes. So a subclass keeps it for as long as it
 keeps that function, and one that writes its own is run in plain Python.
 """
 
@@ -25,11 +25,14 @@ class Needs(NamedTuple):
     factors: Factors | None = None
 
 
+_declared: dict[Any, Needs] = {}  # Not an attribute, which `functools.wraps` would copy.
+
+
 def declares(factors: Factors) -> Callable[[Function], Function]:
     """Declare of a `step` or a `prepare` that it works through its system and split alone."""
 
     def declared(function: Any) -> Any:
-        function.__needs__ = Needs(True, factors)
+        _declared[function] = Needs(True, factors)
         return function
 
     return declared
@@ -37,11 +40,11 @@ def declares(factors: Factors) -> Callable[[Function], Function]:
 
 def needs(method: Any) -> Needs:
     """Return what a method needs. The factors of a W-method are a matter for its W."""
-    own = getattr(method.step, "__needs__", _UNDECLARED)
+    own = _of(method.step)
     if (prepare := getattr(getattr(method, "w", None), "prepare", None)) is None:
         return own
-    of_w = getattr(prepare, "__needs__", _UNDECLARED)
-    return of_w if own.kernels_only else Needs(False, of_w.factors)
+    return _of(prepare) if own.kernels_only else Needs(False, _of(prepare).factors)
 
 
-_UNDECLARED = Needs()
+def _of(bound: Any) -> Needs:
+    return _declared.get(getattr(bound, "__func__", None), Needs())

@@ -20,7 +20,7 @@ def as_text(problem: Any) -> str:
 
 
 def as_html(problem: Any) -> str:
-    """Return the same as a table, and then its split."""
+    """Return a problem's equations, axes and faces as a table, and then its split."""
     cell = '<td style="text-align: {}">{}</td>'
     rows = (
         f"<tr>{cell.format('right', html.escape(a))}{cell.format('left', html.escape(b))}</tr>"

@@ -1,7 +1,6 @@
 """An initial-boundary value problem."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, Self
 
 from ._display import as_html, as_text
@@ -50,9 +49,9 @@ class Problem:
         structure, self._values = stated.parted()
         self._statement, self._form = stated, self._lowered(structure)
 
-    @cached_property
+    @property
     def parameters(self) -> dict[str, Any]:
-        """The value of each parameter, by its name."""
+        """A copy of each parameter's value, by its name. To change one, use `given`."""
         return self._values.parameters
 
     def given(self, /, **values: Any) -> Self:
@@ -69,7 +68,6 @@ class Problem:
         """
         other = object.__new__(type(self))
         vars(other).update(vars(self), _values=self._values.given(values))
-        vars(other).pop("parameters", None)
         return other
 
     def _lowered(self, structure: Statement) -> Form:

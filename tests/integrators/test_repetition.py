@@ -11,7 +11,7 @@ from opsplit.integrators import (
     BlowUpError,
     ModifiedCraigSneyd,
     SplitODE,
-    WMethod,
+    _replaying,
     integrate,
 )
 from opsplit.integrators._internal import Driver, Workspace
@@ -73,8 +73,8 @@ def test_a_run_that_blows_up_leaves_nothing_behind():
 
 
 def test_a_controlled_run_takes_one_step_of_each_length_in_python(monkeypatch):
-    lengths, step = [], WMethod.step
-    monkeypatch.setattr(WMethod, "step", lambda *args: lengths.append(args[4]) or step(*args))
+    lengths, step = [], _replaying._step
+    monkeypatch.setattr(_replaying, "_step", lambda *args: lengths.append(args[4]) or step(*args))
     y = GRID.flatten(np.cos(3 * GRID.coordinates[0]))
     run = integrate(SplitOperator(GRID, *terms(0.1)), y, (0, 1))
     assert run.steps > 3 * len(lengths)

@@ -42,9 +42,7 @@ def per_point(node: Expression) -> bool:
     if isinstance(node, Call):
         quick = is_quick(node) and node._has(TIME) and node._has(SPACE)
         return node.row.code is not None and (quick or node._has(INPUT))
-    return (
-        node._has(INPUT) and len(node._arguments) == 1 and node._flags == node._arguments[0]._flags
-    )
+    return node._transparent and node._has(INPUT)
 
 
 def cut(

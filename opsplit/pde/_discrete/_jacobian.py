@@ -103,7 +103,10 @@ class Jacobian:
         deliver(result, out)
 
     def factor(self, shift: float) -> Solve:
-        """The kinetics go first: line solves would mix their huge fast modes into the slow."""
+        """Return the solve with all factors of I − shift·(A + N′).
+
+        The kinetics go first: line solves would mix their huge fast modes into the slow.
+        """
         strengths = [getattr(one, "strength", 1.0) for one in self.linear]
         form, size, points = self._form, self.shape[0], self._meshes.grid.size
         solves = [(rows, lines.factor(max(strengths[rows]) * shift)) for rows, lines in self._lines]
@@ -152,7 +155,8 @@ class Jacobian:
         grid, workers, numbers = self._meshes.grid, self._rest.workers, range(rows.start, rows.stop)
         fixed, changing = {row: [*self._fixed[row].get(axis, ())] for row in numbers}, []
         for entry in (entry for entry in self._form.along.get(axis, ()) if entry.row in numbers):
-            matrices = self._rest.stencils.matrices[entry.unknown]
+            narrow = self._meshes.order > 2 and isinstance(self.linear[entry.row], Approximated)
+            matrices = self._rest.stencils.matrices_of(entry.unknown, narrow)
             if entry.row == entry.column and not self._form.entries[entry]._has(INPUT):
                 fixed[entry.row].append(Term(matrices, self._rest.entry(entry, self.kept)))
             else:

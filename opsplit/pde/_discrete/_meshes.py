@@ -36,7 +36,7 @@ _PER_NODE = 80.0  # Doubles for the diagonals and the factors along an axis.
 _OVERHEAD = 60_000  # Bytes of Python's objects in meshes, or in a stepper on them.
 _MOST_KEPT = 2**15  # Points. On a larger grid, set-up is a small share of even a few steps.
 _recent: Recent["Meshes"] = Recent(16e6)
-_asked: Recent[Iterator[int]] = Recent(64)  # How often, for so many grids.
+_asked: Recent[Iterator[int]] = Recent(64)  # Counts the requests for each of the last 64 grids.
 
 
 def bytes_for(shape: Sequence[int], outputs: int = 1, fields: int = 1) -> float:
@@ -51,8 +51,7 @@ def meshes_of(form: Form, axes: Sequence[Axis], levels: Sequence[int], values: V
     Small ones are kept once they have been asked for twice in a short while. Keeping the thousands
     of grids of a combination, which come once, would slow it by half.
     """
-    faces = (face for field in form.fields for pair in field.faces for face in pair)
-    leaks = tuple(_leak(face.leak, values) for face in faces if face.leak is not None)
+    leaks = tuple(_leak(face.leak, values) for face in form.faces if face.leak is not None)
     key = form, tuple(zip(axes, levels, strict=True)), leaks
     again = next(_asked.get(hash(key), count, lambda _: 1)) > 0
     return _recent.get(key, lambda: Meshes(*key, again), Meshes.weight)
@@ -68,7 +67,7 @@ class Meshes(list[Mesh]):
     """One mesh per field, on the same grid. A state holds their values field after field.
 
     Attributes:
-        size: That of a state.
+        size: The number of entries of a state.
         coordinates: The nodes of each variable as formulas see them.
         moves_nodes: Whether any Dirichlet data depend on t.
         kept: Whether they are kept for later solves.
@@ -93,7 +92,7 @@ class Meshes(list[Mesh]):
         self._constants: tuple[object, dict[Any, Cache]] = None, {}
 
     def weight(self) -> float:
-        """Return about the most bytes that they keep alive, or that a stepper on them does."""
+        """Return about the bytes that these meshes keep alive, or that a stepper on them does."""
         return 2 * self._memory + _OVERHEAD + self.form.memory / 4 if self.kept else math.inf
 
     def own_grid(self) -> Grid:

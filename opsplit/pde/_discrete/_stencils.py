@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...operators import Band
 from ...operators._internal import combine
 from .._lowering import Form, on_axis
 from .._symbolic import UNKNOWN, Array, Bundle, Expression, Input, Unknown, rewrite, sum_of
@@ -44,10 +45,7 @@ class Stencils:
         self._form, self._grid, self._size = form, meshes[0].grid, len(meshes) * meshes[0].grid.size
         self._rows = {mesh.field.name: row for row, mesh in enumerate(meshes)}
         self.meshes = {one: meshes[self._rows[one.field]] for one in form.rest.unknowns}
-        self.matrices = {
-            one: mesh.matrices(one, rows="everywhere" if one in form.read_by_others else "own")
-            for one, mesh in self.meshes.items()
-        }
+        self.matrices = {one: self.matrices_of(one) for one in self.meshes}
         self.with_data = tuple(
             one
             for one, mesh in self.meshes.items()
@@ -59,6 +57,11 @@ class Stencils:
         )
         self._sums, self._shifts = form.derived(self._pattern, self._as_sums)
         self._local = threading.local()
+
+    def matrices_of(self, unknown: Unknown, narrow: bool = False) -> dict[int, Band]:
+        """Return an unknown's Kronecker factors, or three-point ones that stand in for them."""
+        rows = "everywhere" if unknown in self._form.read_by_others else "own"
+        return self.meshes[unknown].matrices(unknown, rows=rows, narrow=narrow)
 
     def applied(self, formulas: Bundle, with_data: bool = True) -> Bundle:
         """Return formulas in inputs in place of unknowns. A Jacobian's take no Neumann data."""

@@ -31,7 +31,7 @@ class SemiDiscrete:
     """y′ = F(t, y) = A(t)·y + b(t) + N(t, y), in which Dirichlet nodes stand still.
 
     A has one block per field, and N holds all coupling. An obstacle is no part of F. The system
-    holds nothing of any run, so threads may share it.
+    holds nothing of any run, so threads may share it, unless one of them calls `refill`.
 
     Args:
         meshes: The form on its grid.

@@ -26,8 +26,8 @@ class FieldForm:
     """One field's share of y′ = A(t)·y + b(t) + N(t, y).
 
     Attributes:
-        stated: Its terms as the user wrote them.
-        linear: Those of A.
+        stated: The field's terms as the user wrote them.
+        linear: The terms of A.
         separated: If A depends on t and is Σ g_k(t)·A_k, each A_k by its g_k.
         sources: The terms without an unknown. Those that depend on t are part of N too.
     """
@@ -48,7 +48,8 @@ class Form:
 
     Attributes:
         statement: The structure that it was lowered from.
-        rest: N.
+        equations: The fields after the last pass.
+        rest: N, the part that no linear operator holds.
         serial: A number that no other form has had.
     """
 
@@ -84,17 +85,21 @@ class Form:
         return {one for own, formula in pairs for one in formula._unknowns if one.field != own.name}
 
     @cached_property
+    def faces(self) -> list[Boundary]:
+        """The conditions of all fields, axis after axis."""
+        return [face for own in self.fields for pair in own.faces for face in pair]
+
+    @cached_property
     def has_obstacle(self) -> bool:
         """Whether any field has an obstacle."""
         return any(one.obstacle is not None for one in self.fields)
 
     @cached_property
     def constant_and_linear(self) -> bool:
-        """Whether the equations are y′ = A·y + b for a constant A and b, with no obstacle."""
-        faces = (face for own in self.fields for pair in own.faces for face in pair)
-        moving = any(one._has(TIME) for face in faces for one in face.formulas())
+        """Whether it is one field with y′ = A·y + b, for a constant A and b, and no obstacle."""
+        moving = any(one._has(TIME) for face in self.faces for one in face.formulas())
         moving |= any(own.linear.time_dependent for own in self.fields)
-        return not (moving or self.has_obstacle or any(self.rest.terms))
+        return not (moving or self.has_obstacle or any(self.rest.terms) or len(self.fields) > 1)
 
     @cached_property
     def memory(self) -> float:

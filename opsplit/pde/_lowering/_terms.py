@@ -27,9 +27,8 @@ from .._symbolic import (
     where,
 )
 
-# A sum is looked at when it has grown by the first number of terms. Like terms are then added up
-# if there are more than the second, which no equation on a grid of up to 32 axes needs apart.
-_MANY_TERMS, _MANY_ALIKE = 64, 32
+_MANY_TERMS = 64  # Each time that a sum has grown by so many terms, its like terms are counted.
+_MANY_ALIKE = 32  # More are added up into one. Up to 32 axes, no equation needs them apart.
 
 
 class Placement(NamedTuple):
@@ -96,6 +95,8 @@ def terms_of(formula: Expression) -> list[Term]:
 
 class _Sealed(Expression):
     """A sum of nonlinear terms that is not taken apart again."""
+
+    _transparent = True
 
 
 def _summands(node: Expression) -> tuple[Expression, ...]:

@@ -127,7 +127,7 @@ def revision(problem: Problem, plain_steps: bool) -> int:
 
     Stored results of earlier revisions are not used. Revision 2 covers data in t, a periodic
     seam, sums of conditions, and steps that are not `plain`: controlled, or halved beside
-    `t_eval`. Revision 3 covers what the last two functions here find.
+    `t_eval`. For revision 3, see `_restepped_in_3` and `_reread_in_3`.
     """
     statement = problem._statement
     nodes = walk(statement.formulas())
@@ -149,13 +149,18 @@ def _restepped_in_3(form: Form) -> bool:
 
     It does for a field that stands alone in a system, and for the nonlinear diffusion of a single
     field. Where boundary data move, it does for fields whose lines are solved together; and where
-    none do, for coefficients in t whose factors lag.
+    none do, for coefficients in t whose factors lag. At order 4, it does where the lines hold a
+    derivative of a nonlinear term.
     """
-    faces = (face for field in form.fields for pair in field.faces for face in pair)
-    moving = any(face.data is not None and face.data._has(TIME) for face in faces)
+    moving = any(face.data is not None and face.data._has(TIME) for face in form.faces)
     diffusions = (x.names for x in form.rest.unknowns if len(form.fields) == 1 and not x.place)
     return (
         len(form.independent) > 1
+        or (
+            form.statement.order == 4
+            and any(x.names for x in form.rest.unknowns)
+            and bool(form.linearisation().along)
+        )
         or any(len(names) == 2 == names.count(names[0]) for names in diffusions)
         or (form.linearisation().crossed if moving else any(x.separated for x in form.fields))
     )

@@ -251,7 +251,7 @@ def solution_of(problem: Problem, t: Array, parts: Sequence[Part], steps: int | 
         problem.order,
         fields=problem.fields,
         unbounded=[name for name, axis in axes if not axis.bounded],
-        parameters=problem._values.parameters,
+        parameters=problem.parameters,
     )
 
 

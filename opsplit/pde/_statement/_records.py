@@ -67,9 +67,9 @@ class Statement(NamedTuple):
     """All of a problem but the nodes of its axes.
 
     Attributes:
-        names: Those of the variables.
+        names: The names of the variables.
         ends: The coordinates of each axis's faces. A polynomial axis has none.
-        order: That of the differences.
+        order: The order of the differences.
         system: Whether the user named the fields.
     """
 

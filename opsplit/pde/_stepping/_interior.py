@@ -42,8 +42,8 @@ class Interior:
     def of(cls, system: SemiDiscrete, t: float, steps: int) -> "Interior | None":
         """Return the interior, if the problem allows it and it saves time."""
         grid, held = system.meshes.grid, system.meshes[0].held
-        simple = system.form.constant_and_linear and len(system.meshes) == 1
-        if not simple or system.meshes.order > 2 or grid.size * steps <= _FEWEST_POINT_STEPS:
+        simple = system.form.constant_and_linear and system.meshes.order == 2
+        if not simple or grid.size * steps <= _FEWEST_POINT_STEPS:
             return None
         window = tuple(
             slice(int(0 in held.get(axis, ())), n - (-1 in held.get(axis, ())))

@@ -33,7 +33,7 @@ class LaggedFactors:
 
     @classmethod
     def of(cls, part: LinearPart) -> "LaggedFactors | None":
-        """Return those of a field, if it can gain by them."""
+        """Return a field's lagged factors, or None if lagging saves nothing."""
         gains = bool(part.groups) if part.time_dependent else part.mesh.order > 2
         return cls(part) if gains else None
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 from ...integrators import Method, Split
-from ...integrators._internal import Around, Driver, Schedule, Workspace, advance, needs
+from ...integrators._internal import Around, Driver, Needs, Schedule, Workspace, advance, needs
 from .._analysis import Breakpoints
 from .._discrete import Meshes, SemiDiscrete
 from .._recent import Recent
@@ -33,7 +34,7 @@ class Stepper(Driver):
     def __init__(self, system: SemiDiscrete, span: tuple[float, float]) -> None:
         self.equations, self._span = system, span
         self.fields, self.graded = len(system.meshes), system.form.has_obstacle
-        self._in_place: dict[str, _InPlace] = {}
+        self._in_place: dict[Needs, _InPlace] = {}
         self._lasting: dict[str, Workspace] | None = None
         self._settings: Any = None
 
@@ -59,8 +60,11 @@ class Stepper(Driver):
     def leave(self) -> None:
         """Offer this stepper to the next run on its meshes, if that can repay."""
         meshes, self.watch = self.equations.meshes, None
-        reusable = meshes.form.constant_and_linear and len(meshes) == 1
-        if reusable and meshes.kept and needs(self._settings[0]).kernels_only:
+        if (
+            meshes.form.constant_and_linear
+            and meshes.kept
+            and needs(self._settings[0]).kernels_only
+        ):
             _spare(meshes)[:] = [self]
 
     @cached_property
@@ -80,7 +84,8 @@ class Stepper(Driver):
         """Return how the data change over the span that is about to be stepped."""
         if (start, end) != self._span:
             self._span = start, end
-            del self._breakpoints, self.system
+            for name in ("_breakpoints", "_obstacles", "_around", "system"):
+                vars(self).pop(name, None)
         return self._breakpoints.schedule
 
     def foresees(self) -> bool:
@@ -101,10 +106,10 @@ class Stepper(Driver):
     ) -> int:
         """Advance y in place by one equal step or more, up to so many, and return how many."""
         system: Any = self.equations
-        if factors := needs(method).factors:
-            if factors not in self._in_place:
-                self._in_place[factors] = _InPlace(system, lagging=factors == "any")
-            system = self._in_place[factors]
+        if (need := needs(method)).factors:
+            if need not in self._in_place:
+                self._in_place[need] = _InPlace(system, need)
+            system = self._in_place[need]
             most = system.prepare(t, dt, most)
         if self._obstacles:
             self._obstacles.prepare(t, y)
@@ -127,16 +132,24 @@ class Stepper(Driver):
 
 
 class _InPlace:
-    """The system for a method that keeps no Jacobian, so that each may overwrite the last.
+    """The system of one run, which saves what the method's needs allow.
 
-    With `lagging`, the method also takes the factors of a nearby operator.
+    A step of ours keeps no Jacobian, so each may overwrite the last. Factors may lag.
     """
 
-    def __init__(self, system: SemiDiscrete, lagging: bool) -> None:
-        self._system, self.rate = system, system.rate
-        self._lagged = [LaggedFactors.of(part) if lagging else None for part in system.parts]
+    def __init__(self, system: SemiDiscrete, need: Needs) -> None:
+        self._system, self.rate, self._overwrites = system, system.rate, need.kernels_only
+        self._lagged = [
+            LaggedFactors.of(x) if need.factors == "any" else None for x in system.parts
+        ]
+        if (
+            system.meshes.order > 2
+            and system.form.linearisation().crossed
+            and not all(self._lagged)
+        ):
+            self._lagged = [None] * len(system.parts)  # Joint lines need differences of one order.
         self._jacobian: Any = None
-        self._slope: Array | None = None
+        self._room: Array | None = None
 
     @property
     def __replayable__(self) -> object:
@@ -157,10 +170,16 @@ class _InPlace:
         """Return ∂F/∂y."""
         pairs = zip(self._system.parts, self._lagged, strict=True)
         linear = [lagged.at(t) if lagged else part.operator(t) for part, lagged in pairs]
+        if not self._overwrites:
+            own = zip(linear, self._lagged, self._system.parts, strict=True)
+            return self._system.jacobian(
+                t, y, [copy(x) if lags and part.groups else x for x, lags, part in own]
+            )
         self._jacobian = self._system.jacobian(t, y, linear, self._jacobian)
         return self._jacobian
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
         """Return ∂F/∂t."""
-        self._slope = self._system.time_derivative(t, y, dt, self._slope)
-        return self._slope
+        found = self._system.time_derivative(t, y, dt, self._room)
+        self._room = found if self._overwrites else None
+        return found

@@ -55,7 +55,9 @@ def _chain_rule(
         if all(one is None for one in inner):
             return None
         if not isinstance(node, Call):
-            return (node._arguments[0] > 0) * inner[0] if isinstance(node, Ramp) else inner[0]
+            if isinstance(node, Ramp):
+                return (node._arguments[0] > 0) * inner[0]
+            return inner[0] if node._transparent else node._of(inner)  # A gradient is linear.
         if node._applies(np.where):  # Off a branch, its derivative need not be finite.
             yes, no = (ZERO if one is None else one for one in inner[1:])
             return None if inner[1] is inner[2] is None else node._of((node._arguments[0], yes, no))

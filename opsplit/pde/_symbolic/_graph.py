@@ -25,7 +25,7 @@ SWITCH = 256  # A kink or a jump.
 JUMP = 512
 RAMP = 1024
 ON_MESH = 2048
-DERIVATIVE = 4096  # That of a formula, before it is taken.
+DERIVATIVE = 4096  # The derivative of a formula, before it is taken.
 SECANT = 8192
 
 SPACE = VARIABLE | UNKNOWN | INPUT | ARRAY | RAMP | ON_MESH  # What may differ from point to point.

@@ -24,6 +24,7 @@ class Expression(Node, NDArrayOperatorsMixin):
 
     _number: float | None = None  # The value, if it is a constant number.
     _is_condition = False  # Whether it may be true or false.
+    _transparent = False  # Whether its values are those of its one argument.
     _program: Any = None  # The steps that evaluate it, once they are known.
 
     __hash__ = object.__hash__
@@ -416,7 +417,7 @@ class Ramp(Expression):
 class Placed(Expression):
     """Terms whose place in the split the user has chosen."""
 
-    _FIELDS = "implicit", "along"
+    _FIELDS, _transparent = ("implicit", "along"), True
     implicit: bool
     along: str | None
 

@@ -1,4 +1,4 @@
-"""The one way to go through a formula: each node once, its arguments first, without recursion."""
+"""Going through a formula as a graph: each node once, its arguments first, without recursion."""
 
 from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
