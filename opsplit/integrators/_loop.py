@@ -80,6 +80,7 @@ def integrate(
     del y0  # A caller that built it for this call need not hold it.
     times = output_times(t_span, t_eval)
     start, end = map(float, t_span)
+    schedule = driver.schedule(start, end)
     if (shape := driver.system.jacobian(start, y).shape)[0] != y.size:
         raise ValueError(f"y0 has {y.size} entries, but the operator has shape {shape}")
     if not isinstance(method, Method):
@@ -88,7 +89,6 @@ def integrate(
         raise ValueError(f"damping must be a whole number of steps from 0, not {damping!r}")
     if (longest := checked_max_step(max_step)) * MAX_STEPS < end - start:
         raise ValueError(f"max_step = {longest:g} would take over {MAX_STEPS:,} steps; raise it")
-    schedule = driver.schedule(start, end)
     if jumps := checked_breakpoints(breakpoints):
         schedule = replace(schedule, jumps=[*schedule.jumps, *jumps])
     control = None

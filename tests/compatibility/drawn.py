@@ -373,9 +373,9 @@ class Case:
     @property
     def restepped(self):
         """Whether revision 3 of the numerics changed its error in time, and nothing else."""
-        single = "nonlinear second derivative" in self.tags and "system" not in self.tags
-        lagging_or_crossed = self.seed in (56, 69, 174, 261, 292)
-        return not self.steady and (single or lagging_or_crossed or "uncoupled fields" in self.tags)
+        kinds = self.tags & {"nonlinear second derivative", "uncoupled fields"}
+        wide = {"cross diffusion", "order 4"} <= self.tags
+        return not self.steady and bool(kinds or wide or self.seed in (56, 69, 94, 174, 261))
 
     def converged(self):
         """Return this case with so many equal steps of order 3 that their error is slight."""

@@ -24,7 +24,6 @@ from .._symbolic import (
     where,
 )
 from ._cells import OnBoundary, averaged, on_axis
-from ._derivatives import differentiated
 from ._fluxes import share_of_divergence
 from ._terms import Term, terms_of
 
@@ -39,7 +38,7 @@ class BoundaryValue(NamedTuple):
     @classmethod
     def on(cls, name: str, end: int, at: Expression, formula: Expression) -> "BoundaryValue":
         """Return a formula on the face that lies at a coordinate."""
-        variable, formula = Variable(name), differentiated(formula)
+        variable = Variable(name)
         return cls(name, end, rewrite(formula, VARIABLE, lambda x: at if x is variable else x))
 
     def mask(self, derivative: int = 1) -> Expression:

@@ -6,10 +6,11 @@ terms act on that field alone, and all that couples it to others counts as nonli
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from .._statement import Boundary, Statement
-from .._symbolic import ZERO, Expression, Unknown
+from .._symbolic import UNKNOWN, ZERO, Bundle, CellFace, Expression, Unknown, rewrite
 from ._boundary_terms import BoundaryValue, with_flux_faces, with_neumann_data
 from ._derivatives import differentiated, known
 from ._fluxes import by_fluxes
@@ -59,13 +60,15 @@ def expand_terms(statement: Statement) -> Equations:
 
 def take_derivatives(equations: Equations, statement: Statement) -> Equations:
     """Differentiate known formulas exactly, and apply the chain rule inside fluxes."""
+    ends = dict(zip(statement.names, statement.ends, strict=True))
+    inner, data = partial(differentiated, ends=ends), partial(known, ends=ends)
     return [
         one._replace(
-            terms=[x.but(factors=tuple(map(differentiated, x.factors))) for x in one.terms],
-            initial=known(one.initial),
-            obstacle=None if one.obstacle is None else known(one.obstacle),
+            terms=[term.but(factors=tuple(map(inner, term.factors))) for term in one.terms],
+            initial=data(one.initial),
+            obstacle=None if one.obstacle is None else data(one.obstacle),
             faces=tuple(
-                tuple(face if face.kind == "flux" else face.mapped(known) for face in pair)
+                tuple(face.mapped(inner if face.kind == "flux" else data) for face in pair)
                 for pair in one.faces
             ),
         )
@@ -163,10 +166,37 @@ def separate_coupling(equations: Equations, statement: Statement) -> Equations:
     ]
 
 
+def place_diffusivities(equations: Equations, statement: Statement) -> Equations:
+    """In a term such as k(u)·∂²u/∂x², let the Jacobian of k(u) join the lines of x.
+
+    That entry holds ∂²u/∂x², which is huge where u is rough. As a factor of its own it would make
+    long steps unstable. Kinetics between fields must stay in their block, so such terms are left.
+    """
+
+    def placed(term: Term, field: str) -> Term:
+        value, held = Unknown(field, (), False, None), Bundle(of=term.factors)._unknowns
+        axes = (
+            name
+            for name, ends in zip(statement.names, statement.ends, strict=True)
+            if ends and value._but(names=(name, name)) in held
+        )
+        alone = {one for one in held if one._pointwise} == {value}
+        if not alone or (term.placed and not term.placed.implicit) or not (name := next(axes, "")):
+            return term
+        new = value._but(place=CellFace(name, 0, "own"))
+        factors = (
+            rewrite(one, UNKNOWN, lambda x: new if x is value else x) for one in term.factors
+        )
+        return term.but(factors=tuple(factors))
+
+    return [one._replace(terms=[placed(x, one.name) for x in one.terms]) for one in equations]
+
+
 PASSES = (
     take_derivatives,
     apply_flux_faces,
     apply_neumann_faces,
     difference_fluxes,
     separate_coupling,
+    place_diffusivities,
 )

@@ -17,7 +17,9 @@ def integral(
     names: Sequence[str], grid: Grid, values: Array, weight: Any, t: float, order: int
 ) -> Array:
     """Return the weighted integral over the last axes of some values."""
-    weight = known(wrap(weight))
+    weight = known(
+        wrap(weight), {name: x[[0, -1]].tolist() for name, x in zip(names, grid.nodes, strict=True)}
+    )
     if weight._has(UNKNOWN) or weight._variables - set(names):
         raise ValueError(f"a weight is a formula in {', '.join(names)} and t, not {weight}")
     nodes = dict(zip(names, grid.nodes, strict=True))

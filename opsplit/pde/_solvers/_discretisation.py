@@ -60,8 +60,8 @@ class Discretisation(Driven):
 
     def source(self, t: float) -> Array:
         """Return b: the sources, what flux data add, and the speed of Dirichlet data."""
-        source, whole = self._system.source(t), self._stepper.system
-        return source + whole.speed(t) if self._system.meshes.moves_nodes else source
+        source, moves = self._system.source(t), self._system.meshes.moves_nodes
+        return source + self._stepper.system.speed(t) if moves else source
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""

@@ -18,6 +18,7 @@ from .._symbolic import (
     RAMP,
     TABLES,
     TIME,
+    Bundle,
     Call,
     Column,
     Constant,
@@ -36,7 +37,7 @@ REVISIONS = 1, 2, 3  # Of the numerics. See `revision`.
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
 _DEEPEST, _LONGEST = 500, 100_000  # A part with more levels or letters is named by a digest.
 # Revision 2 differentiated these exactly, and all others by differences.
-_NAMES_IN_2 = """negative positive square sqrt absolute maximum minimum hypot exp expm1 log log1p
+_NAMES_IN_2 = """negative positive square sqrt hypot exp expm1 log log1p
     sin cos tan sinh cosh tanh arctan where sign floor ceil rint trunc"""
 _EXACT_IN_2 = {*_INFIX, *_NAMES_IN_2.split()}
 
@@ -147,13 +148,14 @@ def _adds_conditions(node: Expression) -> bool:
 def _restepped_in_3(form: Form) -> bool:
     """Return whether revision 3 takes other steps in time, of the same order.
 
-    It does for a field that stands alone in a system, and for the nonlinear diffusion of a single
-    field. Where boundary data move, it does for fields whose lines are solved together; and where
+    It does for a field that stands alone in a system, and for nonlinear diffusion outside
+    conservation form. Where boundary data move, it does for fields whose lines are solved together; and where
     none do, for coefficients in t whose factors lag. At order 4, it does where the lines hold a
     derivative of a nonlinear term.
     """
     moving = any(face.data is not None and face.data._has(TIME) for face in form.faces)
-    diffusions = (x.names for x in form.rest.unknowns if len(form.fields) == 1 and not x.place)
+    held = (Bundle(of=term.factors)._unknowns for own in form.rest.terms for term in own)
+    diffusions = (x.names for own in held if len(form.fields) == 1 or len(own) > 1 for x in own)
     return (
         len(form.independent) > 1
         or (

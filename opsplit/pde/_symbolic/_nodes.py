@@ -257,7 +257,7 @@ class CellFace(NamedTuple):
     Attributes:
         boundary: What lies beyond the last node on that side. The flux through an `open` boundary
             is that at its node, and none passes a `closed` one. `own` is no flux, but the value
-            on the boundary itself.
+            at the node itself, whose Jacobian entry joins the lines `along` the variable.
         divided: Whether it stands for the flux's share of the divergence, times 2.
     """
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..._arrays import real, unmasked
 from ...grids import positive_part
-from ._differences import centred_difference, forward_difference
+from ._differences import NOISE, centred_difference, forward_difference
 from ._graph import CHANGING, FOREIGN, PARAMETER
 from ._nodes import (
     Bundle,
@@ -170,7 +170,9 @@ def foreign_function(node: Call) -> Callable[..., Any]:
     places = [*node.places] if isinstance(node, Partial) else []
     while places:
         place, precise = first = places.pop(0)
-        function = partial(centred_difference if precise else forward_difference, function, place)
+        noisy = {"noise": NOISE} if precise and function is not guarded else {}
+        difference: Any = centred_difference if precise else forward_difference
+        function = partial(difference, function, place, **noisy)
         if precise and first in places:  # A difference of differences would amplify their noise.
             places.remove(first)
             function = partial(function, order=2)
