@@ -62,7 +62,8 @@ def costly_terms():
         for one, other, share in ((a, b, 0.5), (b, a, 0.3))
     }
     for name, other, fields, bound in (
-        ("faces that move in time", square(LINEAR - flow, op.Dirichlet(ripples(x - t, y))), 1, 2),
+        ("Dirichlet data that move", square(LINEAR - flow, op.Dirichlet(np.sin(x + y + t))), 1, 2),
+        ("Neumann data that move", square(LINEAR - flow, op.Neumann(np.sin(x + y + t))), 1, 2),
         ("a nonlinear face", square(LINEAR - flow, radiating), 1, 2),
         ("a nonlinear flux", square(flux, walls), 1, 4),
         ("cross-diffusion, per field", square(mixing, walls), 2, 6),

@@ -22,6 +22,8 @@ BENCHMARKS = {
     "against_devito": "against_devito",
     "against_py_pde": "formulas",
     "kinds_of_terms": "formulas",
+    "costly_terms": "formulas",
+    "controlled_step": "formulas",
     "step_control": "formulas",
     "fourth_order": "formulas",
     "stiff_brusselator": "everyday",

@@ -3,5 +3,3 @@
 from ._breakpoints import Breakpoints
 from ._resolution import HOOK, Resolution
 from ._symptoms import review
-
-__all__ = ["HOOK", "Breakpoints", "Resolution", "review"]

@@ -2,5 +2,3 @@
 
 from ._machine import Kind, compiled
 from ._program import cut, per_point
-
-__all__ = ["Kind", "compiled", "cut", "per_point"]

@@ -11,25 +11,3 @@ from ._posedness import with_derivative
 from ._seams import Seams
 from ._system import SemiDiscrete
 from ._terms import BoundTerm, coefficient
-
-__all__ = [
-    "NEAR",
-    "TOUCHING",
-    "Approximated",
-    "BoundTerm",
-    "Data",
-    "Face",
-    "Jacobian",
-    "LinearPart",
-    "Mesh",
-    "Meshes",
-    "Pass",
-    "Seams",
-    "SemiDiscrete",
-    "bytes_for",
-    "cell_mean",
-    "coefficient",
-    "meshes_of",
-    "widths",
-    "with_derivative",
-]

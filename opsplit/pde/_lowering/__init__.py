@@ -18,28 +18,3 @@ from ._linear import LinearTerms, Place
 from ._linearisation import Entry
 from ._rest import SCALE, adding, so_far
 from ._terms import Term, terms_of
-
-__all__ = [
-    "SCALE",
-    "AtCellFace",
-    "CellMean",
-    "Entry",
-    "FieldForm",
-    "Form",
-    "Gap",
-    "LinearTerms",
-    "OffBoundary",
-    "OnBoundary",
-    "Place",
-    "ShareOfDivergence",
-    "Term",
-    "adding",
-    "grouped",
-    "jumping",
-    "known",
-    "lower",
-    "masked",
-    "on_axis",
-    "so_far",
-    "terms_of",
-]

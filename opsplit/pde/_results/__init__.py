@@ -2,5 +2,3 @@
 
 from ._solution import Solution
 from ._storage import Part
-
-__all__ = ["Part", "Solution"]

@@ -4,12 +4,3 @@ from ._combining import solve_adaptive, solve_sparse, solve_sparse_at
 from ._discretisation import Discretisation
 from ._solve import solve
 from ._steady import solve_steady
-
-__all__ = [
-    "Discretisation",
-    "solve",
-    "solve_adaptive",
-    "solve_sparse",
-    "solve_sparse_at",
-    "solve_steady",
-]

@@ -149,9 +149,9 @@ def _restepped_in_3(form: Form) -> bool:
     """Return whether revision 3 takes other steps in time, of the same order.
 
     It does for a field that stands alone in a system, and for nonlinear diffusion outside
-    conservation form. Where boundary data move, it does for fields whose lines are solved together; and where
-    none do, for coefficients in t whose factors lag. At order 4, it does where the lines hold a
-    derivative of a nonlinear term.
+    conservation form. At order 4, it does where the lines hold a derivative of a nonlinear term.
+    Where boundary data move, it does for fields whose lines are solved together; and where none
+    do, for coefficients in t whose factors lag.
     """
     moving = any(face.data is not None and face.data._has(TIME) for face in form.faces)
     held = (Bundle(of=term.factors)._unknowns for own in form.rest.terms for term in own)

@@ -13,22 +13,3 @@ from ._boundaries import (
 )
 from ._reading import MAX_AXES, check_symbols, read_axes, read_statement
 from ._records import SIDES, Boundary, Statement
-
-__all__ = [
-    "MAX_AXES",
-    "SIDES",
-    "Boundary",
-    "Condition",
-    "Dirichlet",
-    "Flux",
-    "Free",
-    "Linear",
-    "Neumann",
-    "Periodic",
-    "Robin",
-    "Statement",
-    "Symmetric",
-    "check_symbols",
-    "read_axes",
-    "read_statement",
-]

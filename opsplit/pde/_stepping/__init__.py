@@ -2,5 +2,3 @@
 
 from ._interior import Interior
 from ._stepper import Stepper
-
-__all__ = ["Interior", "Stepper"]

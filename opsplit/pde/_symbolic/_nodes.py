@@ -13,7 +13,7 @@ from . import _numerics as numerics
 from ._functions import BITWISE, FUNCTIONS, UNLISTED, Function
 from ._graph import Node
 from ._rewrites import REWRITES
-from ._traversal import fold, rewrite
+from ._traversal import fold
 
 INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
 _MOST_SHOWN = 300  # Nodes of a formula in a message.
@@ -481,13 +481,6 @@ def abridged(formula: Expression, room: float = _MOST_SHOWN) -> Expression:
     return formula._of([abridged(one, share) for one in formula._arguments])
 
 
-def with_defaults(formula: Expression) -> Expression:
-    """Return a formula with each parameter's default in its place."""
-    return rewrite(
-        formula, flag.PARAMETER, lambda x: Constant(x.default) if isinstance(x, Parameter) else x
-    )
-
-
 def _numerical(value: Any) -> bool:
     return isinstance(value, Expression | float) or np.asarray(value).dtype.kind in "biufc"
 
@@ -500,7 +493,7 @@ def _interpolated(
     x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
 ) -> Expression:
     columns = [_column(one) for one in (xp, fp, left, right, period)]
-    defaults = [fold(with_defaults(column), _plain_value) for column in columns]
+    defaults = [fold(column, _default_value) for column in columns]
     numerics.table_with_jumps(0.0, *defaults)
     continuous = left is None and right is None and np.diff(defaults[0]).all()
     return Call(TABLES[not continuous], of=(wrap(x), *columns))
@@ -517,13 +510,13 @@ def _column(entries: Any) -> Column:
     return column
 
 
-def _plain_value(node: Any, parts: list[Any]) -> Any:
-    """Evaluate one node of a formula in constants alone."""
+def _default_value(node: Any, parts: list[Any]) -> Any:
+    """Evaluate one node of a table, with the defaults of its parameters."""
     if isinstance(node, Column):
         return np.array(parts, float) if node.stacked else parts[0]
     if isinstance(node, Entries):
         return node._picked(*parts)
-    return node.function(*parts) if isinstance(node, Call) else node.value
+    return node.function(*parts) if isinstance(node, Call) else node._label[-1]
 
 
 def _not_pointwise(name: str) -> TypeError:
