@@ -16,8 +16,9 @@ from opsplit.pde import Discretisation
 from opsplit.pde._codegen import _machine
 from opsplit.pde._discrete._passes import Pass
 from opsplit.pde._recent import Recent
-from opsplit.pde._symbolic import FUNCTIONS, Bundle, Input, Scope, _numerics, along, derivative
+from opsplit.pde._symbolic import Bundle, Input, Scope, _functions, _numerics, along, derivative
 
+FUNCTIONS = _functions.FUNCTIONS | _functions._special_functions()
 x, y = op.variables("x y")
 a, b = sp.symbols("a b", real=True)
 half, pi = sp.Rational(1, 2), sp.pi

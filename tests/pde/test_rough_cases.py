@@ -109,3 +109,16 @@ def test_a_step_of_the_users_keeps_its_own_work_and_its_jacobians():
     problem = op.Problem((1 + t) * u.d(x, x) - 1e-9 * u**3, {x: AXIS}, 1, op.Neumann())
     found = op.solve(problem, (0, 1), Halving(TWO_STAGE, AMFR()), steps=20)(0.5)
     assert found == pytest.approx(2.0**-20, rel=1e-6)
+
+
+@pytest.mark.parametrize("loss", [lambda w: 20 * w, lambda w: w**3])
+def test_long_steps_beside_a_moving_face_in_u_get_a_warning(loss):
+    exact = 2 + np.sin(x + 2 * y + 3 * t)
+    top = op.Neumann(exact.d(y) + loss(exact) - loss(u))
+    equation = u.d(x, x) + u.d(y, y) + exact.d(t) - exact.d(x, x) - exact.d(y, y)
+    faces = {x: op.Dirichlet(exact), y: (op.Dirichlet(exact), top)}
+    problem = op.Problem(equation, {x: AXIS, y: AXIS}, exact, faces)
+    with pytest.warns(UserWarning, match="needs shorter steps on a finer grid"):
+        op.solve(problem, (0, 0.5), steps=20)
+    found = op.solve(problem, (0, 0.5), steps=400)(AXIS.nodes(), 1)
+    assert_allclose(found, 2 + np.sin(AXIS.nodes() + 3.5), atol=3e-3)

@@ -8,21 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._advice import advise, subject
+from ..._advice import subject
 from ..._arrays import real
-from ...combination import Runner, report_progress
+from ...combination import Runner
 from ...combination._internal import require, showing_progress
 from ...grids import Grid
-from ...integrators import AMFR_W2, Method, StabilityWarning, Trajectory, integrate
+from ...integrators import AMFR_W2, Method, Trajectory, integrate
 from ...integrators._internal import checked_max_step, output_times, watched
 from .._analysis import review
-from .._discrete import Meshes, SemiDiscrete, bytes_for, meshes_of
+from .._discrete import Meshes, bytes_for, meshes_of
 from .._problem import Problem
 from .._results import Part, Solution
-from .._stepping import Interior, Stepper
+from .._stepping import Interior, Monitor, Stepper
 from .._symbolic import Array, field_name
-
-_CHECKS = 64  # In a span, of where a nonlinear flow enters.
 
 
 class Stepping(NamedTuple):
@@ -121,7 +119,7 @@ def solve_grid(
                 meshes, problem._values, span, method, threads, problem._trusted
             )
             own = stepping._replace(atol=_atol(stepping.atol, problem, rows, meshes.grid))
-            path = _run(stepper, span, method, own, halvings, (done, len(groups)))
+            path = _run(stepper, span, method, own, halvings, alone, (done, len(groups)))
             if not problem._trusted and span[1] > span[0]:
                 review(stepper.equations, path.t[-1], path.y[-1], wiggles=alone)
             stepper.leave()
@@ -136,12 +134,13 @@ def _run(
     method: Method,
     stepping: Stepping,
     halvings: int | None,
+    alone: bool,
     turn: tuple[int, int],
 ) -> Trajectory:
     """Step one system through the span. `turn` says which of how many runs this is."""
     system, steps, hook = stepper.equations, stepping.steps, stepping.hook
-    monitor, interior = _Monitor(system, span, turn), None
-    if len(system.meshes) > 1 and halvings is None and isinstance(steps, Integral) and steps > 0:
+    monitor, interior = Monitor(system, span, turn), None
+    if halvings is None and isinstance(steps, Integral) and steps > 0:
         monitor.dt = min((span[1] - span[0]) / steps, checked_max_step(stepping.max_step))
     if isinstance(steps, int) and not hook:
         interior = Interior.of(system, span[0], steps * 2 ** (halvings or 0))
@@ -151,6 +150,8 @@ def _run(
     path = integrate(
         driver, np.zeros(interior.size) if interior else monitor.initial(), span, method, **options
     )
+    if alone:
+        monitor.check_boundaries(method)
     if hook and not np.isfinite(path.y).all():
         raise ValueError("the hook put NaN or infinity into the solution")
     return Trajectory(path.t, interior.restore(path.y), path.steps) if interior else path
@@ -165,46 +166,6 @@ def _hooked(hook: Callable[..., Any], meshes: Meshes) -> Callable[[float, Array]
         meshes.shaped(y)[...] = given if new is None else real(new, "the result of the hook")
 
     return after_step
-
-
-class _Monitor:
-    """Looks at the state now and then, and reports progress.
-
-    Attributes:
-        dt: The length of equal steps, while the growth of the kinetics is checked against it.
-    """
-
-    def __init__(self, system: SemiDiscrete, span: tuple[float, float], turn: Any) -> None:
-        self._system, self._span, self._turn, self._checked, self.dt = (
-            system,
-            span,
-            turn,
-            span[0],
-            0.0,
-        )
-
-    def initial(self) -> Array:
-        """Return the first state."""
-        self._check_growth(self._span[0], y := self._system.initial(self._span[0]))
-        return y
-
-    def __call__(self, t: float, y: Array) -> None:
-        (start, end), (done, runs) = self._span, self._turn
-        self._check_growth(t, y)
-        if t - self._checked >= (end - start) / _CHECKS or t == end:
-            self._checked = t
-            self._system.check_flow(t, y)
-        report_progress((done + (t - start) / (end - start)) / runs)
-
-    def _check_growth(self, t: float, y: Array) -> None:
-        if self.dt and self._system.rest and self._system.rest.outgrows(t, y, self.dt):
-            advise(
-                "kinetics",
-                f"near t = {t:.6g} the kinetics grow faster than steps of {self.dt:.2g} can "
-                "follow; take more steps, or give rtol",
-                StabilityWarning,
-            )
-            self.dt = 0.0
 
 
 def levels_of(problem: Problem, level: int | Sequence[int]) -> tuple[int, ...]:

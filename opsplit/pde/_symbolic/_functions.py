@@ -1,13 +1,13 @@
 """The table of pointwise functions. One row says all that opsplit knows of a function."""
 
 import operator
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from . import _numerics as numerics
 
@@ -71,7 +71,7 @@ def _staircase(function: Rule, name: str | None = None) -> Function:
 def _power(f: Any, a: Any, b: Any) -> tuple[Any, ...]:
     if (exponent := b._number) is not None:
         return (b * a ** (exponent - 1) if exponent else None), None
-    return b * a ** (b - (b != 0) if b._uniform else b - 1), special.xlogy(f, a)
+    return b * a ** (b - (b != 0) if b._uniform else b - 1), f * np.log(np.maximum(a, _TINY))
 
 
 def _larger(f: Any, a: Any, b: Any) -> tuple[Any, ...]:
@@ -101,6 +101,7 @@ def _sinc(f: Any, x: Any, order: Any) -> tuple[Any, ...]:
     return x._call(numerics.sinc, x, order + 1), None
 
 
+_TINY = np.finfo(float).tiny
 _ROOT_PI, _LOG_2, _LOG_10 = np.sqrt(np.pi), np.log(2), np.log(10)
 _NOT = Function(_flat, lambda e, a: e.where(a, 0.0, 1.0), condition=True, numpy=np.logical_not)
 _ABSOLUTE = Function(lambda f, a: (np.sign(a),), _intrinsic("fabs"), _side)
@@ -198,39 +199,59 @@ FUNCTIONS: dict[Any, Function] = {
     **dict.fromkeys((np.bitwise_or, np.logical_or), _connective("or_", np.logical_or)),
     **dict.fromkeys((np.bitwise_xor, np.logical_xor), _connective("xor", np.logical_xor)),
     **dict.fromkeys((np.invert, np.logical_not), _NOT),
-    # SciPy's special functions.
-    special.erf: Function(lambda f, a: (2 / _ROOT_PI * np.exp(-a * a),), "erf"),
-    special.erfc: Function(lambda f, a: (-2 / _ROOT_PI * np.exp(-a * a),), "erfc"),
-    special.erfcx: Function(lambda f, a: (2 * a * f - 2 / _ROOT_PI,)),
-    special.erfi: Function(lambda f, a: (2 / _ROOT_PI * np.exp(a * a),)),
-    special.erfinv: Function(lambda f, a: (_ROOT_PI / 2 * np.exp(f * f),)),
-    special.erfcinv: Function(lambda f, a: (-_ROOT_PI / 2 * np.exp(f * f),)),
-    special.dawsn: Function(lambda f, a: (1 - 2 * a * f,)),
-    special.ndtr: Function(lambda f, a: (np.exp(-a * a / 2) / np.sqrt(2 * np.pi),)),
-    special.ndtri: Function(lambda f, a: (np.exp(f * f / 2) * np.sqrt(2 * np.pi),)),
-    special.log_ndtr: Function(lambda f, a: (np.exp(-a * a / 2 - f) / np.sqrt(2 * np.pi),)),
-    special.expit: Function(lambda f, a: (f * special.expit(-a),)),
-    special.logit: Function(lambda f, a: (1 / (a * (1 - a)),)),
-    special.xlogy: Function(lambda f, a, b: (np.log(b), a / b)),
-    special.gamma: Function(lambda f, a: (f * special.psi(a),)),
-    special.gammaln: Function(lambda f, a: (special.psi(a),)),
-    special.psi: Function(lambda f, a: (a._call(special.polygamma, 1, a),)),
-    special.polygamma: Function(lambda f, n, a: (None, a._call(special.polygamma, n + 1, a))),
-    special.expi: Function(lambda f, a: (np.exp(a) / a,)),
-    special.exp1: Function(lambda f, a: (-np.exp(-a) / a,)),
-    special.j0: Function(lambda f, a: (-special.j1(a),)),
-    special.y0: Function(lambda f, a: (-special.y1(a),)),
-    special.i0: Function(lambda f, a: (special.i1(a),)),
-    special.k0: Function(lambda f, a: (-special.k1(a),)),
-    special.j1: Function(lambda f, a: ((special.j0(a) - special.jv(2, a)) / 2,)),
-    special.y1: Function(lambda f, a: ((special.y0(a) - special.yv(2, a)) / 2,)),
-    special.i1: Function(lambda f, a: ((special.i0(a) + special.iv(2, a)) / 2,)),
-    special.k1: Function(lambda f, a: (-(special.k0(a) + special.kv(2, a)) / 2,)),
-    special.jv: _bessel(special.jv, 0.5, -0.5),
-    special.yv: _bessel(special.yv, 0.5, -0.5),
-    special.iv: _bessel(special.iv, 0.5, 0.5),
-    special.kv: _bessel(special.kv, -0.5, -0.5),
 }
+
+
+def _special_functions() -> dict[Any, Function]:
+    """Return the rows of `scipy.special`. It is slow to load, so they wait until a user has it."""
+    from scipy import special
+
+    return {
+        special.erf: Function(lambda f, a: (2 / _ROOT_PI * np.exp(-a * a),), "erf"),
+        special.erfc: Function(lambda f, a: (-2 / _ROOT_PI * np.exp(-a * a),), "erfc"),
+        special.erfcx: Function(lambda f, a: (2 * a * f - 2 / _ROOT_PI,)),
+        special.erfi: Function(lambda f, a: (2 / _ROOT_PI * np.exp(a * a),)),
+        special.erfinv: Function(lambda f, a: (_ROOT_PI / 2 * np.exp(f * f),)),
+        special.erfcinv: Function(lambda f, a: (-_ROOT_PI / 2 * np.exp(f * f),)),
+        special.dawsn: Function(lambda f, a: (1 - 2 * a * f,)),
+        special.ndtr: Function(lambda f, a: (np.exp(-a * a / 2) / np.sqrt(2 * np.pi),)),
+        special.ndtri: Function(lambda f, a: (np.exp(f * f / 2) * np.sqrt(2 * np.pi),)),
+        special.log_ndtr: Function(lambda f, a: (np.exp(-a * a / 2 - f) / np.sqrt(2 * np.pi),)),
+        special.expit: Function(lambda f, a: (f * special.expit(-a),)),
+        special.logit: Function(lambda f, a: (1 / (a * (1 - a)),)),
+        special.xlogy: Function(lambda f, a, b: (np.log(b), a / b)),
+        special.gamma: Function(lambda f, a: (f * special.psi(a),)),
+        special.gammaln: Function(lambda f, a: (special.psi(a),)),
+        special.psi: Function(lambda f, a: (a._call(special.polygamma, 1, a),)),
+        special.polygamma: Function(lambda f, n, a: (None, a._call(special.polygamma, n + 1, a))),
+        special.expi: Function(lambda f, a: (np.exp(a) / a,)),
+        special.exp1: Function(lambda f, a: (-np.exp(-a) / a,)),
+        special.j0: Function(lambda f, a: (-special.j1(a),)),
+        special.y0: Function(lambda f, a: (-special.y1(a),)),
+        special.i0: Function(lambda f, a: (special.i1(a),)),
+        special.k0: Function(lambda f, a: (-special.k1(a),)),
+        special.j1: Function(lambda f, a: ((special.j0(a) - special.jv(2, a)) / 2,)),
+        special.y1: Function(lambda f, a: ((special.y0(a) - special.yv(2, a)) / 2,)),
+        special.i1: Function(lambda f, a: ((special.i0(a) + special.iv(2, a)) / 2,)),
+        special.k1: Function(lambda f, a: (-(special.k0(a) + special.kv(2, a)) / 2,)),
+        special.jv: _bessel(special.jv, 0.5, -0.5),
+        special.yv: _bessel(special.yv, 0.5, -0.5),
+        special.iv: _bessel(special.iv, 0.5, 0.5),
+        special.kv: _bessel(special.kv, -0.5, -0.5),
+    }
+
+
+@cache
+def _rows(with_special: bool) -> dict[int, Function]:
+    rows = FUNCTIONS | (_special_functions() if with_special else {})
+    return {id(function): row for function, row in rows.items()}
+
+
+def row_of(function: Any) -> Function:
+    """Return the row of a function, which need not be hashable."""
+    known = _rows(False).get(id(function))
+    return known or _rows("scipy.special" in sys.modules).get(id(function), UNLISTED)
+
 
 UNLISTED = Function(lambda f, *arguments: (BY_DIFFERENCES,) * len(arguments))
 """The row of any other function."""

@@ -10,7 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from ..._arrays import real
 from . import _graph as flag
 from . import _numerics as numerics
-from ._functions import BITWISE, FUNCTIONS, UNLISTED, Function
+from ._functions import BITWISE, UNLISTED, Function, row_of
 from ._graph import Node
 from ._rewrites import REWRITES
 from ._traversal import fold
@@ -336,7 +336,7 @@ class Call(Expression):
 
     def _complete(self) -> None:
         function = self.function
-        row = self.row = _ROWS.get(id(function), UNLISTED)
+        row = self.row = row_of(function)
         self.foreign = row is UNLISTED and not isinstance(function, np.ufunc)
         self._flags |= flag.FOREIGN * self.foreign
         self._flags |= flag.SWITCH * bool(row.branch) | flag.JUMP * row.jumps
@@ -430,7 +430,6 @@ class Bundle(Expression):
     """Several formulas as one graph, so that a traversal meets their common parts once."""
 
 
-_ROWS = {id(function): row for function, row in FUNCTIONS.items()}
 TABLES = numerics.table, numerics.table_with_jumps
 
 t = Time()
