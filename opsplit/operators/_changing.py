@@ -46,7 +46,8 @@ class ChangingLines:
     A state holds one flat grid vector for each field. `fixed[i]` are field i's own terms, whose
     rows are zero on the nodes `held[i]` of the axis. Each of `changing` is (row, column, band,
     vector), and adds diag(vector)·band to that block; no band means the identity. The caller
-    overwrites the vectors, and then calls `touch`. Elimination does not pivot.
+    overwrites the vectors, and then calls `touch`. Each of `coupling` is (row, column, term), a
+    fixed part of that block. Elimination does not pivot.
     """
 
     __replayable__ = True
@@ -59,9 +60,10 @@ class ChangingLines:
         changing: Sequence[Changing],
         held: Sequence[Iterable[int]],
         workers: int = 1,
+        coupling: Sequence[tuple[int, int, Term]] = (),
     ) -> None:
         self._axis, self._size, self._version = axis, len(fixed) * grid.size, 0
-        n, entries = grid.shape[axis], _entries(grid, axis, fixed, changing, held)
+        n, entries = grid.shape[axis], _entries(grid, axis, fixed, changing, held, coupling)
         pattern = pattern_of((one.band for one in entries), n)
         threads = useful_threads(workers, self._size)
         self._solver: _Tridiagonal | _General
@@ -138,7 +140,8 @@ class _Tridiagonal:
 class _General:
     """Any pattern and any number of fields, by a skyline LU with a node's fields side by side.
 
-    For three diagonals that is the block Thomas algorithm.
+    For three diagonals that is the block Thomas algorithm. Without vectors all lines are alike, and
+    share one panel of factors.
     """
 
     def __init__(
@@ -146,9 +149,13 @@ class _General:
     ) -> None:
         shape, place, stride = _in_memory(grid, axis)
         self._threads, n = threads, shape[place]
-        self._panels = gathered(shape, place, frozenset(range(len(shape)))).panels
+        vectors = [one.vector for one in entries if one.vector is not None]
+        self._panels = gathered(
+            shape, place, frozenset(range(len(shape)) if vectors else ())
+        ).panels
+        self._distinct = self._panels if vectors else self._panels[:1]
         self._places = (stride * np.arange(n)[:, None] + grid.size * np.arange(fields)).ravel()
-        self._memory, sources = _addressed([x.vector for x in entries if x.vector is not None])
+        self._memory, sources = _addressed(vectors)
         found, starts = [np.zeros((4, 0), np.int64)], iter(sources)
         values = [np.zeros(0)]
         for row, column, band, vector in entries:
@@ -171,18 +178,19 @@ class _General:
 
     def prepare(self, shift: float) -> tuple[Refactor, Solve]:
         """Return the functions that fill a new table, and that solve with it."""
-        profile, count, constant = self._skyline, len(self._panels), -shift * self._constant
+        profile, count, constant = self._skyline, len(self._distinct), -shift * self._constant
         constant[profile.diagonal] += 1.0
         table = _aligned(count * profile.size * PANEL).reshape(count, profile.size, PANEL)
-        sound, factors = np.empty(count), (profile.first, profile.base, table, self._panels)
+        sound, factors = np.empty(count), (profile.first, profile.base, table)
         given = self._memory, constant, self._additions, -shift * self._weights
 
         def refactor() -> Array:
-            share(kernels.general, count, self._threads, *given, sound, *factors)
+            share(kernels.general, count, self._threads, *given, sound, *factors, self._distinct)
             return sound
 
         def sweep(rhs: Array, x: Array) -> None:
-            share(skyline.sweep, count, self._threads, rhs, x, self._places, *factors)
+            lines = self._places, *factors, self._panels
+            share(skyline.sweep, len(self._panels), self._threads, rhs, x, *lines)
 
         return refactor, sweep
 
@@ -193,6 +201,7 @@ def _entries(
     fixed: Sequence[Sequence[Term]],
     changing: Sequence[Changing],
     held: Sequence[Iterable[int]],
+    coupling: Sequence[tuple[int, int, Term]],
 ) -> list[_Entry]:
     """Check all parts of A, and return them without their held rows and their empty diagonals."""
     if not 0 <= axis < grid.ndim:
@@ -216,6 +225,9 @@ def _entries(
     for field, terms in enumerate(fixed):
         for part in _fixed_parts(grid, axis, terms):
             add(field, field, *part)
+    for row, column, term in coupling:
+        for part in _fixed_parts(grid, axis, [term]):
+            add(row, column, *part)
     for row, column, band, vector in changing:
         if not (0 <= row < len(fixed) and 0 <= column < len(fixed)):
             raise ValueError(f"{len(fixed)} fields have no block ({row}, {column})")

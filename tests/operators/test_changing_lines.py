@@ -50,6 +50,7 @@ class Case:
             (*rng.integers(fields, size=2).tolist(), band, np.empty(grid.size))
             for band in [first, second, None, second, first][: rng.integers(6) if seed else 5]
         ]
+        self.coupling = []
         self.overwrite()
 
     def overwrite(self):
@@ -58,7 +59,8 @@ class Case:
             np.moveaxis(self.grid.unflatten(vector), self.axis, 0)[self.held[row]] = 0
 
     def lines(self, workers=1):
-        return ChangingLines(self.grid, self.axis, self.fixed, self.changing, self.held, workers)
+        parts = self.fixed, self.changing, self.held
+        return ChangingLines(self.grid, self.axis, *parts, workers, self.coupling)
 
     def matrix(self):
         own = zip(self.fixed, self.held, strict=True)
@@ -89,6 +91,19 @@ def test_solves_invert_the_assembled_matrix(shape, fields, pattern, seed):
             assert_array_equal(same, x)
         case.overwrite()
         lines.touch()
+
+
+@given(shapes, st.sampled_from([*PATTERNS]), st.integers(1, 999), st.booleans())
+def test_fixed_couplings_with_and_without_a_factor_for_each_line(shape, pattern, seed, alike):
+    case = Case(shape, 2, pattern, seed)
+    along = case.fixed[0][0].matrices
+    sizes = [n if i == case.axis or not alike else 1 for i, n in enumerate(shape)]
+    case.fixed, case.changing, case.held = [[Term(along)], [Term(along, 2.0)]], [], [[], []]
+    case.coupling = [(i, 1 - i, Term(along, case.rng.uniform(0, 0.3, sizes))) for i in (0, 1)]
+    upper, lower = (KroneckerSum(case.grid, [term]).tosparse() for *_, term in case.coupling)
+    matrix = case.matrix() + sp.block_array([[None, upper], [lower, None]])
+    case.lines().factor(0.3)(rhs := case.vector(), x := np.empty_like(rhs))
+    assert_allclose(x - 0.3 * (matrix @ x), rhs, atol=1e-10)
 
 
 @pytest.mark.parametrize("fields", [1, 2])

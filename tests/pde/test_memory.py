@@ -28,7 +28,7 @@ def vectors_held(shape):
 
 
 # In 2-D the coefficient x²y² and its factors are as large as the grid.
-@pytest.mark.parametrize(("shape", "most"), [((513, 513), 10), ((65, 65, 65), 7)])
+@pytest.mark.parametrize(("shape", "most"), [((513, 513), 10), ((65, 65, 65), 6)])
 def test_a_solve_holds_few_vectors(shape, most):
     held = subprocess.check_output([sys.executable, __file__, *map(str, shape)], text=True)
     assert 2 <= float(held) <= most

@@ -153,22 +153,27 @@ class Jacobian:
     def _along(self, axis: int, rows: slice) -> list[tuple[slice, Any]]:
         """Return the line solves of some fields along an axis."""
         grid, workers, numbers = self._meshes.grid, self._rest.workers, range(rows.start, rows.stop)
-        fixed, changing = {row: [*self._fixed[row].get(axis, ())] for row in numbers}, []
+        fixed = {
+            row: [self._where_free(term, row) for term in self._fixed[row].get(axis, ())]
+            for row in numbers
+        }
+        changing, coupling = [], []
         for entry in (entry for entry in self._form.along.get(axis, ()) if entry.row in numbers):
             narrow = self._meshes.order > 2 and isinstance(self.linear[entry.row], Approximated)
             matrices = self._rest.stencils.matrices_of(entry.unknown, narrow)
-            if entry.row == entry.column and not self._form.entries[entry]._has(INPUT):
-                fixed[entry.row].append(Term(matrices, self._rest.entry(entry, self.kept)))
-            else:
-                places = entry.row - rows.start, entry.column - rows.start
+            places = entry.row - rows.start, entry.column - rows.start
+            if self._form.entries[entry]._has(INPUT):
                 changing.append((*places, matrices.get(axis), self._vector(entry)))
-        if self._free is not None:
-            for row, terms in fixed.items():
-                free = self._meshes.arrays(self._free)[row]
-                terms[:] = [Term(one.matrices, *one.factors, free) for one in terms]
-        if changing:
+                continue
+            term = self._where_free(Term(matrices, self._rest.entry(entry, self.kept)), entry.row)
+            if entry.row == entry.column:
+                fixed[entry.row].append(term)
+            else:
+                coupling.append((*places, term))
+        if changing or coupling:
             held = [self._meshes[row].held.get(axis, ()) for row in numbers]
-            return [(rows, ChangingLines(grid, axis, [*fixed.values()], changing, held, workers))]
+            lines = ChangingLines(grid, axis, [*fixed.values()], changing, held, workers, coupling)
+            return [(rows, lines)]
         return [
             (
                 slice(row, row + 1),
@@ -179,6 +184,12 @@ class Jacobian:
             for row, terms in fixed.items()
             if terms
         ]
+
+    def _where_free(self, term: Term, row: int) -> Term:
+        """Return a term of a field's equation that is zero where the solves must not act."""
+        if self._free is None:
+            return term
+        return Term(term.matrices, *term.factors, self._meshes.arrays(self._free)[row])
 
     def _vector(self, entry: Entry) -> Array:
         """Return an entry as a flat vector: the one that is kept, if it changes."""

@@ -145,10 +145,20 @@ def _run(
     if isinstance(steps, int) and not hook:
         interior = Interior.of(system, span[0], steps * 2 ** (halvings or 0))
     driver = watched(interior.ode if interior else stepper, monitor)
-    driver.halvings, options = halvings, stepping._asdict()
-    options["hook"] = hook and _hooked(hook, system.meshes)
-    path = integrate(
-        driver, np.zeros(interior.size) if interior else monitor.initial(), span, method, **options
+    driver.halvings = halvings
+    path = integrate(  # A call through ** would hold on to the first state, a vector more.
+        driver,
+        np.zeros(interior.size) if interior else monitor.initial(),
+        span,
+        method,
+        steps=steps,
+        rtol=stepping.rtol,
+        atol=stepping.atol,
+        t_eval=stepping.t_eval,
+        damping=stepping.damping,
+        hook=hook and _hooked(hook, system.meshes),
+        max_step=stepping.max_step,
+        breakpoints=stepping.breakpoints,
     )
     if alone:
         monitor.check_boundaries(method)
