@@ -61,12 +61,17 @@ def costly_terms():
         one: one.d(x, x) + one.d(y, y) + share * (other.d(x, x) + other.d(y, y))
         for one, other, share in ((a, b, 0.5), (b, a, 0.3))
     }
+    crowding = {
+        one: sum(((1 + 0.5 * other) * one.d(v) + 0.5 * one * other.d(v)).d(v) for v in (x, y))
+        for one, other in ((a, b), (b, a))
+    }
     for name, other, fields, bound in (
         ("Dirichlet data that move", square(LINEAR - flow, op.Dirichlet(np.sin(x + y + t))), 1, 2),
         ("Neumann data that move", square(LINEAR - flow, op.Neumann(np.sin(x + y + t))), 1, 2),
         ("a nonlinear face", square(LINEAR - flow, radiating), 1, 2),
         ("a nonlinear flux", square(flux, walls), 1, 4),
         ("cross-diffusion, per field", square(mixing, walls), 2, 6),
+        ("nonlinear cross-diffusion, per field", square(crowding, walls), 2, None),
     ):
         samples = ratios(steps(other), linear, 1 / fields)
         yield Figure(f"a step on 257² with {name}", "a linear step", samples, at_most=bound)
