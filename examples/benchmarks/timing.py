@@ -1,5 +1,6 @@
 """Timing two pieces of work side by side."""
 
+import math
 import statistics
 import time
 from dataclasses import dataclass
@@ -61,7 +62,7 @@ def first_within(ladder, error, tolerance, confirmed):
 
 @dataclass
 class Figure:
-    """Samples of a ratio, and the bound that it should be at least or at most."""
+    """Samples of a ratio, and any bound that it should be at least or at most."""
 
     work: str
     against: str
@@ -77,7 +78,9 @@ class Figure:
     @property
     def margin(self):
         """Above 1 if the target is met."""
-        return self.value / self.at_least if self.at_least else self.at_most / self.value
+        if self.at_least:
+            return self.value / self.at_least
+        return (self.at_most or self.value) / self.value
 
     def __str__(self):
         def show(x):
@@ -85,7 +88,7 @@ class Figure:
 
         low, high = min(self.samples), max(self.samples)
         spread = f" ({show(low)} to {show(high)})" * (low < high)
-        target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}"
+        target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most or math.inf:g}"
         cells = [self.work, self.against, show(self.value) + spread, target]
         return (
             "| "

@@ -162,3 +162,17 @@ def test_refusals():
         op.solve(op.Problem(LAPLACIAN, SQUARE, 0, ZERO), (0, np.inf))
     with pytest.raises(ValueError, match="rtol"):
         op.solve_steady(op.Problem(LAPLACIAN, SQUARE, 0, ZERO), rtol=0)
+
+
+@pytest.mark.parametrize("growth", [1e-6, 1e-3, 1, 5])
+@pytest.mark.parametrize("faces", [op.Neumann(), op.Periodic()])
+def test_growth_fixes_the_mass_between_closed_faces(growth, faces):
+    wave, axis = np.cos(2 * np.pi * x), op.Axis.uniform(0, 1, 64)
+    problem = op.Problem(u.d(x, x) + growth * (u + 2) + wave, {x: axis}, 1, faces)
+    exact = 1 / (4 * np.pi**2 - growth) - 2
+    assert op.solve_steady(problem)(0.0) == pytest.approx(exact, abs=5e-5)
+
+
+def test_growth_in_one_part_and_decay_in_another():
+    problem = op.Problem(LAPLACIAN + (x - 0.7) * (u - 2), SQUARE, 1, op.Neumann())
+    np.testing.assert_allclose(op.solve_steady(problem).values, 2, rtol=1e-7)

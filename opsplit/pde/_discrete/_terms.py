@@ -28,6 +28,10 @@ class BoundTerm(NamedTuple):
         """Return the coefficient, multiplied out."""
         return math.prod(self.arrays, start=self.scale)
 
+    def grows(self) -> bool:
+        """Return whether this is c·u with c positive somewhere, which line solves must leave out."""
+        return self.place == "by its sign" and bool(np.max(self.coefficient()) > 0)
+
 
 def bound_terms(linear: LinearTerms, mesh: Mesh, data: Data, t: float) -> list[BoundTerm]:
     """Return the linear terms that act on a mesh at a time. Nobody may write to their arrays."""
@@ -77,7 +81,7 @@ def split_terms(
     for term in terms:
         place = term.place
         if place == "by its sign":
-            place = "any axis" if np.max(term.coefficient()) <= 0 else "explicit"
+            place = "explicit" if term.grows() else "any axis"
         if place == "any axis":
             place = next(axis for axis in reversed(mesh.grid.layout) if mesh.bounded[axis])
         parts[place] += kronecker_terms(mesh, term, narrow)

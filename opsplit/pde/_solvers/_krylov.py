@@ -140,8 +140,10 @@ class Correction:
         """Return the mass in r, spread as the longest sweeps leave it, if they leave any.
 
         Where the parts do not commute, one sweep also leaves a pattern without mass. More sweeps
-        wear that down, and what stays has one sign.
+        wear that down, and what stays has one sign. Sweeps know of no growth, which acts on mass.
         """
+        if any(term.grows() for part in self._system.parts for term in part.terms(0.0)):
+            return None
         (near, far), sweep = np.empty((2, rate.size)), self._factor(_WIDEST * self._shortest)
         self._factor(_WIDEST / _RATIO * self._shortest)(rate, near)
         sweep(rate, far)
