@@ -1,6 +1,5 @@
 """Timing two pieces of work side by side."""
 
-import math
 import statistics
 import time
 from dataclasses import dataclass
@@ -88,10 +87,9 @@ class Figure:
 
         low, high = min(self.samples), max(self.samples)
         spread = f" ({show(low)} to {show(high)})" * (low < high)
-        target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most or math.inf:g}"
-        cells = [self.work, self.against, show(self.value) + spread, target]
-        return (
-            "| "
-            + " | ".join([*cells, "met" if self.margin >= 1 else "**missed**", self.note])
-            + " |"
-        )
+        target = verdict = ""
+        if self.at_least or self.at_most:
+            target = f"≥ {self.at_least:g}" if self.at_least else f"≤ {self.at_most:g}"
+            verdict = "met" if self.margin >= 1 else "**missed**"
+        cells = [self.work, self.against, show(self.value) + spread, target, verdict, self.note]
+        return "| " + " | ".join(cells) + " |"

@@ -29,7 +29,7 @@ class BoundTerm(NamedTuple):
         return math.prod(self.arrays, start=self.scale)
 
     def grows(self) -> bool:
-        """Return whether this is c·u with c positive somewhere, which line solves must leave out."""
+        """Return whether this is c·u with c positive somewhere, which line solves leave out."""
         return self.place == "by its sign" and bool(np.max(self.coefficient()) > 0)
 
 

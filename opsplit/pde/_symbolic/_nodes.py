@@ -52,10 +52,11 @@ class Expression(Node, NDArrayOperatorsMixin):
 
     def _refusal(self, message: str) -> TypeError:
         why = (
-            f"{self} holds a parameter, which has no value before the solve. It may stand in "
-            "formulas, but not in an axis or a span. Like any other, such "
+            f"{self if self._uniform else 'this'} holds a parameter, which has no value before the "
+            "solve. It may stand in formulas, but not in an axis, a span or a hook. Like any "
+            "other, such "
         )
-        return TypeError(why * (self._has(flag.PARAMETER) and self._uniform) + message)
+        return TypeError(why * self._has(flag.PARAMETER) + message)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         target = options.pop("out", (self,))[0]  # `a += b` rebinds a to a new formula.
