@@ -28,7 +28,7 @@ class Stepping(NamedTuple):
 
     steps: int | None = None
     rtol: float | None = None
-    atol: float | Mapping[Any, float] | None = None
+    atol: Any = None  # As the user gives it, until a run spreads it over its nodes.
     t_eval: ArrayLike | None = None
     damping: int = 0
     hook: Callable[..., Any] | None = None
