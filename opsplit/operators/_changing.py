@@ -1,7 +1,7 @@
 """Line solves whose coefficients change at every step, and that may couple several fields.
 
-Along one axis, each block of A is a sum of diag(vector)·band. Every line has a factor of its own,
-which a kernel finds from the vectors as they stand, so a tape can repeat that.
+Along one axis, each block of A is a sum of diag(vector)·band. A kernel finds each line's factor
+from the vectors as they stand, so a tape can repeat that.
 """
 
 import math

@@ -192,10 +192,8 @@ class Jacobian:
         return Term(term.matrices, *term.factors, self._meshes.arrays(self._free)[row])
 
     def _vector(self, entry: Entry) -> Array:
-        """Return an entry as a flat vector: the one that is kept, if it changes."""
-        vector = self.kept.get(self._form.entries[entry])
-        if vector is None:
-            vector = self._meshes.grid.flatten(self._rest.entry(entry, self.kept))
+        """Return the vector that is kept for an entry that changes."""
+        vector = self.kept[self._form.entries[entry]]
         return vector if self._free is None else vector * self._meshes.split(self._free)[entry.row]
 
     def tosparse(self) -> Any:
