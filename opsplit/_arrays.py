@@ -37,3 +37,9 @@ def require_indices(shape: tuple[int, ...], cure: str) -> None:
             f"a sparse array of shape {shape} has about 2^{places.bit_length() - 1} places, and "
             f"its indices end at 2^63; {cure}"
         )
+
+
+def extremes(values: NDArray[Any]) -> tuple[Any, Any]:
+    """Return an array's least and greatest entry. `min` and `max` take longer to start."""
+    flat = values.ravel("K")
+    return flat[flat.argmin()], flat[flat.argmax()]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._advice import advise
+from .._arrays import extremes
 from ._control import BlowUpError
 from ._march import March, Step
 from ._method import Workspace
@@ -17,7 +18,7 @@ _SUSPECT, _ABSURD = 1e3, 1e30  # Growth that is looked into at the end of a run,
 
 def largest(y: Array) -> float:
     """Return about the largest |y|, without a temporary array."""
-    return float(max(abs(y[y.argmax()]), abs(y[y.argmin()])))  # `max` takes longer to start.
+    return float(max(map(abs, extremes(y))))
 
 
 class Growth:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._advice import advise
+from ..._arrays import extremes
 from .._discrete import BoundTerm, Mesh, SemiDiscrete, coefficient, with_derivative
 from .._symbolic import Array
 
@@ -62,8 +63,8 @@ def _warn_of_wiggles(mesh: Mesh, terms: Sequence[BoundTerm], values: Array) -> N
         flow = [term for term in with_derivative(terms, name) if not term.unknown.upwind]
         if not flow or values.shape[axis] < 4 or not mesh.bounded[axis]:
             continue
-        lines, flat = values.swapaxes(axis, 0), values.ravel("K")
-        steps, low, high = lines[1:] - lines[:-1], flat[flat.argmin()], flat[flat.argmax()]
+        lines, (low, high) = values.swapaxes(axis, 0), extremes(values)
+        steps = lines[1:] - lines[:-1]
         least = _WIGGLE * (high - low) + _ROUNDING * max(high, -low)
         if least > 0 and (steps[1:] * (steps[:-1] / least)).min() >= -least:  # No sharp turn.
             continue

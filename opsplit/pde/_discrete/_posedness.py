@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays import extremes
 from ..._runtime.jit import kernel
 from .._lowering import Term, terms_of
 from .._symbolic import DERIVATIVE, UNKNOWN, Array, Derivative, Expression, factors_of
@@ -72,8 +73,7 @@ def check_parabolic(
     for name in mesh.names:
         if not (own := with_derivative(terms, name, name)):
             continue
-        flat = coefficient(mesh, own).ravel("K")
-        lowest, highest = flat[flat.argmin()], flat[flat.argmax()]  # `min` takes longer to start.
+        lowest, highest = extremes(coefficient(mesh, own))
         if lowest < -(least := slack * max(highest, -lowest)):
             raise ValueError(
                 f"diffusion is not elliptic: {_named(data, own)} falls to {lowest:g} at "
@@ -106,8 +106,8 @@ def check_inflow(
 
 
 def _largest_on(mesh: Mesh, face: Face, terms: Sequence[BoundTerm], sign: int) -> float:
-    values = coefficient(mesh, _on(face, terms))[face.nodes].ravel()
-    return sign * values[values.argmax() if sign > 0 else values.argmin()]
+    lowest, highest = extremes(coefficient(mesh, _on(face, terms))[face.nodes])
+    return highest if sign > 0 else -lowest
 
 
 def _on(face: Face, terms: Sequence[BoundTerm]) -> list[BoundTerm]:
