@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .combination import Runner
     from .grids import Axis
-    from .integrators import AMFR_W2, AMFRW, integrate
+    from .integrators import AMFR_W2, AMFRW, WHOLE_W4, integrate
     from .pde import (
+        Constraint,
+        Curvature,
         Dirichlet,
         Flux,
         Free,
@@ -43,7 +45,10 @@ __version__ = "0.1.0"
 __all__ = [
     "AMFRW",
     "AMFR_W2",
+    "WHOLE_W4",
     "Axis",
+    "Constraint",
+    "Curvature",
     "Curve",
     "Deal",
     "Dirichlet",

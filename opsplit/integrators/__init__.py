@@ -10,8 +10,9 @@ from ._method import Method
 from ._split import MatrixSplit, Split
 from ._stability import StabilityWarning, kappa, stable_nu
 from ._system import SplitODE, System
-from ._tableau import ONE_STAGE, TWO_STAGE, Tableau
-from ._w_method import AMF_W1, AMF_W2, AMFR_W1, AMFR_W2, WMethod, theta_gauss_seidel
+from ._tableau import FOUR_STAGE, ONE_STAGE, TWO_STAGE, Tableau
+from ._w_method import AMF_W1, AMF_W2, AMFR_W1, AMFR_W2, WHOLE_W4, WMethod, theta_gauss_seidel
+from ._whole import Whole
 
 if TYPE_CHECKING:
     from ._ivp import AMFRW
@@ -24,8 +25,10 @@ __all__ = [
     "AMFR_W2",
     "AMF_W1",
     "AMF_W2",
+    "FOUR_STAGE",
     "ONE_STAGE",
     "TWO_STAGE",
+    "WHOLE_W4",
     "BlowUpError",
     "ChoiceOfW",
     "CraigSneyd",
@@ -43,6 +46,7 @@ __all__ = [
     "Tableau",
     "Trajectory",
     "WMethod",
+    "Whole",
     "Zero",
     "integrate",
     "kappa",

@@ -44,7 +44,7 @@ class _ADI(Method):
     ) -> _Predictor:
         jacobian = system.jacobian(t, u)
         theta = self.theta or self._usual_theta(max(jacobian.directions, 1))
-        solve = work.factored(jacobian, dt, lambda: jacobian.factor(theta * dt))
+        solve = work.factored(jacobian, dt, lambda: jacobian.factor(theta * dt), theta * dt)
         slope = system.time_derivative(t, u, dt)
         drift = [] if slope is None else [(theta * dt**2, slope)]
         euler, k = work.vectors(2)

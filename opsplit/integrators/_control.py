@@ -52,6 +52,7 @@ class Controller:
     Attributes:
         middle: The state halfway through the last step.
         rejected: The number of trials that failed.
+        work: Holds the factors of the last half step.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class Controller:
         self._max_step, self._first_step = max_step, first_step
         self._whole, self.middle, self._halves = (np.empty_like(y) for _ in range(3))
         self._method: Method | None = None
-        self._work = Workspace(y, factors=3)
+        self.work = Workspace(y, factors=3)
         self._span, self._dt, self._least = math.inf, 0.0, 0.0
         self._harmless = np.zeros(driver.fields)
         self._timed = False
@@ -100,8 +101,8 @@ class Controller:
     def advance(self, method: Method, t: float, y: Array, stop: float) -> float:
         """Take one accepted step in place, not beyond `stop`. Return the new time."""
         if method is not self._method:
-            self._method, self._work = method, Workspace(y, factors=3, lasting=True)
-            self._work.after = self._plain.look if self._plain else None
+            self._method, self.work = method, Workspace(y, factors=3, lasting=True)
+            self.work.after = self._plain.look if self._plain else None
             self._order = method.order()
         self._tolerance.note(y)
         while self._dt >= max(self._least, 4 * math.ulp(t)):
@@ -132,13 +133,13 @@ class Controller:
             return 0, 0.0
         pairs = self._plain.pairs = min(self._plain.pairs, int((stop - t) / self._dt - _SHORT))
         with np.errstate(all="ignore"):
-            went = pairs > 0 and self._plain.run(self._method, t, y, self._dt / 2, self._work)
+            went = pairs > 0 and self._plain.run(self._method, t, y, self._dt / 2, self.work)
         return pairs * went, self._dt
 
     def filtered(self, t: float, y: Array, dt: float, defect: Array) -> Array:
         """Return about (I − Δt·F′/2)⁻¹·defect, since a stiff F magnifies small errors."""
-        solve = self._work.latest or self._system.jacobian(t, y).factor(dt / 2)
-        [result] = self._work.vectors(1)
+        solve = self.work.latest or self._system.jacobian(t, y).factor(dt / 2)
+        [result] = self.work.vectors(1)
         solve(defect, result)
         return result
 
@@ -147,6 +148,7 @@ class Controller:
         span, scales = abs(self._span), self._tolerance.scales(y, y)
         rate, change, moved = self._whole, self._halves, self.middle
         self._system.rate(t, y, rate, 1.0)
+        self._without_constraints(rate)
         size, speed = norm(y, scales), norm(rate, scales)
         dt = _BLIND_FIRST * span
         if size > 1 and speed < math.inf:
@@ -154,6 +156,7 @@ class Controller:
             probe = math.copysign(min(_PROBE * dt, abs(stop - t) / 2), self._span)
             moved[:] = y + probe * rate
             self._system.rate(t + probe, moved, change, 1.0, [(-1.0, rate)])
+            self._without_constraints(change)
             pace = max(speed / size, math.sqrt(norm(change, scales) / abs(probe) / size))
             if 0 < pace < math.inf:
                 dt = min(dt, size ** (-1 / (method.order() + 1)) / pace)
@@ -164,12 +167,12 @@ class Controller:
         driver, whole, halves, dt = self._driver, self._whole, self._halves, end - t
         halves[:] = y
         try:
-            driver.step(method, t, halves, dt, self._work)  # Not `whole`, which `look` holds too.
+            driver.step(method, t, halves, dt, self.work)  # Not `whole`, which `look` holds too.
             whole[:] = halves
             halves[:] = y
-            driver.step(method, t, halves, dt / 2, self._work)
+            driver.step(method, t, halves, dt / 2, self.work)
             self.middle[:] = halves
-            driver.step(method, t + dt / 2, halves, dt / 2, self._work)
+            driver.step(method, t + dt / 2, halves, dt / 2, self.work)
             if self._timed and self._tolerance.size < _FROM_NOTHING * mean_sizes(halves, 1)[0]:
                 self._tolerance.foresee(self._system, t, y, [end], self._span)
             scales = self._tolerance.scales(y, halves)
@@ -190,4 +193,10 @@ class Controller:
         rate(end, self._halves, total, dt / 6, [(1.0, total)])
         self._driver.impose(end, total)
         total -= self._halves
+        self._without_constraints(total)
         return self.filtered(t, y, dt, total)
+
+    def _without_constraints(self, rate: Array) -> None:
+        """Zero the rows in which F is the residual of a constraint, and no rate."""
+        if self._driver.mass is not None:
+            rate *= self._driver.mass

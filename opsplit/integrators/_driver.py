@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 from ._method import Method, Workspace
 from ._replaying import advance
@@ -16,6 +16,11 @@ class Driver:
 
     Attributes:
         fields: Into how many equal parts the state falls, each with units of its own.
+        hidden: How many of those, at the end, only serve the others, and so have no tolerance.
+        mass: If the system is M·y′ = F, the diagonal of M: 0 in a constraint's row, and else 1.
+        nonlinear: Whether F is known to be nonlinear.
+        on_stall: What a split that stalls should do, if anything.
+        strict: Whether unstable steps are an error, and no mere warning.
         graded: Whether a given number of steps should grow in length from the start.
         halvings: If not None, equal steps keep to the schedule's knots, and each is halved so
             often. Then the steps of one run lie inside those of another, as extrapolation needs.
@@ -24,7 +29,10 @@ class Driver:
     """
 
     fields = 1
-    graded = False
+    hidden = 0
+    mass: Array | None = None
+    nonlinear = strict = graded = False
+    on_stall: Literal["raise", "warn", None] = "warn"
     halvings: int | None = None
     watch: Callable[[float, Array], None] | None = None
 
@@ -50,6 +58,9 @@ class Driver:
 
     def impose(self, t: float, y: Array) -> None:
         """Set the entries of y that the data prescribe."""
+
+    def reconcile(self, t: float, y: Array) -> None:
+        """Make y meet the constraints again, after a jump of the data or of y itself."""
 
     def workspace(self, role: str, like: Array, factors: int) -> Workspace:
         """Return the workspace for one role in a run of equal steps, with room for so many factors.

@@ -44,6 +44,8 @@ class Growth:
                 raise BlowUpError(t)
             self._trusted = size
         elif last and self._unstable(taken, step, size):
+            if self._march.driver.strict:
+                raise BlowUpError(t, f"unstable steps grew the solution to {size:.3g}")
             advise(
                 "growth",
                 f"the solution grew to {size:.3g}, but half as long a step would grow it "

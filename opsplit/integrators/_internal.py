@@ -1,28 +1,36 @@
 """What other packages of opsplit may use beside the public names."""
 
 from ._driver import Driven, Driver, watched
-from ._loop import MAX_STEPS, output_times
+from ._gmres import RESTART, Scales, iterate, maxima
+from ._loop import MAX_STEPS, output_times, with_fallback
 from ._method import Workspace
 from ._needs import Needs, needs
 from ._replaying import advance
 from ._schedule import Schedule, checked_breakpoints, checked_max_step
 from ._split import Weighted
+from ._stalls import StalledError
 from ._system import CHORD, Around
 
 __all__ = [
     "CHORD",
     "MAX_STEPS",
+    "RESTART",
     "Around",
     "Driven",
     "Driver",
     "Needs",
+    "Scales",
     "Schedule",
+    "StalledError",
     "Weighted",
     "Workspace",
     "advance",
     "checked_breakpoints",
     "checked_max_step",
+    "iterate",
+    "maxima",
     "needs",
     "output_times",
     "watched",
+    "with_fallback",
 ]

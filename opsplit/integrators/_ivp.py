@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ._march import March
 from ._method import Method
 from ._schedule import Schedule, checked_breakpoints, checked_max_step, legs
 from ._split import Array
+from ._stalls import Stalls
 from ._tolerance import Tolerance
 from ._w_method import AMFR_W2
 
@@ -80,12 +82,15 @@ class AMFRW(OdeSolver):
         self._control = Controller(driver, self._state, tolerance, longest, first_step)
         way = legs([float(t0), float(t_bound)], Schedule(checked_breakpoints(breakpoints)))
         self._steps = March(driver, scheme, self._state, way).controlled(self._control)
+        self._stalls, self._taken = Stalls(driver, self._state, t_bound, tolerance), count(1)
 
     def _step_impl(self) -> tuple[bool, str | None]:
         try:
-            self._start, self._dt, self.t, _ = next(self._steps)
+            step = next(self._steps)
         except BlowUpError as error:
             return False, str(error)
+        self._start, self._dt, self.t, *_ = step
+        self._stalls.check(next(self._taken), step, kept=False)
         self._previous, self.y = self.y, self._state.copy()
         return True, None
 

@@ -1,11 +1,14 @@
 """The one stepping loop."""
 
+import logging
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,37 +18,49 @@ from .._arrays import real, unmasked
 from ._control import BlowUpError, Controller
 from ._driver import Driver, as_driver
 from ._growth import Growth, largest
+from ._leaps import Leaps
 from ._march import March
 from ._method import Method
+from ._needs import needs
 from ._schedule import Schedule, checked_breakpoints, checked_max_step, graded_legs, legs
 from ._split import Array
+from ._stalls import StalledError, Stalls
 from ._tolerance import Tolerance
-from ._w_method import AMFR_W2
+from ._w_method import AMFR_W2, WHOLE_W4
+
+Result = TypeVar("Result")
 
 MAX_STEPS = 10_000_000  # More are a slip, and would look like a hang.
 
-_WHOLE = (int, Integral)  # Asking the abstract class alone is slow.
+_INTEGER = (int, Integral)  # Asking the abstract class alone is slow.
 _RTOL = 1e-5  # The default: below the error of a usual grid.
 _ATOL_PER_RTOL = 1e-3  # For a state of size 1.
+_FINEST, _COARSEST = 1e-11, 1e-4  # Relative errors of the iterated solves of a stage.
 _LOOKS, _SHORTEST_RUN = 32, 16  # In a solve; and steps. They place a blow-up, and cost little.
 _LONGEST_RUN = 2**22  # Points times steps: about 50 ms, for progress and Ctrl-C.
+
+_log = logging.getLogger("opsplit")
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """The states `y[i]` at the times `t[i]`, and the numbers of steps kept and rejected."""
+    """The states `y[i]` at the times `t[i]`, and the numbers of steps kept and rejected.
+
+    `whole_system` says whether the steps solved with the whole Jacobian, by `Whole`.
+    """
 
     t: Array
     y: Array
     steps: int
     rejected: int = 0
+    whole_system: bool = False
 
 
 def integrate(
     system: Any,
     y0: ArrayLike,
     t_span: tuple[float, float],
-    method: Method = AMFR_W2,
+    method: Method | None = None,
     *,
     steps: int | None = None,
     rtol: float | None = None,
@@ -63,7 +78,8 @@ def integrate(
             `SplitODE`, or any other `System`.
         y0: The initial state, which is left as it is.
         t_span: The first and the last time.
-        method: A W-method or an ADI scheme.
+        method: A W-method or an ADI scheme, which warns if its split stalls. The default is
+            `AMFR_W2`, or `WHOLE_W4` from the start again if that one stalls.
         steps: The number of equal steps. Times in `t_eval` and switches of the data that fall
             between them add steps.
         rtol: Without `steps`, the relative local error per step; 1e-5 unless given.
@@ -76,7 +92,12 @@ def integrate(
         breakpoints: The times at which the data jump. Steps end there and start again with
             damping. A `Discretisation` finds its own.
     """
-    driver, (y, size) = as_driver(system), _initial_state(y0)
+    driver = as_driver(system)
+    if method is None:
+        options = {"steps": steps, "rtol": rtol, "atol": atol, "t_eval": t_eval, "hook": hook}
+        options |= {"damping": damping, "max_step": max_step, "breakpoints": breakpoints}
+        return _by_default(driver, y0, t_span, options)
+    y, size = _initial_state(y0)
     del y0  # A caller that built it for this call need not hold it.
     times = output_times(t_span, t_eval)
     start, end = map(float, t_span)
@@ -85,20 +106,24 @@ def integrate(
         raise ValueError(f"y0 has {y.size} entries, but the operator has shape {shape}")
     if not isinstance(method, Method):
         raise ValueError(f"method must be a method object such as AMFR_W2, not {method!r}")
-    if not isinstance(damping, _WHOLE) or damping < 0:
+    if not (whole := needs(method).factors == "whole") and driver.mass is not None:
+        raise ValueError(
+            "constraints, and derivatives of order 3 or more, need the whole system solved; leave "
+            "the method out, or give WHOLE_W4"
+        )
+    if not isinstance(damping, _INTEGER) or damping < 0:
         raise ValueError(f"damping must be a whole number of steps from 0, not {damping!r}")
     if (longest := checked_max_step(max_step)) * MAX_STEPS < end - start:
         raise ValueError(f"max_step = {longest:g} would take over {MAX_STEPS:,} steps; raise it")
     if jumps := checked_breakpoints(breakpoints):
         schedule = replace(schedule, jumps=[*schedule.jumps, *jumps])
-    control = None
+    control = tolerance = None
     if steps is None:
-        control = Controller(
-            driver, y, _tolerance(rtol, atol, y, driver.fields), longest, plain_steps=not hook
-        )
+        tolerance = _tolerance(rtol, atol, y, driver)
+        control = Controller(driver, y, tolerance, longest, plain_steps=not hook)
     elif rtol is not None or atol is not None:
         raise ValueError("give either steps, or rtol and atol, but not both")
-    elif not isinstance(steps, _WHOLE) or not 1 <= steps <= MAX_STEPS:
+    elif not isinstance(steps, _INTEGER) or not 1 <= steps <= MAX_STEPS:
         raise ValueError(f"steps must be a whole number from 1 to {MAX_STEPS:,}, not {steps!r}")
     else:
         schedule = _for_equal_steps(driver, schedule, usual := min(longest, (end - start) / steps))
@@ -107,6 +132,8 @@ def integrate(
         way = graded_legs([start, *times, end], schedule, steps * parts, longest / parts)
     else:
         way = legs([start, *times, end], schedule)
+    if whole:
+        method = _with_accuracy(method, steps and steps * 2 ** (driver.halvings or 0), rtol)
     march = March(driver, method, y, way, damping)
 
     only_last = times == [end]
@@ -115,19 +142,60 @@ def integrate(
     if start in rows:
         kept[0] = y
     taken, growth = 0, Growth(march, size, controlled=control is not None)
+    stalls = Stalls(driver, y, end, tolerance)
+    leaps = Leaps(march, whole) if driver.nonlinear and not control else None
     run = 1 if hook else _run(y.size, steps or 0)
     for step in march.controlled(control) if control else march.fixed(usual, run):
         taken, t = taken + step.taken, step.end
         if control and taken > MAX_STEPS:
             raise BlowUpError(t, f"the steps passed the limit of {MAX_STEPS:,}")
         growth.check(taken, step, last=t == end)
+        stalls.check(taken, step, kept=t in rows)
+        if leaps:
+            leaps.check(step)
         if hook:
             hook(t, y)
+            driver.reconcile(t, y)
+        if leaps:
+            leaps.remember()
         if driver.watch:
             driver.watch(t, y)
         if t in rows:
             kept[rows[t]] = y
-    return Trajectory(np.array(times), kept, taken, control.rejected if control else 0)
+    return Trajectory(np.array(times), kept, taken, control.rejected if control else 0, whole)
+
+
+def with_fallback(
+    run: Callable[[Method, Any], Result], method: Method | None, constrained: bool, hooked: bool
+) -> Result:
+    """Return `run(method, on_stall)`, with the default method chosen by how the run goes.
+
+    A hook may have a memory, so a run with one does not start again.
+    """
+    if method is not None or constrained or hooked:
+        return run(WHOLE_W4 if method is None and constrained else method or AMFR_W2, "warn")
+    with suppress(StalledError):
+        return run(AMFR_W2, "raise")
+    _log.info("the split stalls, so the solve starts again with the whole system")
+    return run(WHOLE_W4, None)
+
+
+def _by_default(driver: Driver, y0: ArrayLike, t_span: Any, options: Any) -> Trajectory:
+    def run(method: Method, on_stall: Any) -> Trajectory:
+        driver.on_stall = on_stall
+        return integrate(driver, y0, t_span, method, **options)
+
+    return with_fallback(run, None, driver.mass is not None, options["hook"] is not None)
+
+
+def _with_accuracy(method: Any, steps: int | None, rtol: float | None) -> Method:
+    """Return a method whose iterated solves err less than its steps, unless it says how much."""
+    if method.w.rtol is not None:
+        return method
+    wanted = 0.1 / steps**3 if steps else _RTOL if rtol is None else float(np.min(rtol))
+    tuned = copy(method)  # A subclass may have a constructor of its own.
+    vars(tuned)["w"] = replace(method.w, rtol=min(max(wanted, _FINEST), _COARSEST))
+    return tuned
 
 
 def _run(points: int, steps: int) -> int:
@@ -135,11 +203,10 @@ def _run(points: int, steps: int) -> int:
     return max(min(max(steps // _LOOKS, _SHORTEST_RUN), _LONGEST_RUN // points), 1)
 
 
-def _tolerance(rtol: float | None, atol: ArrayLike | None, y: Array, fields: int) -> Tolerance:
+def _tolerance(rtol: float | None, atol: ArrayLike | None, y: Array, driver: Driver) -> Tolerance:
     rtol = _RTOL if rtol is None else rtol
-    return Tolerance(
-        rtol, atol, y, _ATOL_PER_RTOL * (min(float(np.min(rtol)), _RTOL) or _RTOL), fields=fields
-    )
+    share = _ATOL_PER_RTOL * (min(float(np.min(rtol)), _RTOL) or _RTOL)
+    return Tolerance(rtol, atol, y, share, fields=driver.fields, hidden=driver.hidden)
 
 
 def _for_equal_steps(driver: Driver, schedule: Schedule, dt: float) -> Schedule:

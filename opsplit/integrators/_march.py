@@ -3,26 +3,35 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from ._adi import DampedStep
 from ._control import Controller
 from ._driver import Driver
 from ._method import Method, Workspace
+from ._needs import needs
 from ._schedule import Leg
 from ._split import Array
+from ._tableau import FOUR_STAGE
+from ._w_method import WMethod
 
 _DAMPED = DampedStep()
 _DAMPED_AFTER_JUMP = 2  # Steps, as Rannacher takes for a jump in the initial data.
 
 
 class Step(NamedTuple):
-    """The last step's start and length, the time that it reaches, and how many steps were taken."""
+    """The last step's start and length, the time that it reaches, and how many steps were taken.
+
+    They took the `method`, and left their factors in `work`.
+    """
 
     start: float
     length: float
     end: float
     taken: int = 1
+    method: Method = _DAMPED
+    work: Workspace | None = None
 
 
 @dataclass(frozen=True)
@@ -58,12 +67,12 @@ class March:
                     most = run
                 if damped > 0:
                     most = min(most, damped) if work.lasting else 1
-                method = _DAMPED if damped > 0 else self.method
+                method, used = self._method(damped), work
                 done += (taken := step(method, leg.start + done * dt, y, dt, work, most))
                 if damped > 0 and (damped := damped - taken) == 0:
                     work = self._workspace(damped)
                 end = self._arrive(leg) if done == count else leg.start + done * dt
-                yield Step(leg.start + (done - 1) * dt, dt, end, taken)
+                yield Step(leg.start + (done - 1) * dt, dt, end, taken, method, used)
 
     def controlled(self, control: Controller) -> Iterator[Step]:
         """Let the controller divide each leg."""
@@ -78,20 +87,29 @@ class March:
                 yield Step(t, 0.0, self._arrive(leg))
                 continue
             if fresh:
-                control.restart(_DAMPED if damped > 0 else self.method, t, y, leg.stop)
+                control.restart(self._method(damped), t, y, leg.stop)
                 fresh = False
             while t != leg.stop:
-                start, t = (
-                    t,
-                    control.advance(_DAMPED if damped > 0 else self.method, t, y, leg.stop),
-                )
-                damped -= 1
-                yield Step(start, t - start, self._arrive(leg) if t == leg.stop else t)
+                method = self._method(damped)
+                start, t, damped = t, control.advance(method, t, y, leg.stop), damped - 1
+                end = self._arrive(leg) if t == leg.stop else t
+                yield Step(start, t - start, end, 1, method, control.work)
                 if damped < 0 and t != leg.stop:
                     count, dt = control.step_plainly(t, y, leg.stop)
                     if count:
                         t += count * dt
-                        yield Step(t - dt, dt, t, count)
+                        yield Step(t - dt, dt, t, count, method, control.work)
+
+    def _method(self, damped: int) -> Method:
+        """Return the method for a step, if so many are still to be damped."""
+        return self._damping if damped > 0 else self.method
+
+    @cached_property
+    def _damping(self) -> Method:
+        """A method that removes the stiffest modes, and uses a split only if the main one does."""
+        if needs(self.method).factors == "whole":
+            return WMethod(FOUR_STAGE, self.method.w)  # type: ignore[attr-defined]
+        return _DAMPED
 
     def _workspace(self, damped: int) -> Workspace:
         """Return the workspace for damped steps, which need two factors, if any are left."""
@@ -101,9 +119,11 @@ class March:
     def _after_jump(self, leg: Leg) -> int:
         """Take the data from beyond the jump, and return how many steps to damp."""
         self.driver.impose(leg.start, self.y)
+        self.driver.reconcile(leg.start, self.y)
         return max(self.damping, _DAMPED_AFTER_JUMP)
 
     def _arrive(self, leg: Leg) -> float:
         if leg.stop != leg.end:
             self.driver.impose(leg.end, self.y)
+            self.driver.reconcile(leg.end, self.y)
         return leg.end

@@ -29,6 +29,7 @@ class Workspace:
         self._vectors: list[Array] = []
         self._jacobian: Split | None = None
         self._factors: dict[Hashable, Solve] = {}
+        self._shifts: dict[Solve | None, float | None] = {}
         self._expected: Counter[Hashable] = Counter()
         self.latest: Solve | None = None
         self.after: Callable[[Array], None] | None = None
@@ -40,19 +41,30 @@ class Workspace:
             self._vectors.append(np.zeros_like(self._like))
         return self._vectors[:count]
 
-    def factored(self, jacobian: Split, key: Hashable, make: Callable[[], Solve]) -> Solve:
-        """Return `make()`, or what it gave lately for this Jacobian and key."""
+    def factored(
+        self, jacobian: Split, key: Hashable, make: Callable[[], Solve], shift: float | None = None
+    ) -> Solve:
+        """Return `make()`, or what it gave lately for this Jacobian and key.
+
+        With a `shift`, the run checks now and then that this solves with I − shift·F′.
+        """
         self.latest = None
         if jacobian is not self._jacobian:
-            self._jacobian, self._factors = jacobian, {}
+            self._jacobian, self._factors, self._shifts = jacobian, {}, {}
             self.tapes.clear()
             self._expected.clear()
         if key not in self._factors:
             if len(self._factors) >= self._capacity:
                 self._drop_oldest()
             self._factors[key] = make()
+            self._shifts[self._factors[key]] = shift
         self.latest = self._factors[key]
         return self.latest
+
+    def stage(self) -> tuple[Split, float, Solve] | None:
+        """Return the Jacobian, the shift and the solve of the last step, if they can be checked."""
+        shift = self._shifts.get(self.latest)
+        return (self._jacobian, shift, self.latest) if shift else None  # type: ignore[return-value]
 
     def expects(self, key: Hashable, steps: int) -> int:
         """Count a step, and return how many of its kind there have been or are about to be."""
@@ -61,6 +73,7 @@ class Workspace:
 
     def _drop_oldest(self) -> None:
         oldest = self._factors.pop(next(iter(self._factors)))
+        self._shifts.pop(oldest, None)
         for key in [key for key, taped in self.tapes.items() if taped[1] is oldest]:
             del self.tapes[key]
         self._expected.clear()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Factors = Literal["own", "any"]
+Factors = Literal["own", "any", "whole"]
 
 
 class Needs(NamedTuple):
@@ -18,7 +18,8 @@ class Needs(NamedTuple):
         kernels_only: Whether its step does nothing to a vector but through the system and the
             split. Such a step can be recorded.
         factors: If it only ever applies and factors the latest Jacobian, whether those factors
-            must be the Jacobian's `own`, or may be those of `any` operator near it.
+            must be the Jacobian's `own`, or may be those of `any` operator near it. Or it solves
+            with the `whole` Jacobian, which no tape can repeat.
     """
 
     kernels_only: bool = False
@@ -32,7 +33,7 @@ def declares(factors: Factors) -> Callable[[Function], Function]:
     """Declare of a `step` or a `prepare` that it works through its system and split alone."""
 
     def declared(function: Any) -> Any:
-        _declared[function] = Needs(True, factors)
+        _declared[function] = Needs(factors != "whole", factors)
         return function
 
     return declared

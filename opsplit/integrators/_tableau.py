@@ -119,3 +119,24 @@ TWO_STAGE = Tableau(
     theta=(3 + math.sqrt(3)) / 6,
 )
 """Order 3 if W is within O(Δt) of the Jacobian, and order 2 for any W (Hundsdorfer and Verwer)."""
+
+
+def _from_rosenbrock(alpha: Any, gamma: Any, b: Any, theta: float) -> Tableau:
+    """Return the tableau of a method in Rosenbrock's form, from the rows below its diagonals."""
+    a, shifts = np.zeros((2, len(b), len(b)))
+    a[np.tril_indices(len(b), -1)], shifts[np.tril_indices(len(b), -1)] = alpha, gamma
+    back = np.linalg.inv(np.eye(len(b)) + shifts / theta)
+    return Tableau(np.tril(a @ back, -1), np.tril(-back, -1), b @ back, theta)
+
+
+FOUR_STAGE = _from_rosenbrock(
+    alpha=[0.87173304301691801, 0.84457060015369423, -0.11299064236484185, 0, 0, 1],
+    gamma=[
+        *(-0.87173304301691801, -0.90338057013044082, 0.054180672388095326),
+        *(0.24212380706095346, -1.2232505839045147, 0.54526025533510214),
+    ],
+    b=[0.24212380706095346, -1.2232505839045147, 1.5452602553351020, 0.43586652150845900],
+    theta=0.43586652150845900,
+)
+"""ROS34PW2 of Rang and Angermann (2005): order 3 for any W. With W = F′ it removes the stiffest
+modes in one step, and keeps its order beside constraints."""

@@ -26,7 +26,8 @@ class Tolerance:
     """The norm in which a step's error may be 1.
 
     Without `atol`, it is `share` times the largest mean size that the state has had, which counts
-    up to `largest`. Each of its `fields` has a size of its own.
+    up to `largest`. Each of its `fields` has a size of its own, and the last few may be `hidden`
+    from the norm.
     """
 
     def __init__(
@@ -37,10 +38,12 @@ class Tolerance:
         share: float,
         largest: float = math.inf,
         fields: int = 1,
+        hidden: int = 0,
     ) -> None:
         self._rtol = real(rtol, "rtol")
         self._atol = None if atol is None else real(atol, "atol")
         self._share, self._largest, self._sizes = share, largest, np.zeros(fields)
+        self._judged, self._first_hidden = fields - hidden, (fields - hidden) * (y.size // fields)
         self._trace = _TRACE * (mean_sizes(y, fields) == 0)
         for name, value in (("rtol", self._rtol), ("atol", self._atol)):
             if value is not None and value.shape not in ((), (1,), y.shape):
@@ -80,7 +83,9 @@ class Tolerance:
         floors, scales = np.zeros(self._sizes.size), np.empty(after.size)
         if self._atol is None:
             usual = np.maximum(self._sizes, mean_sizes(after, floors.size))
-            usual = np.minimum(np.maximum(usual, self._trace * usual.max()), self._largest)
+            usual = np.minimum(
+                np.maximum(usual, self._trace * usual[: self._judged].max()), self._largest
+            )
             floors = self._share * usual + 1e-300
         if self._rtol.size == 1:
             _scale(_plain(before), _plain(after), self._rtol.item(), floors, scales)
@@ -89,7 +94,16 @@ class Tolerance:
             scales += floors.repeat(after.size // floors.size)
         if self._atol is not None:
             scales += self._atol + 1e-300
+        scales[self._first_hidden :] = np.inf
         return scales
+
+    def usual(self, sizes: Array) -> Array:
+        """Return about the error that each field may have, if it has some mean size."""
+        if self._atol is None:
+            sizes = np.maximum(sizes, self._trace * sizes.max())
+            return self._rtol.mean() * sizes + self._share * sizes
+        each = self._atol.size >= sizes.size
+        return self._rtol.mean() * sizes + mean_sizes(self._atol, sizes.size if each else 1)
 
 
 def mean_sizes(y: Array, fields: int) -> Array:

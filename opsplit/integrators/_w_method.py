@@ -2,16 +2,18 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ._choices import AMF, AMFR, ChoiceOfW, GaussSeidel
 from ._method import Method, Workspace
-from ._needs import declares
+from ._needs import declares, needs
 from ._split import Array
 from ._stability import StabilityWarning, elliptic_samples
 from ._system import System
-from ._tableau import ONE_STAGE, TWO_STAGE, Accuracy, Tableau
+from ._tableau import FOUR_STAGE, ONE_STAGE, TWO_STAGE, Accuracy, Tableau
+from ._whole import Whole
 
 _EXACT_SLOPE = 1e-5  # Of a step. An exact W needs ∂F/∂t to much better than O(Δt).
 
@@ -27,12 +29,17 @@ class WMethod(Method):
     def step(self, system: System, t: float, y: Array, dt: float, work: Workspace) -> None:
         """Advance y in place, by the paper's equation (4.1)."""
         tableau, jacobian = self.tableau, system.jacobian(t, y)
-        solve = work.factored(jacobian, dt, lambda: self.w.prepare(jacobian, tableau.theta, dt))
+        prepare = partial(self.w.prepare, jacobian, tableau.theta, dt)
+        split = needs(self).factors in ("own", "any")
+        solve = work.factored(jacobian, dt, prepare, tableau.theta * dt if split else None)
+        mass = getattr(jacobian, "mass", None)  # M in M·y′ = F, where there are constraints.
         exact = getattr(self.w, "accuracy", None) == "exact"
         slope = system.time_derivative(t, y, _EXACT_SLOPE * dt if exact else dt)
         rhs, *k = work.vectors(len(tableau.b) + 1)
         for r, (time, increment) in enumerate(tableau._times):
             plus = list(zip(tableau.q[r], k[:r], strict=False))
+            if mass is not None:
+                plus = [(weight, mass * earlier) for weight, earlier in plus]
             if slope is not None:  # The column of the Jacobian that belongs to t.
                 plus.append((tableau.theta * increment * dt**2, slope))
             if r:  # K_r is free until it is solved for, so it holds the argument of F.
@@ -79,6 +86,9 @@ AMF_W2 = WMethod(TWO_STAGE, AMF())
 
 AMF_W1 = WMethod(ONE_STAGE, AMF())
 """Order 1, or 2 without a part A₀. It is the Douglas scheme."""
+
+WHOLE_W4 = WMethod(FOUR_STAGE, Whole())
+"""Order 3, with the whole Jacobian. The default for constraints, and where a split stalls."""
 
 
 def theta_gauss_seidel(theta: float = 0.5, sweeps: int = 2) -> WMethod:

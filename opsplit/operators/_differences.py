@@ -39,7 +39,7 @@ class Closure:
 
 @dataclass(frozen=True, eq=False)
 class Difference(Band):
-    """A difference matrix. The derivative on a Neumann face also gains `data_weights`·g."""
+    """A difference matrix. On a face with u′ = g or u″ = g, a derivative gains `data_weights`·g."""
 
     data_weights: tuple[float, float] = (0.0, 0.0)
 
@@ -135,6 +135,8 @@ def _face_row(steps: Array, order: int, closure: Closure) -> tuple[Array, float]
         inwards[:] = lagrange_weights([0, h, h + steps[1]], 0.0, order)[0]
     elif closure.rule != "dirichlet" and order == 1:
         inwards[:2] = -1 / h, 1 / h
+    if closure.rule == "linear":
+        data = -h / 2 if order == 1 else 1.0
     return row, float(data)
 
 

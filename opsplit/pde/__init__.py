@@ -10,7 +10,18 @@ from ._solvers import (
     solve_sparse_at,
     solve_steady,
 )
-from ._statement import Dirichlet, Flux, Free, Linear, Neumann, Periodic, Robin, Symmetric
+from ._statement import (
+    Constraint,
+    Curvature,
+    Dirichlet,
+    Flux,
+    Free,
+    Linear,
+    Neumann,
+    Periodic,
+    Robin,
+    Symmetric,
+)
 from ._symbolic import (
     Expression,
     explicit,
@@ -25,6 +36,8 @@ from ._symbolic import (
 )
 
 __all__ = [
+    "Constraint",
+    "Curvature",
     "Dirichlet",
     "Discretisation",
     "Expression",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._lowering import Form, Term, lower, terms_of
-from ._statement import Condition, Robin
+from ._statement import Both, Condition, Robin
 from ._symbolic import ONE, POWER, PRODUCT, SUM, is_reciprocal, wrap, written
 
 _MOST_TERMS = 50
@@ -32,9 +32,13 @@ def as_html(problem: Any) -> str:
 def _rows(problem: Any) -> Iterator[tuple[str, str]]:
     fields = problem._statement.fields
     for field in fields:
-        yield f"∂{field.name}/∂t =", _sum(terms_of(field.equation))
+        yield (
+            f"for {field.name}, 0 =" if field.constraint else f"∂{field.name}/∂t =",
+            _sum(terms_of(field.equation)),
+        )
     for field in fields:
-        yield f"at first, {field.name} =", written(field.initial)
+        if not field.constraint:
+            yield f"at first, {field.name} =", written(field.initial)
         if field.obstacle is not None:
             yield f"always, {field.name} ≥", written(field.obstacle)
     for i, (name, axis) in enumerate(zip(problem.names, problem.axes, strict=True)):
@@ -53,6 +57,8 @@ def _rows(problem: Any) -> Iterator[tuple[str, str]]:
 
 def _split(form: Form) -> list[tuple[str, str]]:
     """Return the stated terms of each part of the split."""
+    if form.constrained:
+        return [("implicit:", "the whole system")]
     parts: dict[str, dict[str, list[Term]]] = defaultdict(lambda: defaultdict(list))
     for row, field in enumerate(form.fields):
         places = _places(form, row)
@@ -84,6 +90,8 @@ def _places(form: Form, row: int) -> dict[Any, set[str]]:
 
 
 def _condition(face: Condition) -> str:
+    if isinstance(face, Both):
+        return f"{_condition(face.first)} & {_condition(face.second)}"
     names = ("a", "b") * isinstance(face, Robin) + ("value",)
     given = (getattr(face, name, None) for name in names)
     return f"{type(face).__name__}({', '.join(written(wrap(x)) for x in given if x is not None)})"

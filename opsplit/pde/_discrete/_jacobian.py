@@ -9,6 +9,7 @@ import scipy.sparse
 from ...integrators._internal import Weighted
 from ...operators import KroneckerSum, SplitOperator, Term
 from ...operators._internal import (
+    Block,
     ChangingLines,
     combine,
     deliver,
@@ -196,14 +197,23 @@ class Jacobian:
         vector = self.kept[self._form.entries[entry]]
         return vector if self._free is None else vector * self._meshes.split(self._free)[entry.row]
 
+    def blocks(self) -> list[Block]:
+        """Return the Kronecker terms of A + N′. Those of A are not yet zero on Dirichlet nodes."""
+        own = [(i, i, term) for i, linear in enumerate(self.linear) for term in linear.terms]
+        return own + self._nonlinear_blocks()
+
+    def _nonlinear_blocks(self) -> list[Block]:
+        matrices, values = self._rest.stencils.matrices, self._rest.entry
+        return [
+            (entry.row, entry.column, Term(matrices[entry.unknown], values(entry, self.kept)))
+            for entry in self._form.entries
+        ]
+
     def tosparse(self) -> Any:
         rows, grid = range(len(self.linear)), self._meshes.grid
         terms: list[list[list[Term]]] = [[[] for _ in rows] for _ in rows]
-        for entry in self._form.entries:
-            matrices = self._rest.stencils.matrices[entry.unknown]
-            terms[entry.row][entry.column].append(
-                Term(matrices, self._rest.entry(entry, self.kept))
-            )
+        for row, column, term in self._nonlinear_blocks():
+            terms[row][column].append(term)
         blocks = [[KroneckerSum(grid, own).tosparse() for own in row] for row in terms]
         linear = scipy.sparse.block_diag([one.tosparse() for one in self.linear])
         return scipy.sparse.csr_array(scipy.sparse.block_array(blocks) + linear)

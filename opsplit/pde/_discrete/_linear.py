@@ -35,7 +35,8 @@ class Group(NamedTuple):
 class LinearPart:
     """y′ = A(t)·y + b(t), in which Dirichlet nodes stand still.
 
-    A `trusted` part is known to be parabolic, and is built anew for each time.
+    A `trusted` part is known to be parabolic, and is built anew for each time. One that is not
+    `whole` is only a part of its field's diffusion, and so cannot be judged alone.
 
     Attributes:
         terms: Returns the linear terms at a time.
@@ -46,9 +47,20 @@ class LinearPart:
     """
 
     def __init__(
-        self, data: Data, mesh: Mesh, span: tuple[float, float], workers: int, trusted: bool
+        self,
+        data: Data,
+        mesh: Mesh,
+        span: tuple[float, float],
+        workers: int,
+        trusted: bool,
+        whole: bool,
     ) -> None:
-        self.mesh, self._start, self._workers, self._trusted = mesh, span[0], workers, trusted
+        self.mesh, self._start, self._workers, self._judged = (
+            mesh,
+            span[0],
+            workers,
+            whole and not trusted,
+        )
         self.time_dependent = mesh.field.linear.time_dependent
         self._constant = [term for term in mesh.field.sources if not term.time_dependent]
         self._moving = [x for x in mesh.neumann if x.time_dependent or self.time_dependent]
@@ -168,7 +180,7 @@ class LinearPart:
 
     def _checked(self, t: float) -> list[BoundTerm]:
         terms = self.terms(t)
-        if not self._trusted:
+        if self._judged:
             check_parabolic(self._data, self.mesh, terms, t)
             check_inflow(self._data, self.mesh, terms, t)
         return terms

@@ -121,9 +121,14 @@ class Meshes(list[Mesh]):
         return [self.grid.unflatten(part) for part in self.split(vector)]
 
     def shaped(self, vectors: Array) -> Array:
-        """Return a view of states along the last axis: by field if it is a system, on the grid."""
-        grid, lead = self.grid, [*vectors.shape[:-1], *[len(self)] * self.form.statement.system]
-        stored = vectors.reshape(*lead, *[grid.shape[axis] for axis in grid.layout])
+        """Return a view of states along the last axis: by field if it is a system, on the grid.
+
+        It leaves out the hidden fields.
+        """
+        grid, shown = self.grid, len(self.form.statement.fields)
+        lead = [*vectors.shape[:-1], *[shown] * self.form.statement.system]
+        shape = (grid.shape[axis] for axis in grid.layout)
+        stored = vectors[..., : shown * grid.size].reshape(*lead, *shape)
         back = [len(lead) + grid.layout.index(axis) for axis in range(grid.ndim)]
         return stored.transpose(*range(len(lead)), *back)
 
@@ -181,7 +186,7 @@ class Meshes(list[Mesh]):
             case OffBoundary(ends):
                 weights += 1
                 weights[[-end for end in ends]] = 0
-            case OnBoundary(end, derivative):
-                matrix = difference(nodes, derivative, "neumann", "neumann", accuracy=self.order)
+            case OnBoundary(end, derivative, closure):
+                matrix = difference(nodes, derivative, closure, closure, accuracy=self.order)
                 weights[-end] = matrix.data_weights[end]
         return weights

@@ -1,7 +1,8 @@
 """The semi-discrete system: a form on a grid, with its values bound."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from operator import is_
 from typing import Any
 
@@ -17,7 +18,8 @@ from ._data import Data
 from ._jacobian import Jacobian
 from ._linear import LinearPart
 from ._meshes import Meshes
-from ._posedness import check_inflow, check_parabolic
+from ._posedness import check_inflow
+from ._principal_parts import Couplings, check_principal_parts, partly_linear
 from ._rest import Kept, RestPart
 from ._terms import BoundTerm
 
@@ -28,7 +30,7 @@ _NO_VECTOR = np.zeros(0)
 
 
 class SemiDiscrete:
-    """y′ = F(t, y) = A(t)·y + b(t) + N(t, y), in which Dirichlet nodes stand still.
+    """M·y′ = F(t, y) = A(t)·y + b(t) + N(t, y), in which Dirichlet nodes stand still.
 
     A has one block per field, and N holds all coupling. An obstacle is no part of F. The system
     holds nothing of any run, so threads may share it, unless one of them calls `refill`.
@@ -43,6 +45,7 @@ class SemiDiscrete:
 
     Attributes:
         parts: Each field's A and b.
+        mass: The diagonal of M, if there are constraints: 0 in their rows, and else 1.
         rest: N, unless the system is one linear field whose sources are constant.
     """
 
@@ -56,13 +59,35 @@ class SemiDiscrete:
         all_implicit: bool = False,
     ) -> None:
         self.meshes, self.form, self.data = meshes, meshes.form, Data(meshes, values)
-        self.parts = [LinearPart(self.data, mesh, span, workers, trusted) for mesh in meshes]
+        self._partial = self.form.derived("partial", lambda: partly_linear(self.form))
+        self.parts = [
+            LinearPart(self.data, mesh, span, workers, trusted, row not in self._partial)
+            for row, mesh in enumerate(meshes)
+        ]
         self._has_rest = any(self.form.rest.terms)
         self._linearised = bool(self.form.rest.unknowns) or len(meshes) > 1 or all_implicit
         needed = self._has_rest or self._linearised
         self.rest = RestPart(self.data, workers, all_implicit) if needed else None
         self.differentiates = bool(self.rest and self.rest.differentiates)
         self._constant: Jacobian | None = None
+        self.mass = self._mass() if self.form.constrained else None
+
+    @cached_property
+    def free(self) -> Array:
+        """A state that is 0 on the Dirichlet nodes, and else 1."""
+        arrays = self.meshes.arrays(free := np.ones(self.meshes.size))
+        for mesh, values in zip(self.meshes, arrays, strict=True):
+            for face in mesh.dirichlet:
+                values[face.nodes] = 0.0
+        return free
+
+    def _mass(self) -> Array:
+        arrays = self.meshes.arrays(mass := np.empty(self.meshes.size))
+        for mesh, values in zip(self.meshes, arrays, strict=True):
+            values[...] = not mesh.field.constraint
+            for face in (face for face in mesh.faces if (face.axis, face.end) in mesh.field.walls):
+                values[face.nodes] = 0.0
+        return np.maximum(mass, 1 - self.free)
 
     def refill(self, values: Values) -> bool:
         """Bind other values to a constant, linear system, in place, so that its tapes stay valid.
@@ -72,18 +97,20 @@ class SemiDiscrete:
         self.data = Data(self.meshes, values)
         return self.rest is None and self.parts[0].refill(self.data)
 
-    def initial(self, t: float) -> Array:
-        """Return the first state, lifted onto any obstacle, if the equations can start from it."""
+    def initial(self, t: float, meet: Callable[[float, Array], None] | None = None) -> Array:
+        """Return the first state, lifted onto any obstacle, if the equations can start from it.
+
+        `meet` makes it meet the constraints.
+        """
         y = self.data.initial(t)
         if self.form.has_obstacle:
             np.maximum(y, self.data.obstacles(t), out=y)
         if self.rest:
             self.rest.check_data(t)
-        for mesh, terms in (
-            zip(self.meshes, self.derivatives(t, y), strict=True) if self.differentiates else ()
-        ):
-            check_parabolic(self.data, mesh, terms, t, _NONLINEAR_SLACK)
-            check_inflow(self.data, mesh, terms, t, _NONLINEAR_SLACK)
+        if meet:
+            meet(t, y)
+        self.check_diffusion(t, y)
+        self.check_flow(t, y)
         return y
 
     def source(self, t: float) -> Array:
@@ -139,22 +166,34 @@ class SemiDiscrete:
 
     def derivatives(self, t: float, y: Array) -> list[list[BoundTerm]]:
         """Return each field's terms in its own derivatives, with the nonlinear ones linearised."""
-        found = [[term for term in part.terms(t) if term.unknown.names] for part in self.parts]
-        if self.rest and self.differentiates:
-            self.rest.linearise(t, self._readable(y), kept := Kept())
-            for entry in self.rest.linearisation.entries:
-                if entry.row == entry.column:
-                    found[entry.row] += self._as_term(entry, self.rest.entry(entry, kept))
-        return found
+        terms = self._linearised_terms(t, y, own=True)
+        return [[x for x in terms[row, row] if x.unknown.names] for row in range(len(self.parts))]
+
+    def check_diffusion(self, t: float, y: Array) -> None:
+        """Refuse a state at which the whole linearised operator runs backwards in time."""
+        if self.differentiates or self._partial:
+            terms = self._linearised_terms(t, y, own=self.mass is None)
+            check_principal_parts(self.data, terms, t, _NONLINEAR_SLACK)
 
     def check_flow(self, t: float, y: Array) -> None:
         """Refuse a state whose own flow enters through a face without data."""
         if self.differentiates and any(mesh.free for mesh in self.meshes):
             for mesh, terms in zip(self.meshes, self.derivatives(t, y), strict=True):
-                check_inflow(self.data, mesh, terms, t, _NONLINEAR_SLACK)
+                if not mesh.field.constraint:
+                    check_inflow(self.data, mesh, terms, t, _NONLINEAR_SLACK)
 
-    def _as_term(self, entry: Entry, values: Array) -> list[BoundTerm]:
-        """Return the linear term that an entry of N′ stands for, if it holds a derivative."""
+    def _linearised_terms(self, t: float, y: Array, own: bool) -> Couplings:
+        """Return the terms of F′ by their two fields: all, or those in a field's own derivatives."""
+        found = defaultdict(list, {(i, i): [*part.terms(t)] for i, part in enumerate(self.parts)})
+        if self.rest and self.differentiates:
+            self.rest.linearise(t, self._readable(y), kept := Kept())
+            for entry in self.rest.linearisation.entries:
+                if not own or (entry.row == entry.column and not entry.unknown._pointwise):
+                    found[entry[:2]].append(self._as_term(entry, self.rest.entry(entry, kept)))
+        return found
+
+    def _as_term(self, entry: Entry, values: Array) -> BoundTerm:
+        """Return the linear term that an entry of N′ stands for."""
         grid, unknown, arrays = self.meshes.grid, entry.unknown, [values]
         if (place := unknown.place) and place.boundary != "own":
             axis = self.meshes.names.index(place.along)
@@ -162,7 +201,7 @@ class SemiDiscrete:
             arrays.append(grid.along(axis, (place.side - 0.5) * cells))
             unknown = unknown._but(names=tuple(sorted((*unknown.names, place.along))))
         label = Label("the nonlinear term in {}", (unknown,))
-        return [BoundTerm(label, unknown, "explicit", 1.0, arrays)] if unknown.names else []
+        return BoundTerm(label, unknown, "explicit", 1.0, arrays)
 
     def _add(self, t: float, y: Array, out: Array, scale: float, fresh: bool = False) -> None:
         assert self.rest

@@ -61,10 +61,11 @@ class Gap:
 
 @dataclass(frozen=True)
 class OnBoundary:
-    """What a Neumann datum of 1 at one end adds to a derivative. For the first, that is a mask."""
+    """What a datum of 1 at one end adds to a derivative. By default, that is a mask."""
 
     end: int
     derivative: int = 1
+    rule: Any = "neumann"
 
 
 @dataclass(frozen=True)

@@ -65,10 +65,10 @@ def _outer(node: Any, ends: Ends) -> Expression:
         return _one_sided(along(chained, node.along), node.along, ends)
     if node.along == "t":
         raise ValueError(f"{node} differentiates a jump in time; write the derivative out")
-    if any(len(one.names) > 1 or one.upwind for one in flux._unknowns):
+    if any(one.upwind for one in flux._unknowns):
         raise ValueError(
-            f"{node} cannot be differenced: a bracket holds plain derivatives of order 1 at "
-            "most. To lean against the flow, write (…).d(x, upwind=True)"
+            f"{node} cannot be differenced: a bracket holds plain derivatives. To lean against "
+            "the flow, write (…).d(x, upwind=True)"
         )
     return node._of((flux,))
 
@@ -95,7 +95,9 @@ def _inner(node: Any, outer: str) -> Expression:
         return node
     [formula] = node._arguments
     if formula._has(SECANT) or any(one.names for one in formula._unknowns):
-        raise ValueError(f"the derivative of {node} has order 3; derivatives go up to order 2")
+        raise ValueError(
+            f"{node} differentiates a jump or an array three times; write the derivative out"
+        )
     chain, linear = along(formula, node.along), not any(x.nonlinear for x in terms_of(formula))
     if node.along == outer and not (linear and _smooth(formula, outer)):
         return Secant(outer, of=(formula, chain))

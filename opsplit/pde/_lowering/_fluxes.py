@@ -8,7 +8,9 @@ import numpy as np
 from .._statement import Boundary
 from .._symbolic import (
     DERIVATIVE,
+    UNKNOWN,
     ZERO,
+    Call,
     CellFace,
     Derivative,
     Expression,
@@ -18,6 +20,7 @@ from .._symbolic import (
     factors_of,
     find,
     fold,
+    is_polynomial,
     is_reciprocal,
     product_of,
     rewrite,
@@ -26,6 +29,7 @@ from .._symbolic import (
 )
 from ._cells import (
     Gap,
+    OffBoundary,
     OnBoundary,
     ShareOfDivergence,
     at_cell_face,
@@ -65,7 +69,9 @@ def by_fluxes(term: Term, field: str, faces: Mapping[str, Sequence[Boundary]]) -
     def differenced(node: Expression) -> Any:
         if not isinstance(node, Derivative):
             return node
-        before, after = (share_of_divergence(place) * flux for place, flux in sides(node))
+        before, after = (
+            share_of_divergence(place) * _inside(place, flux) for place, flux in sides(node)
+        )
         return before + after
 
     if len(inside) > 1 or not isinstance(inside[0], Derivative) or term.unknown is not None:
@@ -80,7 +86,16 @@ def by_fluxes(term: Term, field: str, faces: Mapping[str, Sequence[Boundary]]) -
                 divided = unknown._but(names=names, place=place._replace(divided=True))
                 yield one.but(factors=(wrap(0.5), *one.factors), unknown=divided)
             else:
-                yield one.but(factors=(share_of_divergence(place), *one.parts), unknown=None)
+                parts = (_inside(place, part) for part in one.parts)
+                yield one.but(factors=(share_of_divergence(place), *parts), unknown=None)
+
+
+def _inside(place: CellFace, flux: Expression) -> Expression:
+    """Return a part of a flux that is 0 beyond a closed face, where 1/u would not be finite."""
+    calls = (node for node in find(flux, Call, UNKNOWN) if node._has(UNKNOWN))
+    if place.boundary != "closed" or all(map(is_polynomial, calls)):
+        return flux
+    return where(on_axis(place.along, OffBoundary((place.side,))), flux, 0)
 
 
 def share_of_divergence(place: CellFace) -> Expression:

@@ -7,8 +7,9 @@ from itertools import count
 from typing import Any, TypeVar
 
 from .._recent import Recent
-from .._statement import Boundary, Statement, check_symbols
+from .._statement import Boundary, Field, Statement, check_symbols
 from .._symbolic import TIME, Expression, Unknown, walk
+from ._higher_orders import with_hidden_fields
 from ._linear import LinearTerms, linear_terms, separated_in_time
 from ._linearisation import Linearisation, linearised
 from ._passes import PASSES, Equation, coupled_groups, expand_terms
@@ -26,6 +27,7 @@ class FieldForm:
     """One field's share of y′ = A(t)·y + b(t) + N(t, y).
 
     Attributes:
+        constraint, hidden, walls: As the statement's field has them.
         stated: The field's terms as the user wrote them.
         linear: The terms of A.
         separated: If A depends on t and is Σ g_k(t)·A_k, each A_k by its g_k.
@@ -40,6 +42,9 @@ class FieldForm:
     linear: LinearTerms
     separated: dict[Expression | None, LinearTerms] | None
     sources: Sequence[Term]
+    constraint: bool
+    hidden: bool
+    walls: tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +53,7 @@ class Form:
 
     Attributes:
         statement: The structure that it was lowered from.
+        fields: Those of the statement, and then any hidden ones.
         equations: The fields after the last pass.
         rest: N, the part that no linear operator holds.
         serial: A number that no other form has had.
@@ -90,6 +96,11 @@ class Form:
         return [face for own in self.fields for pair in own.faces for face in pair]
 
     @cached_property
+    def constrained(self) -> bool:
+        """Whether any field has no time derivative."""
+        return any(one.constraint for one in self.fields)
+
+    @cached_property
     def has_obstacle(self) -> bool:
         """Whether any field has an obstacle."""
         return any(one.obstacle is not None for one in self.fields)
@@ -99,7 +110,8 @@ class Form:
         """Whether it is one field with y′ = A·y + b, for a constant A and b, and no obstacle."""
         moving = any(one._has(TIME) for face in self.faces for one in face.formulas())
         moving |= any(own.linear.time_dependent for own in self.fields)
-        return not (moving or self.has_obstacle or any(self.rest.terms) or len(self.fields) > 1)
+        others = self.has_obstacle or self.constrained or len(self.fields) > 1
+        return not (moving or others or any(self.rest.terms))
 
     @cached_property
     def memory(self) -> float:
@@ -114,16 +126,18 @@ def lower(structure: Statement) -> Form:
 
 def _lowered(statement: Statement) -> Form:
     check_symbols(statement)
-    equations = expand_terms(statement)
+    whole = with_hidden_fields(statement)
+    equations = expand_terms(whole)
     for apply in PASSES:
-        equations = apply(equations, statement)
-    fields = [_field_form(one, statement) for one in equations]
-    return Form(statement, equations, fields, rest_of(equations, statement))
+        equations = apply(equations, whole)
+    fields = [_field_form(*pair, whole) for pair in zip(equations, whole.fields, strict=True)]
+    return Form(statement, equations, fields, rest_of(equations, whole))
 
 
-def _field_form(equation: Equation, statement: Statement) -> FieldForm:
+def _field_form(equation: Equation, field: Field, statement: Statement) -> FieldForm:
     name, terms, initial, faces, obstacle, stated, *_ = equation
     linear = linear_terms(terms, statement)
     separated = separated_in_time(linear, statement) if linear.time_dependent else None
     sources = [term for term in terms if term.unknown is None and not term.nonlinear]
-    return FieldForm(name, initial, faces, obstacle, stated, linear, separated, sources)
+    kind = field.constraint, field.hidden, field.walls
+    return FieldForm(name, initial, faces, obstacle, stated, linear, separated, sources, *kind)

@@ -24,6 +24,7 @@ from .._symbolic import (
     Unknown,
     derivative,
     find,
+    is_polynomial,
     is_quick,
     rewrite,
     sum_of,
@@ -132,7 +133,7 @@ def _entries(
             if (entry := derivative(formula, unknown)) is None:
                 continue
             calls = [node for node in find(entry, Call, UNKNOWN) if node._has(UNKNOWN)]
-            if entry._has(TIME) or not all(map(_is_polynomial, calls)):
+            if entry._has(TIME) or not all(map(is_polynomial, calls)):
                 entry = where(np.isfinite(entry), entry, 0)
             entry = masked(entry, statement.names, equation.faces)
             plain = all(one._pointwise for one in (unknown, *entry._unknowns))
@@ -143,12 +144,6 @@ def _entries(
                 entry = keep(entry)
             entries[Entry(row, columns.index(unknown.field), unknown)] = entry
     return {vector: formula for formula, vector in kept.items()}, entries
-
-
-def _is_polynomial(node: Call) -> bool:
-    if node._applies(np.power):
-        return (power := node._arguments[1]._number) is not None and power >= 0 and not power % 1
-    return node._applies(np.add, np.subtract, np.multiply, np.negative)
 
 
 def _axis(entry: Entry, rest: Rest, statement: Statement, all_implicit: bool) -> int | None:

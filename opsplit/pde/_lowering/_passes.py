@@ -54,7 +54,7 @@ def expand_terms(statement: Statement) -> Equations:
     coupled = {i for group in coupled_groups(statement) if len(group) > 1 for i in group}
     return [
         Equation(name, terms := terms_of(formula), initial, faces, obstacle, terms, i in coupled)
-        for i, (name, formula, initial, faces, obstacle) in enumerate(statement.fields)
+        for i, (name, formula, initial, faces, obstacle, *_) in enumerate(statement.fields)
     ]
 
 
@@ -85,7 +85,7 @@ def apply_flux_faces(equations: Equations, statement: Statement) -> Equations:
             terms, more = with_flux_faces(terms, name, pair, ends)
             entering += more
         faces = (
-            tuple(Boundary("flux") if face.kind == "flux" else face for face in pair)
+            tuple(face._replace(data=None) if face.kind == "flux" else face for face in pair)
             for pair in one.faces
         )
         found.append(one._replace(terms=terms, entering=entering, faces=tuple(faces)))
@@ -102,7 +102,7 @@ def apply_neumann_faces(equations: Equations, statement: Statement) -> Equations
         terms = [new for term in one.terms for new in with_neumann_data(term, data)]
         gone = {(datum.name, datum.end) for datum in data[one.name]}
         faces = (
-            tuple(Boundary(f.kind) if (name, end) in gone else f for end, f in enumerate(pair))
+            tuple(_without_data(f) if (name, end) in gone else f for end, f in enumerate(pair))
             for name, pair in zip(statement.names, one.faces, strict=True)
         )
         found.append(one._replace(terms=terms, faces=tuple(faces)))
@@ -117,11 +117,20 @@ def _neumann_data(equation: Equation, statement: Statement) -> Iterator[Boundary
     mixed = any(one.field == equation.name and len(set(one.names)) == 2 for one in unknowns)
     for name, pair, ends in zip(statement.names, equation.faces, statement.ends, strict=True):
         for end, face in enumerate(pair):
-            if face.rule == "neumann" and (mixed or not face.fits_matrix):
-                datum = ZERO if face.data is None else face.data
-                if face.leak is not None:
-                    datum = datum - face.leak * Unknown(equation.name, (), False, None)
-                yield BoundaryValue.on(name, end, ends[end], datum)
+            own = face.inner or face
+            if (
+                own.formulas()
+                if face.inner
+                else face.rule == "neumann" and (mixed or not face.fits_matrix)
+            ):
+                datum = ZERO if own.data is None else own.data
+                if own.leak is not None:
+                    datum = datum - own.leak * Unknown(equation.name, (), False, None)
+                yield BoundaryValue.on(name, end, ends[end], datum)._replace(rule=own.rule)
+
+
+def _without_data(face: Boundary) -> Boundary:
+    return face._replace(inner=Boundary(face.inner.kind)) if face.inner else Boundary(face.kind)
 
 
 def difference_fluxes(equations: Equations, statement: Statement) -> Equations:

@@ -34,6 +34,7 @@ class Solution:
         steps: The number of steps taken, if all grids took the same.
         order: The order of the differences.
         parameters: The value that each of the problem's parameters had.
+        whole_system: Whether any steps solved with the whole Jacobian, in place of its split.
     """
 
     def __init__(
@@ -47,10 +48,12 @@ class Solution:
         fields: Sequence[str] = (),
         unbounded: Sequence[str] = (),
         parameters: Mapping[str, Any] | None = None,
+        whole_system: bool = False,
     ) -> None:
         self.names, self.t, self.steps, self.order = tuple(names), t, steps, order
         self.fields, self._parts, self._unbounded = tuple(fields), tuple(parts), tuple(unbounded)
         self.parameters, self._label = dict(parameters or {}), "u"
+        self.whole_system = whole_system
 
     __iter__ = None  # `__getitem__` takes names, not positions.
 
@@ -195,6 +198,7 @@ class Solution:
             self.fields,
             self._unbounded,
             self.parameters,
+            self.whole_system,
         )
 
     @classmethod

@@ -26,11 +26,12 @@ def write(
     fields: Sequence[str],
     unbounded: Sequence[str],
     parameters: Mapping[str, Any],
+    whole_system: bool,
 ) -> None:
     """Write a solution. A file already at the path stays whole if this fails."""
     arrays: dict[str, Any] = {"format": _FORMAT, "version": _SINGLE, "names": list(names), "t": t}
     arrays |= {"steps": -1 if steps is None else steps, "coefficients": [c for c, _, _ in parts]}
-    arrays |= {"order": order, "unbounded": np.array(unbounded, str)}
+    arrays |= {"order": order, "unbounded": np.array(unbounded, str), "whole_system": whole_system}
     arrays |= {_PARAMETER + name: value for name, value in parameters.items()}
     if fields:
         arrays |= {"version": _SYSTEM, "fields": list(fields)}
@@ -66,6 +67,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             "order": int(arrays.get("order", 2)),
             "fields": fields,
             "unbounded": [*arrays.get("unbounded", ())],
+            "whole_system": bool(arrays.get("whole_system", False)),
             "parameters": {
                 name.removeprefix(_PARAMETER): value[()]
                 for name, value in arrays.items()

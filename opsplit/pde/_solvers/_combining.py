@@ -12,7 +12,7 @@ from ..._arrays import real
 from ...combination import Combined, Runner, Scheme, combine
 from ...combination._internal import Level, RoughFrontier, fits, grow, moved, require
 from ...grids import Grid
-from ...integrators import AMFR_W2, Method
+from ...integrators import Method
 from ...integrators._internal import checked_breakpoints, checked_max_step, output_times
 from .._analysis import HOOK, Resolution
 from .._problem import Problem
@@ -28,7 +28,7 @@ _TRIFLE = 1e6  # Points times steps that any budget spares, to see the data.
 
 
 def _describe(
-    problem: Problem, t_span: tuple[float, float], method: Method, options: dict[str, Any]
+    problem: Problem, t_span: tuple[float, float], method: Method | None, options: dict[str, Any]
 ) -> OnGrid:
     if unknown := options.keys() - Stepping._fields:
         raise TypeError(f"unexpected arguments {sorted(unknown)}")
@@ -54,7 +54,7 @@ def _points(problem: Problem, at: ArrayLike) -> Array:
 def solve_sparse(
     problem: Problem,
     t_span: tuple[float, float],
-    method: Method = AMFR_W2,
+    method: Method | None = None,
     *,
     level: int,
     psi: int = 0,
@@ -75,17 +75,19 @@ def solve_sparse(
     points = sum(map(on_grid.size, scheme.coefficients))
     lead = (times.size, len(problem.fields)) if problem.fields else (times.size,)
     require(8.0 * times.size * points, "keeping the field of every component")
-    results, parts = combine(on_grid.components(key), scheme, runner).results, []
+    results, parts, whole = combine(on_grid.components(key), scheme, runner).results, [], False
     for one, coefficient in scheme.coefficients.items():
         grid = Grid([axis.nodes(n) for axis, n in zip(problem.axes, one, strict=True)])
-        parts.append((coefficient, grid, results[one].reshape(*lead, *grid.shape)))
-    return solution_of(problem, times, parts, stepping.get("steps"))
+        values, mark = np.split(results[one], [math.prod(lead) * grid.size])
+        parts.append((coefficient, grid, values.reshape(*lead, *grid.shape)))
+        whole |= bool(mark.size)
+    return solution_of(problem, times, parts, stepping.get("steps"), whole)
 
 
 def solve_sparse_at(
     problem: Problem,
     t_span: tuple[float, float],
-    method: Method = AMFR_W2,
+    method: Method | None = None,
     *,
     at: ArrayLike,
     level: int,
@@ -106,7 +108,7 @@ def solve_sparse_at(
 def solve_adaptive(
     problem: Problem,
     t_span: tuple[float, float],
-    method: Method = AMFR_W2,
+    method: Method | None = None,
     *,
     at: ArrayLike,
     tolerance: float,

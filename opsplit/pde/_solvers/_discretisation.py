@@ -21,7 +21,9 @@ class Discretisation(Driven):
 
     Attributes:
         grid: The grid. Its `flatten` and `unflatten` go between arrays and state vectors. The
-            state of a system holds one such vector after another, in the order of its fields.
+            state of a system holds one such vector after another, in the order of its fields. A
+            third or a fourth derivative adds hidden fields at the end.
+        mass: With constraints, the system is M·y′ = F, and this is the diagonal of M. Else None.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class Discretisation(Driven):
         meshes = meshes_of(problem._form, problem.axes, levels, problem._values)
         self._system = SemiDiscrete(meshes, problem._values, self._span, workers, problem._trusted)
         self.grid, self._stepper = meshes.own_grid(), Stepper(self._system, self._span)
+        self.mass = self._system.mass
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: x for key, x in vars(self).items() if key not in ("_system", "_stepper")}
@@ -49,8 +52,11 @@ class Discretisation(Driven):
         self._build()
 
     def initial(self) -> Array:
-        """Return the initial state, with its Dirichlet data, and lifted onto any obstacle."""
-        return self._system.initial(self._span[0])
+        """Return the initial state, with its Dirichlet data, lifted onto any obstacle.
+
+        It meets any constraints.
+        """
+        return self._stepper.initial()
 
     def operator(self, t: float | None = None) -> SplitOperator:
         """Return the linear part A, at the first time unless told. Dirichlet rows are zero."""
@@ -78,4 +84,6 @@ class Discretisation(Driven):
     def _driver(self) -> Driver:
         """Return a driver for one run. A stepper would pass over a subclass's own equation."""
         own = inherits(self, Discretisation, "rate", "jacobian", "time_derivative")
+        if not own and self.mass is not None:
+            raise ValueError("integrate cannot step a subclass's own equation beside constraints")
         return Stepper(self._system, self._span) if own else Driver(self)

@@ -70,11 +70,18 @@ def problem_key(problem: Problem) -> str:
         faces = tuple(tuple(map(_face, *pair)) for pair in pairs)
         more: list[Any] = [] if problem.order == 2 else [problem.order]
         more += [] if field.obstacle is None else [("obstacle", _text(field.obstacle))]
+        more += ["constraint"] * field.constraint
         keys.append((terms, problem.names, problem.axes, _text(field.initial), faces, *more))
     return repr((problem.fields, keys) if problem.fields else keys[0])
 
 
 def _face(condition: Condition, face: Boundary) -> _Text:
+    if face.inner:
+        own = (
+            f"{x.kind}({[*map(_text, x.formulas())]})"
+            for x in (face._replace(inner=None), face.inner)
+        )
+        return _Text(" & ".join(own))
     data, leak = None if face.data is None else _text(face.data), 0.0
     if isinstance(condition, Robin) and face.leak is not None:
         if face.leak._number is None or not all(map(np.isscalar, (condition.a, condition.b))):

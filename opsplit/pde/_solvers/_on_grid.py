@@ -9,7 +9,7 @@ import numpy as np
 
 from ...combination import Components
 from ...combination._internal import Level
-from ...integrators import Method
+from ...integrators import AMFR_W2, Method
 from .._discrete import bytes_for
 from .._problem import Problem
 from .._symbolic import Array
@@ -27,12 +27,12 @@ class OnGrid:
     """The description of a solve that travels to a worker. One extra level refines the steps.
 
     If the steps are `tied`, each level of a bounded axis halves them too. A span without an end
-    stands for the steady state.
+    stands for the steady state. A whole field has one more entry if it took the whole system.
     """
 
     problem: Problem
     t_span: tuple[float, float]
-    method: Method
+    method: Method | None
     options: dict[str, Any]
     points: Array | None = None
     degree: int = 1
@@ -46,7 +46,8 @@ class OnGrid:
         else:
             solution = solve_grid(*arguments, stepping, halvings=self._halvings(level))
         if self.points is None:
-            return solution._parts[0][2].ravel()
+            values = solution._parts[0][2].ravel()
+            return np.append(values, 1.0) if solution.whole_system else values
         return solution(*np.moveaxis(self.points, -1, 0), degree=self.degree)
 
     @property
@@ -80,7 +81,7 @@ class OnGrid:
     def components(self, key: str | None) -> Components:
         """Return the components, with a key if nothing in them is beyond description."""
         options = {name: np.asarray(value).tolist() for name, value in sorted(self.options.items())}
-        method = re.sub(r" at 0x\w+", " of the user's", repr(self.method))
+        method = re.sub(r" at 0x\w+", " of the user's", repr(self.method or AMFR_W2))
         foreign = options.pop("hook", None) or "of the user's" in method
         if key is not None or not (foreign or calls_foreign_code(self.problem)):
             points = None if self.points is None else self.points.tolist()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -12,9 +14,8 @@ from ..._advice import subject
 from ..._arrays import real
 from ...combination import Runner
 from ...combination._internal import require, showing_progress
-from ...grids import Grid
-from ...integrators import AMFR_W2, Method, Trajectory, integrate
-from ...integrators._internal import checked_max_step, output_times, watched
+from ...integrators import Method, Trajectory, integrate
+from ...integrators._internal import checked_max_step, needs, output_times, watched, with_fallback
 from .._analysis import review
 from .._discrete import Meshes, bytes_for, meshes_of
 from .._problem import Problem
@@ -39,7 +40,7 @@ class Stepping(NamedTuple):
 def solve(
     problem: Problem,
     t_span: tuple[float, float],
-    method: Method = AMFR_W2,
+    method: Method | None = None,
     *,
     level: int | Sequence[int] = 0,
     steps: int | None = None,
@@ -58,7 +59,8 @@ def solve(
     Args:
         problem: The equation, axes, initial value and boundaries.
         t_span: The first and the last time.
-        method: A W-method or an ADI scheme.
+        method: A W-method or an ADI scheme, which warns if its split stalls. The default is
+            `AMFR_W2`, or `WHOLE_W4` where that one stalls and where there are constraints.
         level: How often to halve the intervals, of all axes or of each.
         steps: The number of equal steps, to which switches of the data add. Without it, the steps
             follow `rtol` and `atol`.
@@ -92,7 +94,7 @@ def solve(
 def solve_grid(
     problem: Problem,
     t_span: tuple[float, float],
-    method: Method,
+    method: Method | None,
     level: int | Sequence[int],
     stepping: Stepping,
     *,
@@ -110,45 +112,53 @@ def solve_grid(
         require(
             bytes_for(shape, kept, len(problem._form.fields)), f"keeping {kept} times of {shape}"
         )
-    whole = [([*range(len(problem._form.fields))], problem._form)]
-    groups, results, steps = whole if stepping.hook else problem._form.independent, [], 0
+    together = [([*range(len(problem._statement.fields))], problem._form)]
+    groups, results = together if stepping.hook else problem._form.independent, []
+    steps, whole = 0, False
     with advising(problem, levels, span, type(method), stepping.steps, stepping.damping):
         for done, (rows, form) in enumerate(groups):
             meshes = meshes_of(form, problem.axes, levels, problem._values)
-            stepper = Stepper.for_run(
-                meshes, problem._values, span, method, threads, problem._trusted
+            own = stepping._replace(atol=_atol(stepping.atol, problem, rows, meshes))
+            run = partial(
+                _run, problem, meshes, span, own, threads, halvings, alone, (done, len(groups))
             )
-            own = stepping._replace(atol=_atol(stepping.atol, problem, rows, meshes.grid))
-            path = _run(stepper, span, method, own, halvings, alone, (done, len(groups)))
-            if not problem._trusted and span[1] > span[0]:
-                review(stepper.equations, path.t[-1], path.y[-1], wiggles=alone)
-            stepper.leave()
+            path = with_fallback(run, method, form.constrained, stepping.hook is not None)
             results.append((rows, meshes.shaped(path.y)))
-            steps = max(steps, path.steps)
-    return solution_of(problem, path.t, [(1.0, meshes.own_grid(), gathered(results))], steps)
+            steps, whole = max(steps, path.steps), whole or path.whole_system
+    parts = [(1.0, meshes.own_grid(), gathered(results))]
+    return solution_of(problem, path.t, parts, steps, whole)
 
 
 def _run(
-    stepper: Stepper,
+    problem: Problem,
+    meshes: Meshes,
     span: tuple[float, float],
-    method: Method,
     stepping: Stepping,
+    threads: int,
     halvings: int | None,
     alone: bool,
     turn: tuple[int, int],
+    method: Method,
+    on_stall: Any,
 ) -> Trajectory:
-    """Step one system through the span. `turn` says which of how many runs this is."""
+    """Step one group of fields through the span. `turn` says which of how many runs this is."""
+    stepper = Stepper.for_run(meshes, problem._values, span, method, threads, problem._trusted)
     system, steps, hook = stepper.equations, stepping.steps, stepping.hook
     monitor, interior = Monitor(system, span, turn), None
     if halvings is None and isinstance(steps, Integral) and steps > 0:
         monitor.dt = min((span[1] - span[0]) / steps, checked_max_step(stepping.max_step))
-    if isinstance(steps, int) and not hook:
+    if (
+        isinstance(steps, int)
+        and not hook
+        and not (isinstance(method, Method) and needs(method).factors == "whole")
+    ):
         interior = Interior.of(system, span[0], steps * 2 ** (halvings or 0))
     driver = watched(interior.ode if interior else stepper, monitor)
-    driver.halvings = halvings
+    driver.halvings, driver.strict = halvings, not problem._trusted
+    driver.on_stall = None if problem._trusted else on_stall
     path = integrate(  # A call through ** would hold on to the first state, a vector more.
         driver,
-        np.zeros(interior.size) if interior else monitor.initial(),
+        np.zeros(interior.size) if interior else monitor.started(stepper.initial()),
         span,
         method,
         steps=steps,
@@ -161,10 +171,14 @@ def _run(
         breakpoints=stepping.breakpoints,
     )
     if alone:
-        monitor.check_boundaries(method)
+        monitor.check_boundaries(method, on_stall)
     if hook and not np.isfinite(path.y).all():
         raise ValueError("the hook put NaN or infinity into the solution")
-    return Trajectory(path.t, interior.restore(path.y), path.steps) if interior else path
+    path = replace(path, y=interior.restore(path.y)) if interior else path
+    if not problem._trusted and span[1] > span[0]:
+        review(system, path.t[-1], path.y[-1], wiggles=alone)
+    stepper.leave()
+    return path
 
 
 def _hooked(hook: Callable[..., Any], meshes: Meshes) -> Callable[[float, Array], None]:
@@ -211,7 +225,9 @@ def gathered(results: Sequence[tuple[list[int], Array]]) -> Array:
     return np.concatenate([values for _, values in results], axis=1)[:, order]
 
 
-def solution_of(problem: Problem, t: Array, parts: Sequence[Part], steps: int | None) -> Solution:
+def solution_of(
+    problem: Problem, t: Array, parts: Sequence[Part], steps: int | None, whole: bool = False
+) -> Solution:
     """Return the solution of a problem on some grids."""
     axes = zip(problem.names, problem.axes, strict=True)
     return Solution(
@@ -223,15 +239,18 @@ def solution_of(problem: Problem, t: Array, parts: Sequence[Part], steps: int | 
         fields=problem.fields,
         unbounded=[name for name, axis in axes if not axis.bounded],
         parameters=problem.parameters,
+        whole_system=whole,
     )
 
 
-def _atol(atol: Any, problem: Problem, rows: list[int], grid: Grid) -> Any:
-    """Return the absolute tolerance of some fields."""
-    names = problem.fields
-    if not isinstance(atol, Mapping):
-        per_entry = names and atol is not None and np.size(atol) == len(names) * grid.size
-        return np.reshape(atol, (len(names), -1))[rows].ravel() if per_entry else atol
-    if (given := {field_name(key): one for key, one in atol.items()}).keys() != set(names):
-        raise ValueError(f"atol must be one number, or a mapping with one for each of {names}")
-    return np.repeat([given[names[row]] for row in rows], grid.size)
+def _atol(atol: Any, problem: Problem, rows: list[int], meshes: Meshes) -> Any:
+    """Return the absolute tolerance of some fields, and of the hidden ones that serve them."""
+    names, points = problem.fields, meshes.grid.size
+    if isinstance(atol, Mapping):
+        if (given := {field_name(key): one for key, one in atol.items()}).keys() != set(names):
+            raise ValueError(f"atol must be one number, or a mapping with one for each of {names}")
+        atol = np.repeat([given[name] for name in names], points)
+    if atol is None or np.size(atol) != max(len(names), 1) * points:
+        return atol
+    own = np.reshape(atol, (-1, points))[rows].ravel()
+    return np.pad(own, (0, meshes.size - own.size), constant_values=1)

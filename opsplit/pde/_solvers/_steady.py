@@ -7,13 +7,13 @@ import numpy as np
 
 from ...combination import Runner
 from ...combination._internal import require
+from ...integrators._internal import RESTART
 from .._analysis import review
 from .._discrete import SemiDiscrete, bytes_for, meshes_of
 from .._problem import Problem
 from .._results import Solution
 from .._symbolic import TIME, ZERO
-from ._krylov import RESTART
-from ._newton import Newton
+from .._whole import Constraints, Newton, WholeSolver
 from ._solve import advising, gathered, levels_of, shape_of, solution_of
 
 KRYLOV_VECTORS = RESTART + 8  # With those of Newton's method and the cycle.
@@ -75,9 +75,9 @@ def steady_grid(
         for rows, form in problem._form.independent:
             meshes = meshes_of(form, problem.axes, levels, problem._values)
             system = SemiDiscrete(meshes, problem._values, (0.0, 0.0), threads, all_implicit=True)
-            y = system.initial(0.0)
+            y = system.initial(0.0, Constraints(system).meet if form.constrained else None)
             with np.errstate(all="ignore"):
-                y = Newton(system, rtol or _RTOL).solve(y)
+                y = Newton(WholeSolver(system, sweeps_first=True), rtol or _RTOL).solve(0.0, y)
             system.check_flow(0.0, y)
             review(system, 0.0, y, wiggles=alone)
             results.append((rows, meshes.shaped(y[None])))

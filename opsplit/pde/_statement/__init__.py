@@ -1,7 +1,9 @@
 """Reading and checking what the user gave: fields, equations and boundary conditions."""
 
 from ._boundaries import (
+    Both,
     Condition,
+    Curvature,
     Dirichlet,
     Flux,
     Free,
@@ -11,5 +13,5 @@ from ._boundaries import (
     Robin,
     Symmetric,
 )
-from ._reading import MAX_AXES, check_symbols, read_axes, read_statement
-from ._records import SIDES, Boundary, Statement
+from ._reading import MAX_AXES, Constraint, check_symbols, read_axes, read_statement
+from ._records import SIDES, Boundary, Field, Statement

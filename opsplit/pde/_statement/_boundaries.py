@@ -13,13 +13,17 @@ from ._records import Boundary
 class Condition:
     """A boundary condition. Its data may be a number, or a formula in the variables and t.
 
-    Those of a Neumann, Robin or Flux face may depend on the unknowns too.
+    Those of a Neumann, Robin or Flux face may depend on the unknowns too. For a third or a fourth
+    derivative, `&` joins two conditions on one face.
     """
 
     _boundary: Boundary
 
     def _set(self, boundary: Boundary) -> None:
         object.__setattr__(self, "_boundary", boundary)
+
+    def __and__(self, other: "Condition") -> "Condition":
+        return Both(self, other) if isinstance(other, Condition) else NotImplemented
 
     def __repr__(self) -> str:
         given = (value for name, value in vars(self).items() if not name.startswith("_"))
@@ -76,6 +80,36 @@ class Flux(Condition):
         self._set(Boundary("flux", _unless_zero(self.value)))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Curvature(Condition):
+    """∂²u/∂x² = value. It is one of two conditions, as in `Dirichlet(0) & Curvature(0)`."""
+
+    value: Any = 0
+
+    def __post_init__(self) -> None:
+        self._set(Boundary("linear", _unless_zero(self.value)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Both(Condition):
+    """Two conditions on one face: one for the equation, and one for its second derivatives."""
+
+    first: Condition
+    second: Condition
+
+    def __post_init__(self) -> None:
+        inner, outer = sorted((self.first._boundary, self.second._boundary), key=_is_outer)
+        if inner.kind not in ("neumann", "linear") or not _is_outer(outer) or outer.inner:
+            raise ValueError(
+                f"a face cannot have {self}; join Dirichlet(…) or Flux(…) to one of Neumann(…), "
+                "Robin(…) and Curvature(…)"
+            )
+        self._set(outer._replace(inner=inner))
+
+    def __repr__(self) -> str:
+        return f"{self.first} & {self.second}"
+
+
 class Symmetric(Condition):
     """The centre of a cylinder or a sphere. Terms such as `u.d(r) / r` take their limit there."""
 
@@ -98,6 +132,10 @@ class Periodic(Condition):
     """The two faces of the axis are the same."""
 
     _boundary = Boundary("periodic")
+
+
+def _is_outer(boundary: Boundary) -> bool:
+    return boundary.kind in ("dirichlet", "flux")
 
 
 def _unless_zero(value: Any) -> Expression | None:

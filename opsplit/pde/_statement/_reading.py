@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral
 from typing import Any
@@ -22,7 +23,7 @@ from .._symbolic import (
     name_of,
     wrap,
 )
-from ._boundaries import Condition, Free, Periodic, Symmetric
+from ._boundaries import Condition, Curvature, Free, Periodic, Symmetric
 from ._records import SIDES, Field, Statement
 
 MAX_AXES = 60  # NumPy's arrays have at most 64, and fields and times take some.
@@ -30,6 +31,22 @@ MAX_AXES = 60  # NumPy's arrays have at most 64, and fields and times take some.
 Conditions = dict[str, tuple[tuple[Condition, ...], ...]]  # By field, axis and side.
 
 _GEOMETRY = Periodic, Symmetric  # They say what the domain is, so all fields share them.
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """The equation of a field without a time derivative: the formula is zero at all times.
+
+    Examples:
+        >>> import opsplit as op
+        >>> [x], (a, b) = op.variables("x"), op.fields("a b")
+        >>> equations = {a: a.d(x, x), b: op.Constraint(b.d(x, x) + a)}
+        >>> problem = op.Problem(equations, {x: op.Axis.uniform(0, 1, 8)}, {a: 8}, op.Dirichlet())
+        >>> print(f"{op.solve(problem, (0, 1))[b](0.5):.3f}")
+        1.000
+    """
+
+    formula: Any
 
 
 def read_axes(given: Mapping[Any, Any]) -> dict[str, Axis]:
@@ -73,19 +90,27 @@ def read_statement(
         raise ValueError("a system needs one equation for each of its fields")
     if system and (both := given.keys() & axes.keys()):
         raise ValueError(f"{', '.join(sorted(both))} is the name of a field and of a variable")
-    equations = {name: wrap(formula) for name, formula in given.items()}
+    constraints = {name for name, one in given.items() if isinstance(one, Constraint)}
+    equations = {k: wrap(one.formula if k in constraints else one) for k, one in given.items()}
     if any(one._applies(np.equal) and one._has(UNKNOWN) for one in equations.values()):
-        raise ValueError("give only the right-hand side of ∂u/∂t = …, without ==")
-    starts = _for_each(initial, given, "initial")
+        raise ValueError("give only the right-hand side of ∂u/∂t = …, or of 0 = …, without ==")
+    starts = dict.fromkeys(constraints, wrap(0)) | _for_each(initial, given, "initial")
     if missing := [name for name in given if name not in starts]:
         raise ValueError(f"initial has no value for {', '.join(missing)}")
     if system and obstacle is not None and not isinstance(obstacle, Mapping):
         raise ValueError("in a system, name the field of an obstacle: obstacle={a: 0}")
     floors = {} if obstacle is None else _for_each(obstacle, given, "obstacle")
+    if both := constraints & floors.keys():
+        raise ValueError(
+            f"{min(both)} has a constraint, so it takes no obstacle g; write the constraint as "
+            f"np.maximum(…, g - {min(both)})"
+        )
     conditions, fields = _conditions(boundaries, axes, equations, system), []
     for name, formula in equations.items():
         faces = tuple(tuple(face._boundary for face in pair) for pair in conditions[name])
-        fields.append(Field(name, formula, starts[name], faces, floors.get(name)))
+        fields.append(
+            Field(name, formula, starts[name], faces, floors.get(name), name in constraints)
+        )
     ends = tuple(map(_ends, axes.values()))
     return Statement(tuple(axes), ends, int(order), system, tuple(fields)), conditions
 
@@ -158,8 +183,17 @@ def _pair(name: str, axis: Axis, given: Any, whose: str) -> tuple[Condition, ...
         return ()
     pair = tuple(given) if isinstance(given, tuple | list) else (given, given)
     if len(pair) > 2:
-        raise ValueError(f"{name} has two faces, but {len(pair)} conditions")
+        raise ValueError(
+            f"{name} has two faces, but {len(pair)} conditions; join those of one face with &"
+        )
     for side, face in zip(SIDES, (*pair, None, None), strict=False):
+        if isinstance(face, tuple | list):
+            raise ValueError(f"join the two conditions on the {side} face of {name} with &")
+        if isinstance(face, Curvature):
+            raise ValueError(
+                f"the {side} face of {name} has Curvature alone; join it to Dirichlet(…) or "
+                "Flux(…) with &, or give Linear()"
+            )
         if not isinstance(face, Condition):
             raise ValueError(
                 f"the {side} face of {name} has no condition{whose}; give Dirichlet(...), "

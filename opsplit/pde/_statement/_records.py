@@ -11,40 +11,58 @@ Change = Callable[[Expression], Expression]
 
 
 class Boundary(NamedTuple):
-    """A boundary condition. A Neumann one says ∂u/∂x = `data` − `leak`·u, and so covers Robin's."""
+    """A boundary condition. A Neumann one says ∂u/∂x = `data` − `leak`·u, and so covers Robin's.
+
+    A linear one says ∂²u/∂x² = `data`. Either may be the `inner` one of two conditions on a face.
+    """
 
     kind: Literal["dirichlet", "neumann", "flux", "symmetric", "linear", "free", "periodic"]
     data: Expression | None = None
     leak: Expression | None = None
+    inner: "Boundary | None" = None
 
     @property
     def rule(self) -> Any:
         """The rule of the face's row in a difference matrix."""
+        if self.inner:
+            return self.inner.rule
         return {"flux": "free", "symmetric": "neumann"}.get(self.kind, self.kind)
 
     @property
     def fits_matrix(self) -> bool:
         """Whether a difference matrix with that row, and the data, say all that it does."""
         known = self.data is None or not self.data._has(UNKNOWN)
-        return known and (self.leak is None or self.leak._uniform)
+        plain = self.inner is None or not self.inner.formulas()
+        return known and plain and (self.leak is None or self.leak._uniform)
 
     def formulas(self) -> list[Expression]:
-        """Return those of `data` and `leak` that it has."""
-        return [one for one in self[1:] if one is not None]  # type: ignore[misc]
+        """Return all its formulas."""
+        own = [one for one in (self.data, self.leak) if one is not None]
+        return own + (self.inner.formulas() if self.inner else [])
 
     def mapped(self, change: Change) -> "Boundary":
         """Return the condition with each formula changed."""
-        return Boundary(self.kind, _mapped(self.data, change), _mapped(self.leak, change))
+        data, leak = _mapped(self.data, change), _mapped(self.leak, change)
+        return Boundary(self.kind, data, leak, self.inner and self.inner.mapped(change))
 
 
 class Field(NamedTuple):
-    """One unknown, with its right-hand side, initial value, each axis's faces, and obstacle."""
+    """One unknown, with its right-hand side, initial value, each axis's faces, and obstacle.
+
+    Attributes:
+        constraint: Whether the right-hand side is zero, in place of being the field's rate.
+        hidden: Whether the lowering has added the field.
+        walls: The axis and the end of each face on which that alone is so.
+    """
 
     name: str
     equation: Expression
     initial: Expression
     faces: tuple[tuple[Boundary, ...], ...]
     obstacle: Expression | None
+    constraint: bool = False
+    hidden: bool = False
+    walls: tuple[tuple[int, int], ...] = ()
 
     def formulas(self) -> Iterator[Expression]:
         """Yield all its formulas."""
@@ -54,12 +72,11 @@ class Field(NamedTuple):
 
     def mapped(self, change: Change) -> "Field":
         """Return the field with each formula changed, in that order."""
-        return Field(
-            self.name,
-            change(self.equation),
-            change(self.initial),
-            tuple(tuple(face.mapped(change) for face in pair) for pair in self.faces),
-            _mapped(self.obstacle, change),
+        return self._replace(
+            equation=change(self.equation),
+            initial=change(self.initial),
+            faces=tuple(tuple(face.mapped(change) for face in pair) for pair in self.faces),
+            obstacle=_mapped(self.obstacle, change),
         )
 
 

@@ -49,6 +49,7 @@ class Lift:
 
     def __init__(self, system: SemiDiscrete, span: tuple[float, float]) -> None:
         self._meshes, self._nonlinear = system.meshes, bool(system.form.rest.unknowns)
+        self._mass = system.mass
         self._lifts = [
             _Extension(system.data, x.mesh, x.terms(span[0]), span[1]) for x in system.parts
         ]
@@ -95,6 +96,8 @@ class Lift:
             s, self._drifts[t] = (t - self._t) / self._dt, self._spare[count]
             weights = np.dot([1, 2 * s, 3 * s * s], _CUBIC) / self._dt
             self._apply("drift", weights, self._drifts[t], self._drifts[t])
+            if self._mass is not None:
+                self._drifts[t] *= self._mass
         return self._drifts[t]
 
     def _apply(self, result: str, weights: Array, start: Array, out: Array) -> None:
@@ -120,7 +123,7 @@ class _Extension:
             profiles = _profiles(pair, nodes, _absorption(terms, pair[0].name))
             for face, profile in zip(pair, profiles, strict=True):
                 lacking = face in self._smooth or any(x.axis != axis for x in self._profiles)
-                if lacking and face.closure.rule in ("dirichlet", "neumann"):
+                if lacking and face.boundary.kind in ("dirichlet", "neumann", "symmetric"):
                     self._profiles[face] = mesh.grid.along(axis, profile), _rule_on(face, nodes)
         self._constants = {_input("profile", x): one[0] for x, one in self._profiles.items()}
         lift = sum_of([_input("profile", x) * _input("along", x) for x in self._profiles])
@@ -186,7 +189,8 @@ def _is_smooth(face: Face) -> bool:
 
 def _rule(face: Face) -> tuple[float, float]:
     """Return a and b of the face's a·u + b·∂u/∂x. Without a rule, a lift is zero there."""
-    return (face.closure.leak, 1.0) if face.closure.rule == "neumann" else (1.0, 0.0)
+    slope = face.closure.rule == "neumann" and face.boundary.kind != "dirichlet"
+    return (face.closure.leak, 1.0) if slope else (1.0, 0.0)
 
 
 def _rule_on(face: Face, nodes: Array) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from ..._advice import advise
 from ...combination import report_progress
 from ...integrators import Method, StabilityWarning
-from ...integrators._internal import Workspace
+from ...integrators._internal import StalledError, Workspace, needs
 from .._discrete import SemiDiscrete
 from .._symbolic import Array
 from ._stepper import Stepper
@@ -36,9 +36,9 @@ class Monitor:
         )
         self._last: tuple[float, Array] | None = None
 
-    def initial(self) -> Array:
-        """Return the first state."""
-        self._check_growth(self._span[0], y := self._system.initial(self._span[0]))
+    def started(self, y: Array) -> Array:
+        """Check the first state, and return it."""
+        self._check_growth(self._span[0], y)
         return y
 
     def __call__(self, t: float, y: Array) -> None:
@@ -51,12 +51,12 @@ class Monitor:
             self._last = t, y.copy()
         report_progress((done + (t - start) / (end - start)) / runs)
 
-    def check_boundaries(self, method: Method) -> None:
-        """Warn if a late step differs much from its parts, beside a face that has no lift.
+    def check_boundaries(self, method: Method, on_stall: str | None) -> None:
+        """Raise `StalledError` or warn if a late step differs much from its parts.
 
-        The error at such a face grows as the grid is refined, which nobody would expect.
+        That happens beside a face that has no lift. The error there grows as the grid is refined, which nobody would expect.
         """
-        if self._last is None:
+        if self._last is None or needs(method).factors == "whole":
             return
         (t, whole), parts = self._last, self._last[1].copy()
         stepper, work, dt = Stepper(self._system, self._span), Workspace(whole), 0.999 * self.dt
@@ -69,11 +69,13 @@ class Monitor:
             if (error := np.abs(one - other).max()) > _NOTICEABLE * np.ptp(other) + 1e-9 * abs(
                 other[0]
             ):
+                if on_stall == "raise":
+                    raise StalledError
                 advise(
                     "boundary",
                     f"near t = {t:.6g} a step of {self.dt:.2g} errs by {error:.1g} or more; a face "
                     "that depends on the solution needs shorter steps on a finer grid. Take more "
-                    "steps, give rtol, or write a face that is linear in u as Robin with numbers",
+                    "steps, give rtol, or use method=opsplit.WHOLE_W4",
                 )
 
     def _check_growth(self, t: float, y: Array) -> None:

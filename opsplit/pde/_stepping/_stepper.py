@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
+
+import numpy as np
 
 from ...integrators import Method, Split
 from ...integrators._internal import Around, Driver, Needs, Schedule, Workspace, advance, needs
@@ -12,10 +15,11 @@ from .._analysis import Breakpoints
 from .._discrete import Meshes, SemiDiscrete
 from .._recent import Recent
 from .._symbolic import Array, Values
+from .._whole import Constraints, WholeJacobian
+from ._in_motion import InMotion
 from ._lagging import LaggedFactors
 from ._lift import Lift
 from ._obstacle import Obstacles
-from ._whole import WholeSystem
 
 _spares: Recent[list["Stepper"]] = Recent(16e6)
 
@@ -34,6 +38,9 @@ class Stepper(Driver):
     def __init__(self, system: SemiDiscrete, span: tuple[float, float]) -> None:
         self.equations, self._span = system, span
         self.fields, self.graded = len(system.meshes), system.form.has_obstacle
+        self.mass, self.hidden = system.mass, self.fields - len(system.form.statement.fields)
+        self.nonlinear = bool(system.rest and system.rest.linearisation.kept)
+        self._constraints = None if system.mass is None else Constraints(system)
         self._in_place: dict[Needs, _InPlace] = {}
         self._lasting: dict[str, Workspace] | None = None
         self._settings: Any = None
@@ -68,9 +75,9 @@ class Stepper(Driver):
             _spare(meshes)[:] = [self]
 
     @cached_property
-    def system(self) -> WholeSystem:
-        """The whole system, with the motion of the Dirichlet nodes and the push of obstacles."""
-        return WholeSystem(self.equations, self._span, self._breakpoints, self._obstacles)
+    def system(self) -> InMotion:
+        """The system, with the motion of the Dirichlet nodes and the push of obstacles."""
+        return InMotion(self.equations, self._span, self._breakpoints, self._obstacles)
 
     def workspace(self, role: str, like: Array, factors: int) -> Workspace:
         """Return a workspace. From the second run on, they last with their factors and tapes."""
@@ -101,19 +108,42 @@ class Stepper(Driver):
         if self.equations.meshes.moves_nodes:
             self.equations.data.prescribe(t, y)
 
+    def initial(self) -> Array:
+        """Return the first state, which meets any constraints."""
+        return self.equations.initial(self._span[0], self._constraints and self._constraints.meet)
+
+    def reconcile(self, t: float, y: Array) -> None:
+        """Make y meet the constraints again."""
+        if self._constraints:
+            self._constraints.meet(t, y)
+
     def step(
         self, method: Method, t: float, y: Array, dt: float, work: Workspace, most: int = 1
     ) -> int:
         """Advance y in place by one equal step or more, up to so many, and return how many."""
         system: Any = self.equations
-        if (need := needs(method)).factors:
+        if (need := needs(method)).factors == "whole":
+            system = self._unsplit
+        elif need.factors:
             if need not in self._in_place:
                 self._in_place[need] = _InPlace(system, need)
             system = self._in_place[need]
             most = system.prepare(t, dt, most)
         if self._obstacles:
             self._obstacles.prepare(t, y)
-        return advance(method, system, t, y, dt, work, most, self._around)
+        taken = advance(method, system, t, y, dt, work, most, self._around)
+        if self._obstacles and self._constraints and np.isfinite(y).all():
+            self.reconcile(t + dt, y)  # Settling on the obstacle has moved the state.
+        return taken
+
+    @cached_property
+    def _unsplit(self) -> Any:
+        """The system for a method that solves with the whole Jacobian."""
+        system = self.equations
+        jacobian = WholeJacobian(system).at
+        return SimpleNamespace(
+            rate=system.rate, jacobian=jacobian, time_derivative=system.time_derivative
+        )
 
     @cached_property
     def _breakpoints(self) -> Breakpoints:

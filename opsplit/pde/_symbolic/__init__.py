@@ -5,6 +5,7 @@ from ._algebra import (
     ONE,
     ZERO,
     factors_of,
+    is_polynomial,
     is_quick,
     is_reciprocal,
     is_switch,

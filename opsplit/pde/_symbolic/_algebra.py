@@ -73,3 +73,10 @@ def is_switch(node: Expression) -> bool:
 def is_quick(node: Expression) -> bool:
     """Return whether the outermost function of a formula takes a few machine instructions."""
     return isinstance(node, Call) and (callable(node.row.code) or bool(plain_exponent(node)))
+
+
+def is_polynomial(node: Expression) -> bool:
+    """Return whether the outermost function of a formula is a sum, a product or a whole power."""
+    if node._applies(np.power):
+        return (power := node._arguments[1]._number) is not None and power >= 0 and not power % 1
+    return node._applies(np.add, np.subtract, np.multiply, np.negative)

@@ -291,15 +291,13 @@ class Unknown(Expression):
         return tuple(dict.fromkeys((*self.names, *(self.place or ())[:1])))
 
     def d(self, *variables: Expression, upwind: bool = False) -> "Unknown":
-        """Return a first or second derivative: `u.d(x)`, `u.d(x, x)` or `u.d(x, y)`.
+        """Return a derivative, such as `u.d(x)`, `u.d(x, y)` or `u.d(x, x, x, x)`.
 
         With `upwind`, a first derivative leans against the flow, and keeps order 2.
         """
         names = tuple(sorted((*self.names, *map(self._direction, variables))))
-        if len(names) > 2 or ((upwind or self.upwind) and len(names) != 1):
-            raise ValueError(
-                "derivatives go up to order 2, and only those of order 1 can be upwind"
-            )
+        if (upwind or self.upwind) and len(names) != 1:
+            raise ValueError("only a derivative of order 1 can be upwind")
         return self._but(names=names, upwind=bool(upwind))
 
     def _text(self, parts: list[str]) -> str:

@@ -74,6 +74,7 @@ class Period:
         shares: tuple[float, float],
     ) -> Array:
         driver = watched(system, _progress(*shares, left[-1]))
+        driver.on_stall = None  # The defect along the paths corrects any error of the steps.
         span = 0, left[-1]
         return integrate(driver, y, span, self.method, steps=steps, t_eval=left, damping=damping).y
 

@@ -10,12 +10,13 @@ from ...integrators._internal import CHORD, Weighted
 from .._analysis import Breakpoints
 from .._discrete import SemiDiscrete
 from .._symbolic import Array
+from .._whole import WholeJacobian
 from ._obstacle import Obstacles
 
 _SPEED_STEP = 1e-4  # Of a stretch of time in which the data are smooth, for their derivative.
 
 
-class WholeSystem:
+class InMotion:
     """y′ = F(t, y), plus the speed of the Dirichlet nodes and the push of any obstacles."""
 
     def __init__(
@@ -27,6 +28,7 @@ class WholeSystem:
     ) -> None:
         self._system, self._span = system, span
         self._breakpoints, self._obstacles = breakpoints, obstacles
+        self._unsplit = None if system.mass is None else WholeJacobian(system)
 
     def rate(self, t: float, y: Array, out: Array, scale: float, plus: Weighted = ()) -> None:
         """Set out = scale·F(t, y) + Σ plus."""
@@ -40,7 +42,7 @@ class WholeSystem:
 
     def jacobian(self, t: float, y: Array) -> Split:
         """Return ∂F/∂y."""
-        return self._system.jacobian(t, y)
+        return self._unsplit.at(t, y) if self._unsplit else self._system.jacobian(t, y)
 
     def time_derivative(self, t: float, y: Array, dt: float) -> Array | None:
         """Return ∂F/∂t, to within O(dt)."""

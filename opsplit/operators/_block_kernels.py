@@ -1,0 +1,220 @@
+"""Compiled work on sparse matrices of small dense blocks, stored by rows with sorted columns.
+
+Each kernel takes `fields`, a tuple as long as a block is wide. Numba knows a tuple's length when it
+compiles, and so unrolls the loops over a block.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime.jit import helper, kernel
+from ._band import Array
+from ._product_kernels import Integers
+
+Fields = tuple[int, ...]
+
+
+@kernel
+def find_slots(
+    starts: Integers, columns: Integers, own_starts: Integers, own_columns: Integers
+) -> Any:
+    """Return where a pattern stores each entry of a part of it."""
+    slots = np.empty(own_columns.size, np.int32)
+    for i in range(starts.size - 1):
+        p = starts[i]
+        for q in range(own_starts[i], own_starts[i + 1]):
+            while columns[p] < own_columns[q]:
+                p += 1
+            slots[q] = p
+    return slots
+
+
+@kernel
+def subtract_scaled(
+    starts: Integers, slots: Integers, weights: Array, scales: Array, blocks: Array, place: int
+) -> None:
+    """Subtract diag(scales) times a matrix from one place in each of the flattened blocks."""
+    for i in range(scales.size):
+        for q in range(starts[i], starts[i + 1]):
+            blocks[slots[q], place] -= scales[i] * weights[q]
+
+
+@kernel
+def scale(starts: Integers, columns: Integers, blocks: Array, left: Array, right: Array) -> None:
+    """Multiply each row and each column by a number."""
+    for i in range(starts.size - 1):
+        for p in range(starts[i], starts[i + 1]):
+            for a in range(blocks.shape[1]):
+                for b in range(blocks.shape[1]):
+                    blocks[p, a, b] *= left[i, a] * right[columns[p], b]
+
+
+@kernel
+def lean_upwind(starts: Integers, columns: Integers, middle: Integers, blocks: Array) -> None:
+    """Add the least diffusion that leaves no flow outweighing it. Rows and columns keep their sums.
+
+    A flow gives entries (i, j) and (j, i) of a field opposite signs. This is the discrete
+    upwinding of Kuzmin and Turek (2002).
+    """
+    mirrored = middle + 1  # In each row, the next entry right of the diagonal.
+    for i in range(middle.size):
+        for p in range(starts[i], middle[i]):
+            j = columns[p]
+            while mirrored[j] < starts[j + 1] and columns[mirrored[j]] < i:
+                mirrored[j] += 1
+            q = mirrored[j]
+            if q == starts[j + 1] or columns[q] != i:
+                continue
+            for a in range(blocks.shape[1]):
+                one, other, own = blocks[p, a, a], blocks[q, a, a], blocks[middle[i], a, a]
+                if one * other < 0:
+                    added = one if one * own > 0 else other
+                    blocks[p, a, a] -= added
+                    blocks[q, a, a] -= added
+                    blocks[middle[i], a, a] += added
+                    blocks[middle[j], a, a] += added
+
+
+@helper
+def _invert(block: Array, inverse: Array, size: int) -> None:
+    """Invert a block, which is spoilt, by Gauss and Jordan's method. It pivots only on a zero."""
+    for a in range(size):
+        for b in range(size):
+            inverse[a, b] = a == b
+    for k in range(size):
+        for a in range(k + 1, size):
+            if block[k, k] == 0:
+                for b in range(size):
+                    block[k, b] += block[a, b]
+                    inverse[k, b] += inverse[a, b]
+        pivot = 1 / block[k, k]
+        for b in range(size):
+            block[k, b] *= pivot
+            inverse[k, b] *= pivot
+        for a in range(size):
+            multiple = block[a, k] * (a != k)
+            for b in range(size):
+                block[a, b] -= multiple * block[k, b]
+                inverse[a, b] -= multiple * inverse[k, b]
+
+
+@helper
+def _multiply(left: Array, right: Array, product: Array, size: int) -> None:
+    for a in range(size):
+        for b in range(size):
+            total = 0.0
+            for c in range(size):
+                total += left[a, c] * right[c, b]
+            product[a, b] = total
+
+
+@kernel
+def incomplete_lu(
+    starts: Integers, columns: Integers, middle: Integers, blocks: Array, fields: Fields
+) -> Any:
+    """Return L, D⁻¹ and U of L·D·U ≈ A in the places of A, where L and U have a unit diagonal."""
+    size, factors, slots = len(fields), blocks.copy(), np.full(middle.size, -1, np.int32)
+    spare = np.empty((size, size))
+    for i in range(middle.size):
+        for p in range(starts[i], starts[i + 1]):
+            slots[columns[p]] = p
+        for p in range(starts[i], starts[i + 1]):
+            j = columns[p]
+            for a in range(size):
+                for b in range(size):
+                    spare[a, b] = factors[p, a, b]
+            if j == i:
+                _invert(spare, factors[p], size)
+            elif j > i:
+                _multiply(factors[middle[i]], spare, factors[p], size)
+            else:
+                _multiply(spare, factors[middle[j]], factors[p], size)
+                for q in range(middle[j] + 1, starts[j + 1]):
+                    target = slots[columns[q]]
+                    if target >= starts[i]:
+                        for a in range(size):
+                            for b in range(size):
+                                for c in range(size):
+                                    factors[target, a, b] -= spare[a, c] * factors[q, c, b]
+    return factors
+
+
+@kernel
+def smooth(
+    starts: Integers,
+    columns: Integers,
+    middle: Integers,
+    blocks: Array,
+    factors: Array,
+    rhs: Array,
+    x: Array,
+    left: Array,
+    fields: Fields,
+) -> None:
+    """Set x to the solution with the incomplete factors, and `left` to its residual. All are flat."""
+    size, one = np.uint64(len(fields)), np.uint64(1)
+    for i in range(np.uint64(middle.size)):
+        for a in range(size):
+            total = rhs[i * size + a]
+            for p in range(np.uint64(starts[i]), np.uint64(middle[i])):
+                for b in range(size):
+                    weight = factors[(p * size + a) * size + b]
+                    total -= weight * left[np.uint64(columns[p]) * size + b]
+            left[i * size + a] = total
+    for back in range(np.uint64(middle.size)):
+        i = np.uint64(middle.size) - one - back
+        own, last = np.uint64(middle[i]), np.uint64(starts[i + one]) - one
+        for a in range(size):
+            total = 0.0
+            for b in range(size):
+                total += factors[(own * size + a) * size + b] * left[i * size + b]
+            for k in range(last - own):  # The node that was found last comes last.
+                for b in range(size):
+                    weight = factors[((last - k) * size + a) * size + b]
+                    total -= weight * x[np.uint64(columns[last - k]) * size + b]
+            x[i * size + a] = total
+    for i in range(np.uint64(middle.size)):
+        for a in range(size):
+            total = rhs[i * size + a]
+            for p in range(np.uint64(starts[i]), np.uint64(starts[i + one])):
+                for b in range(size):
+                    weight = blocks[(p * size + a) * size + b]
+                    total -= weight * x[np.uint64(columns[p]) * size + b]
+            left[i * size + a] = total
+
+
+@kernel
+def add_transferred(
+    starts: Integers, columns: Integers, weights: Array, x: Array, out: Array, fields: Fields
+) -> None:
+    """Add a matrix of numbers times each field of x to that field of `out`."""
+    size = np.uint64(len(fields))
+    for i in range(np.uint64(starts.size - 1)):
+        for a in range(size):
+            total = out[i * size + a]
+            for p in range(np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])):
+                total += weights[p] * x[np.uint64(columns[p]) * size + a]
+            out[i * size + a] = total
+
+
+@kernel
+def galerkin(
+    down: Any, fine: Any, up: Any, starts: Integers, columns: Integers, fields: Fields
+) -> Any:
+    """Return the blocks of down·fine·up in a pattern. Each matrix is (starts, columns, entries)."""
+    size, slots = len(fields), np.empty(starts.size - 1, np.int32)
+    blocks = np.zeros((columns.size, size, size))
+    for row in range(slots.size):
+        for p in range(starts[row], starts[row + 1]):
+            slots[columns[p]] = p
+        for r in range(np.uint64(down[0][row]), np.uint64(down[0][row + 1])):
+            i = np.uint32(down[1][r])
+            for p in range(np.uint64(fine[0][i]), np.uint64(fine[0][i + np.uint32(1)])):
+                j = np.uint32(fine[1][p])
+                for q in range(np.uint64(up[0][j]), np.uint64(up[0][j + np.uint32(1)])):
+                    slot, weight = np.uint32(slots[np.uint32(up[1][q])]), down[2][r] * up[2][q]
+                    for a in range(size):
+                        for b in range(size):
+                            blocks[slot, a, b] += weight * fine[2][p, a, b]
+    return blocks

@@ -1,0 +1,270 @@
+"""Newton's method for F(y) = 0, or for min(y − g, −F) = 0 over an obstacle g.
+
+Where its step fails, implicit Euler steps of a growing length τ follow the equation in time until
+it succeeds. Nodes are held on an obstacle while they press on it. A state is accepted only if each
+row's residual is small beside that row's own terms, and each conserved integral has its first value.
+"""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from ..._advice import advise
+from ...combination import report_progress
+from ...integrators._internal import maxima
+from .._symbolic import Array
+from ._correction import EPSILON, Correction, UndeterminedError
+from ._solver import WholeSolver
+
+_ITERATIONS = 150  # Room for τ to grow through many decades. Newton's own steps take under ten.
+_FORCING = 1e-3  # Of a step: the error that its linear solve may leave.
+_DAMPINGS = 1, 0.5, 0.25, 0.1, 0.03  # If the last fails too, a step in time is the better try.
+_GROWTH, _CUT = 4, 10  # Of τ, after a whole step and after none.
+_SETTLED = 1e-3  # A step in time that changes so little is followed by Newton's own.
+# A field that tends to zero is measured against this share of its former size: at first, and after
+# so many iterations, which only a multiple root takes.
+_VANISHED, _DECAYED, _PATIENCE = 1e-20, 1e-4, 30
+_IMBALANCE, _MOST_IMBALANCE = 5.0, 0.02  # Of the sources: times h², and on any grid.
+_RUNAWAY = 100  # A state that grows so much, and whose rate does not fall so much, is not settling.
+_ROUNDING = 100 * EPSILON  # Of a row's terms.
+_ROUGH = 1e3  # What a solve leaves is rough, so its error is about so much under the bound.
+_HIDDEN = 1e-12  # A term under this share of its row is lost in the rounding of the others.
+_NOTICEABLE, _USELESS = 1e-5, 0.1  # Errors from rounding that get a warning, and an error.
+
+
+class Newton:
+    """Solves F = 0 to a relative tolerance.
+
+    Args:
+        solver: That of the system.
+        rtol: The error allowed in each field, over its largest value.
+        free: To solve constraints alone, 1 on their nodes. The default is a steady state.
+        signs: Then M for the steps in time.
+    """
+
+    def __init__(
+        self,
+        solver: WholeSolver,
+        rtol: float,
+        free: Array | None = None,
+        signs: Array | None = None,
+    ) -> None:
+        self._solver, self._system, self._rtol = solver, (system := solver.system), rtol
+        self._steady, self._free = free is None, system.free if free is None else free
+        mass = np.ones(self._free.size) if system.mass is None else system.mass
+        self._correction = Correction(solver, mass if signs is None else signs)
+        obstacle = self._steady and system.form.has_obstacle
+        self._floor = system.data.obstacles(0.0) if obstacle else None
+        self._mass, self._examined = mass if signs is None else signs, -1
+
+    def solve(self, t: float, y: Array) -> Array:
+        """Return the solution that the iteration reaches from y."""
+        self._t, self._drift, self._imbalance = t, np.zeros(1), np.zeros(1)
+        self._largest, self._vanished = np.zeros(self._solver.fields), _VANISHED
+        self._start: Array | None = y
+        size, rate = np.abs(y).max(), np.abs(self._settled(y)[1]).max()
+        y = self._iterated(y)
+        left = self._settled(y)[1]
+        if np.abs(y).max() > _RUNAWAY * size and _RUNAWAY * np.abs(left).max() > rate > 0:
+            raise _failure(y, left)
+        if self._steady and self._floor is None:
+            self._warn_of_doubts()
+        return y
+
+    def _iterated(self, y: Array) -> Array:
+        tau, last_tau, last_change, change = math.inf, None, math.inf, math.inf
+        # The edge of an obstacle may move by only a node each time.
+        limit = _ITERATIONS + (self._floor is not None) * sum(self._system.meshes.grid.shape)
+        for iteration in range(limit):
+            if self._steady:
+                report_progress(iteration / limit)
+            y, rate, free = self._settled(y)
+            self._solver.linearise(self._t, y)
+            self._largest = np.maximum(self._largest, self._maxima(y))
+            self._vanished = _VANISHED if iteration < _PATIENCE else _DECAYED
+            if tau == math.inf and self._accepted(y, rate, free, change, last_change):
+                if (restored := self._restored(y, free)) is y:
+                    return y
+                y, change = restored, math.inf
+                continue
+            step = None
+            with suppress(FloatingPointError):
+                step = self._step(y, rate, tau, free, iteration)
+            damping = None if step is None else self._damping(y, step, tau, free)
+            if step is None or damping is None:
+                if self._linear and self._floor is None:
+                    break
+                tau = last_tau = (last_tau or _CUT * self._first_step()) / _CUT
+                change = math.inf
+                continue
+            y = y + damping * step
+            last_change, change = change, self._relative(step, y)
+            if tau < math.inf:
+                last_tau = _GROWTH * tau if damping == 1 else tau
+                tau = math.inf if change < _SETTLED and damping == 1 else last_tau
+                change = math.inf
+        if not self._steady:
+            self._solver.linearise(self._t, y)
+            self._examine(y, self._free, final=self._linear or bool(np.isfinite(y).all()))
+        raise _failure(y, self._rate(y))
+
+    @property
+    def _linear(self) -> bool:
+        return not getattr(self._solver.jacobian, "kept", None)
+
+    def _examine(self, y: Array, free: Array, final: bool) -> None:
+        """Look for a null space of F′, unless that is known. Constraints must end without one."""
+        correction = self._correction
+        if self._examined != self._solver.version or (not correction.regular and not self._steady):
+            slow = correction.examine(free, self._sizes(y))
+            self._examined = self._solver.version
+            if final and not self._steady and correction.conserves:
+                raise UndeterminedError(slow)
+
+    def _step(self, y: Array, rate: Array, tau: float, free: Array, iteration: int) -> Array | None:
+        """Return Newton's step, or one in time. Return None if the sources leave no way to go."""
+        correction, sizes = self._correction, self._sizes(y)
+        if tau == math.inf and not (correction.regular and (iteration or not self._steady)):
+            self._examine(y, free, final=self._linear)
+        if not iteration and not correction.conserves:
+            self._start = None
+        if tau == math.inf and correction.conserves:
+            drift, real = correction.drift(rate, free, sizes)
+            if real and not (self._linear and self._floor is None and self._balanced(drift)):
+                return None
+            self._drift, rate = self._drift + drift * (real or self._linear), rate - drift
+        exact = self._linear and self._floor is None and not iteration
+        return correction.solve(rate, tau, free, sizes, self._rtol / 10 if exact else _FORCING)
+
+    def _accepted(self, y: Array, rate: Array, free: Array, change: float, last: float) -> bool:
+        """Return whether a state solves each row, and its last change was small or all rounding."""
+        small = change <= self._rtol or not rate.any()
+        if not (small or last / 2 < change < _USELESS):
+            return False
+        sizes, correction = self._sizes(y), self._correction
+        residual = float((np.abs(rate) / (self._solver.rows(sizes) + 1e-300)).max())
+        if residual > self._rtol / 10 + _ROUNDING or (not small and residual > _ROUNDING):
+            return False
+        if self._floor is None and (self._steady or self._examined < 0 or not correction.regular):
+            with suppress(FloatingPointError):
+                self._examine(y, free, final=rate.any() or self._linear)
+        if correction.conserves and rate.any():
+            drift, real = correction.drift(rate, free, sizes)
+            rows = self._solver.rows(sizes) + 1e-300
+            residual = math.inf if real else float((np.abs(rate - drift) / rows).max())
+        if residual > _ROUGH * self._rtol / correction.condition + _ROUNDING:
+            return False
+        self._limit = max(0.0 if small else change, correction.rounding(free, sizes))
+        return True
+
+    def _restored(self, y: Array, free: Array) -> Array:
+        """Return a state whose conserved integrals have their first values: y itself, if it does."""
+        correction, start = self._correction, self._start
+        if start is None or not correction.conserves or self._floor is not None or not self._steady:
+            return y
+        if not self._linear and correction.drift(self._rate(start), free, self._sizes(start))[1]:
+            return y  # F′ is singular at this state, but nothing is conserved on the way to it.
+        gained = correction.kept(y - start)
+        return (
+            y
+            if self._relative(gained, np.maximum(abs(y), abs(start))) < self._rtol / 100 + 1e-12
+            else y - gained
+        )
+
+    def _rate(self, y: Array) -> Array:
+        self._system.rate(self._t, y, rate := np.empty_like(y), 1.0)
+        return rate - self._drift if self._drift.any() else rate
+
+    def _balanced(self, drift: Array) -> bool:
+        """Allow a drift that is no more than the grid's error in the sum of the sources."""
+        if self._hides_a_term():
+            return False
+        intervals = max(min(self._system.meshes.grid.shape) - 1, 1)
+        share = min(_IMBALANCE / intervals**2, _MOST_IMBALANCE)
+        self._imbalance = self._imbalance + drift
+        if np.abs(self._imbalance).sum() > share * np.abs(self._system.source(0.0)).sum():
+            raise ValueError(
+                "there is no steady state: the sources and the fluxes through the faces do not "
+                "balance, so the solution grows for ever. Balance them, or let a face or a decay "
+                "take the rest"
+            )
+        return True
+
+    def _hides_a_term(self) -> bool:
+        """Return whether a field has a growth or a decay that rounding hides in every row."""
+        rows = self._system.meshes.arrays(self._solver.rows(np.ones(self._solver.fields), True))
+        own = (x for x in self._solver.blocks if x[0] == x[1] and not x[2].matrices)
+        shares = (np.abs(math.prod(term.factors)) / (rows[i] + 1e-300) for i, _, term in own)
+        return self._linear and any(0 < share.max() < _HIDDEN for share in shares)
+
+    def _warn_of_doubts(self) -> None:
+        correction, mesh = self._correction, self._system.meshes[0]
+        axes = {axis for *_, term in self._solver.blocks for axis in term.matrices}
+        if self._imbalance.any():
+            advise(
+                "imbalance",
+                "the sources and the fluxes through the faces balance only to the error of the "
+                "grid; the steady state is that without the rest",
+            )
+        if correction.ambiguous and len(axes) == mesh.grid.ndim:
+            advise(
+                "barrier",
+                "as far as rounding can tell, parts of the domain exchange nothing, so each keeps "
+                "about its initial mass; behind a high barrier, the true steady state may differ",
+            )
+        elif correction.conserves and self._hides_a_term():
+            advise(
+                "rounding",
+                "rounding hides a growth or a decay on this grid, so the steady state keeps its "
+                "initial mass, which the true one does not; use a coarser grid",
+            )
+        elif self._limit > max(100 * self._rtol, _NOTICEABLE):
+            advise(
+                "rounding",
+                f"rounding limits the steady state to a relative error of about {self._limit:.1g}",
+            )
+
+    def _settled(self, y: Array) -> tuple[Array, Array, Array]:
+        """Lift a state onto the obstacles. Return it, its rate, and 1 for each free node."""
+        if self._floor is None:
+            return y, self._rate(y) if self._steady else self._rate(y) * self._free, self._free
+        rate = self._rate(y := np.maximum(y, self._floor))
+        free = ((y > self._floor) | (rate > 0)) * self._free
+        return y, rate * free, free
+
+    def _first_step(self) -> float:
+        """Return about the time in which diffusion crosses the grid."""
+        fastest = self._solver.rows(np.ones(self._solver.fields), own=True) * np.abs(self._mass)
+        return max(self._system.meshes.grid.shape) ** 2 / _GROWTH / float(fastest.max() or 1.0)
+
+    def _maxima(self, y: Array) -> Array:
+        return maxima(y, self._solver.fields)
+
+    def _sizes(self, y: Array) -> Array:
+        """Return each field's size. One at the rounding of the others has none of its own."""
+        sizes = np.maximum(self._maxima(y), self._vanished * self._largest)
+        return np.maximum(self._solver.felt(sizes), _VANISHED * sizes.max())
+
+    def _relative(self, step: Array, y: Array) -> float:
+        return float((self._maxima(step) / (self._sizes(y) + 1e-300)).max())
+
+    def _damping(self, y: Array, step: Array, tau: float, free: Array) -> float | None:
+        """Return a share of a step after which the next one would be shorter: Deuflhard's test."""
+        if self._linear or self._relative(step, y + step) < math.sqrt(_ROUNDING):
+            return 1
+        sizes = np.maximum(self._sizes(y), self._maxima(step))
+        before = self._correction.length(self._rate(y), sizes)
+        for damping in _DAMPINGS:
+            left = self._rate(y + damping * step) - damping * self._mass * step / tau
+            if self._correction.length(left, sizes) <= (1 - damping / 4) * before:
+                return damping
+        return None
+
+
+def _failure(y: Array, rate: Array) -> Exception:
+    return RuntimeError(
+        f"no steady state was found: the rate is still {np.abs(rate).max():.3g} where the state "
+        f"reaches {np.abs(y).max():.3g}. There may be none. Else give a better initial value, such "
+        "as the result of solve over a long span"
+    )
