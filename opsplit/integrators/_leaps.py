@@ -1,69 +1,77 @@
 """Telling whether equal steps have followed a nonlinear solution through a sudden change.
 
 A linearly implicit step can pass over a pole and land on its other side, or soar and come to rest.
-Nothing later shows that. So the steps in which a field leapt are taken again, in halves.
+Nothing later shows that, and half steps may do the same. So where a field leaps, the controller
+goes the same way again. It stops at a true pole, and its state replaces one that went astray.
 """
+
+import math
 
 import numpy as np
 
 from .._advice import advise
-from ._control import BlowUpError
+from ._control import Controller
 from ._gmres import maxima
 from ._march import March, Step
-from ._method import Workspace
+from ._split import Array
 from ._stability import StabilityWarning
+from ._tolerance import Tolerance, mean_sizes
 
 _SOARS = 100.0  # Growth of a field between two looks.
-_JUMPS = 0.3  # Of a field's size, in one step with the whole Jacobian, whose growth is implicit.
+_JUMPS = 0.3  # Of a field's size, in one step whose growth is implicit. It doubles with each try.
 _SWINGS = 2  # After so many harmless changes of sign, a field is taken to oscillate.
-_WRONG, _ABSURD = 0.1, 0.5  # Of a field's size: how far the halves may differ.
+_RTOL = 3e-3  # Of the controller. At 1e-1 it would pass over a pole too.
+_WRONG = 0.1  # Of a field's size: a mean error that counts, as does any error of its whole size.
 _TRACE = 1e-9  # A field under this share of the largest may be rounding.
 
 
 class Leaps:
-    """Keeps the state of the last look. `each_step` says that every step gets one."""
+    """Keeps the state of the last look. With `each_step`, every step gets one."""
 
     def __init__(self, march: March, each_step: bool) -> None:
-        self._march, self._each_step, self._swings = march, each_step, 0
+        self._march, self._jumps, self._swings = march, _JUMPS if each_step else math.inf, 0
         self._fields, self._before = march.driver.fields, march.y.copy()
-        self._judged = slice(self._fields - march.driver.hidden)
+        self._judged = np.arange(self._fields) < self._fields - march.driver.hidden
 
     def check(self, step: Step) -> None:
-        """Raise or warn if the steps since `remember` leapt, and their halves go elsewhere."""
-        if not step.length:
-            return
+        """Raise, or mend the state and warn, if the steps since `remember` went astray."""
         before, after = (y.reshape(self._fields, -1) for y in (self._before, self._march.y))
         peaks = np.arange(self._fields), np.abs(before).argmax(axis=1)
-        sizes, now = np.abs(before[peaks]), maxima(self._march.y, self._fields)
-        real = sizes > _TRACE * sizes.max()
-        leaps = now > _SOARS * sizes
-        if self._each_step:
-            leaps |= maxima(after - before, self._fields) > _JUMPS * sizes
-        swings = (before[peaks] * after[peaks] < 0) & (self._swings < _SWINGS)
-        if ((leaps | swings) & real)[self._judged].any():
-            self._swings += bool(swings.any())
-            self._compare(step, np.where(real, sizes, np.inf), now)
+        sizes = np.abs(before[peaks])
+        real = self._judged & (sizes > _TRACE * sizes[self._judged].max()) & (step.length > 0)
+        soars = (maxima(after, self._fields) > _SOARS * sizes)[real].any()
+        swings = self._swings < _SWINGS and (before[peaks] * after[peaks] < 0)[real].any()
+        jumps = self._jumps < math.inf and (
+            (maxima(after - before, self._fields) > self._jumps * sizes)[real].any()
+        )
+        if soars or swings or jumps:
+            self._swings, self._jumps = self._swings + swings, self._jumps * (1 + jumps)
+            self._compare(step, sizes, real)
 
     def remember(self) -> None:
         """Keep the present state."""
         self._before[:] = self._march.y
 
-    def _compare(self, step: Step, sizes: np.ndarray, now: np.ndarray) -> None:
-        march, halves, dt = self._march, self._before, step.length / 2
-        start, done, work = step.start - (step.taken - 1) * step.length, 0, Workspace(halves, 2)
-        march.driver.impose(start, halves)
-        with np.errstate(all="ignore"):
-            while (left := 2 * step.taken - done) > 0:
-                done += march.driver.step(step.method, start + done * dt, halves, dt, work, left)
-            march.driver.impose(step.end, halves)
-            sizes = np.maximum(sizes, np.minimum(now, maxima(halves, self._fields)))
-            apart = np.abs(halves - march.y).reshape(self._fields, -1).mean(axis=1) / sizes
-            worst = maxima(halves - march.y, self._fields) / sizes
-        if not (worst[self._judged].max() < 2 * _ABSURD and apart[self._judged].max() < _ABSURD):
-            raise BlowUpError(step.end, "the solution leapt, and shorter steps take it elsewhere,")
-        if apart[self._judged].max() > _WRONG:
+    def _compare(self, step: Step, sizes: Array, real: Array) -> None:
+        driver, y, end = self._march.driver, self._before, step.start + step.length
+        t = step.start - (step.taken - 1) * step.length
+        tolerance = Tolerance(_RTOL, None, y, _RTOL, fields=self._fields, hidden=driver.hidden)
+        control = Controller(driver, y, tolerance, step.length, first_step=step.length)
+        driver.impose(t, y)
+        driver.reconcile(t, y)
+        control.begin(t, y, [end])
+        control.restart(step.method, t, y, end)
+        while t < end:
+            t = control.advance(step.method, t, y, end)
+        if end != step.end:
+            driver.impose(step.end, y)
+            driver.reconcile(step.end, y)
+        sizes, error = np.maximum(sizes, maxima(y, self._fields)), y - self._march.y
+        wrong = ~(mean_sizes(error, self._fields) < _WRONG * sizes)
+        if (wrong | ~(maxima(error, self._fields) < sizes))[real].any():
+            self._march.y[:], self._swings = y, 0
             advise(
-                "leap",
+                "long steps",
                 f"near t = {step.end:.6g} the solution changes faster than steps of "
                 f"{step.length:.2g} can follow; take more steps, or give rtol",
                 StabilityWarning,

@@ -132,8 +132,9 @@ def integrate(
         way = graded_legs([start, *times, end], schedule, steps * parts, longest / parts)
     else:
         way = legs([start, *times, end], schedule)
+    count = steps and steps * 2 ** (driver.halvings or 0)
     if whole:
-        method = _with_accuracy(method, steps and steps * 2 ** (driver.halvings or 0), rtol)
+        method = _with_accuracy(method, count, rtol)
     march = March(driver, method, y, way, damping)
 
     only_last = times == [end]
@@ -142,17 +143,17 @@ def integrate(
     if start in rows:
         kept[0] = y
     taken, growth = 0, Growth(march, size, controlled=control is not None)
-    stalls = Stalls(driver, y, end, tolerance)
+    stalls = Stalls(driver, y, end, tolerance, count or 1)
     leaps = Leaps(march, whole) if driver.nonlinear and not control else None
     run = 1 if hook else _run(y.size, steps or 0)
     for step in march.controlled(control) if control else march.fixed(usual, run):
         taken, t = taken + step.taken, step.end
         if control and taken > MAX_STEPS:
             raise BlowUpError(t, f"the steps passed the limit of {MAX_STEPS:,}")
-        growth.check(taken, step, last=t == end)
-        stalls.check(taken, step, kept=t in rows)
         if leaps:
             leaps.check(step)
+        growth.check(taken, step, last=t == end)
+        stalls.check(taken, step, kept=t in rows)
         if hook:
             hook(t, y)
             driver.reconcile(t, y)

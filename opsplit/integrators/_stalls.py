@@ -21,8 +21,9 @@ _EVERY = 16  # Steps between two looks, each of which costs a sixth of a step.
 _SAMPLE = 256  # About so many entries of each field stand for its motion.
 _LAGS = 2.0  # A field whose rate is so many times its speed gets a closer look.
 _STALLED = 0.25  # Of a step's motion. Such an error is that of a method of order 1.
-_FELT = 2e-4  # Of a field's size: a smaller error does not count with equal steps,
-_TOLERANCES = 20.0  # nor one under so many times the tolerance with controlled ones.
+# With n equal steps, an error counts from this share of a field's size on, or from the second over
+# n², which few steps err by anyway. With controlled ones it counts from so many tolerances on.
+_FELT, _FEW, _TOLERANCES = 2e-4, 0.3, 20.0
 # Controlled steps crawl if so many are done and so many more lie ahead. A split is the cause if it
 # errs by this share of their motion and of their tolerance.
 _MANY, _AHEAD, _CRAWLS, _LIMITS = 400, 2000, 0.01, 0.1
@@ -36,14 +37,15 @@ class Stalls:
     """Looks at a run now and then, and raises `StalledError` or warns, as the driver says."""
 
     def __init__(
-        self, driver: Driver, y: Array, end: float, tolerance: Tolerance | None = None
+        self, driver: Driver, y: Array, end: float, tolerance: Tolerance | None, steps: int = 1
     ) -> None:
         self._driver, self._y, self._end, self._tolerance = driver, y, end, tolerance
+        self._felt = max(_FELT, _FEW / steps**2)
         self._fields, points = driver.fields, y.size // driver.fields
         self._sample = y.reshape(self._fields, -1)[:, :: points // _SAMPLE | 1]
         self._due, self._kept = _EVERY if driver.on_stall else math.inf, False
         self._since, self._before = 0, self._sample.copy()
-        self._sizes = np.abs(self._before).sum(axis=1) / self._before.shape[1]
+        self._sizes = np.abs(self._before).sum(axis=1) / max(self._before.shape[1], 1)
 
     def check(self, taken: int, step: Step, kept: bool) -> None:
         """Look at the state after so many steps, if that is due. Some states are `kept`."""
@@ -63,7 +65,7 @@ class Stalls:
         self._sizes = np.maximum(self._sizes, np.abs(self._sample).sum(axis=1) / count)
         [rate] = step.work.vectors(1)
         self._driver.system.rate(t, y, rate, dt)
-        self._due, felt = taken + _EVERY, _FELT * self._sizes
+        self._due, felt = taken + _EVERY, self._felt * self._sizes
         crawls = False
         if self._tolerance:
             motion, allowed = motion / 2, self._tolerance.usual(self._sizes)

@@ -18,7 +18,8 @@ from ._term import Term
 Block = tuple[int, int, Term]  # The field of its rows, that of its columns, and a term.
 Inverse = Callable[[Array], Array]
 
-_PIVOT = 0.01  # Of its column's largest entry. A smaller diagonal entry is passed over.
+_PIVOT = 0.1  # Of its column's largest entry. A smaller diagonal entry is passed over.
+_HELD = 100.0  # A held node's row is so much stronger than others, so coarse grids hold it too.
 
 
 class Sparsity(NamedTuple):
@@ -59,7 +60,7 @@ class BlockMatrix(NamedTuple):
         matrix.data /= sizes.repeat(np.diff(matrix.indptr))
         matrix.eliminate_zeros()
         try:
-            factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", _PIVOT, relax=1, panel_size=4)
+            factors = splu(matrix.tocsc(), "COLAMD", _PIVOT, relax=1, panel_size=4)
         except RuntimeError:
             raise FloatingPointError("the matrix is singular") from None
         spread = np.tile(units, middle.size)
@@ -106,10 +107,8 @@ class Assembler:
         own, free = (middle[:, None], fields, fields), self._by_node(free)
         entries[own] += self._by_node(diagonal)
         kernels.scale(starts, columns, entries, free * self._volumes[:, None], free)
-        if not free.all():  # As strong as any other, so that coarse grids hold these nodes too.
-            pivots = entries[own]
-            largest = pivots[np.abs(pivots).argmax(axis=0), fields]
-            entries[own] = np.where(free, pivots, np.where(largest, largest, 1.0))
+        if not free.all():
+            entries[own] = np.where(free, entries[own], _HELD * _pivots(entries[middle]))
         return BlockMatrix(self._sparsity, entries)
 
     def on_states(self, inverse: Inverse) -> Inverse:
@@ -150,7 +149,9 @@ def kronecker(factors: Iterable[Any]) -> Any:
     )
     product.eliminate_zeros()
     product.sort_indices()
-    product.indptr, product.indices = (x.astype(np.int32) for x in (product.indptr, product.indices))
+    product.indptr, product.indices = (
+        x.astype(np.int32) for x in (product.indptr, product.indices)
+    )
     return product
 
 
@@ -158,6 +159,18 @@ def row_sums(term: Term, grid: Grid) -> Any:
     """Return the sum of the sizes of a term's entries in each row. It broadcasts to the grid."""
     sums = (grid.along(i, np.abs(band.weights).sum(axis=0)) for i, band in term.matrices.items())
     return math.prod([*sums, *map(np.abs, term.factors)])
+
+
+def _pivots(diagonal: Array) -> Array:
+    """Return each field's mean pivot in some diagonal blocks, with the other fields eliminated."""
+    mean = diagonal.mean(axis=0)
+    with np.errstate(all="ignore"):
+        through = np.nan_to_num(mean * mean.T / mean.diagonal(), posinf=0, neginf=0)
+    np.fill_diagonal(through, 0)
+    pivots = mean.diagonal() - through.sum(axis=1)
+    return np.where(
+        np.abs(pivots) > np.abs(mean.diagonal()), pivots, mean.diagonal() + (pivots == 0)
+    )
 
 
 def _key(term: Term) -> Any:

@@ -11,7 +11,7 @@ from ..grids._internal import checked_nodes
 from . import _fourth_order as fourth
 from ._band import Array, Band
 
-_RULES = ("dirichlet", "neumann", "linear", "free", "periodic")
+_RULES = ("dirichlet", "neumann", "linear", "curvature", "free", "periodic")
 _REACH = 2
 _OFFSETS = range(-_REACH, _REACH + 1)
 
@@ -25,11 +25,12 @@ class Closure:
     | `dirichlet` | is zero |
     | `neumann` | uses u′ = g − `leak`·u as one more datum; a leak makes it Robin |
     | `linear` | uses u″ = 0 |
+    | `curvature` | uses u″ = g |
     | `free` | is one-sided, for a face that needs no condition |
     | `periodic` | wraps around: the first and the last node are the same point |
     """
 
-    rule: Literal["dirichlet", "neumann", "linear", "free", "periodic"]
+    rule: Literal["dirichlet", "neumann", "linear", "curvature", "free", "periodic"]
     leak: float = 0.0
 
     def __post_init__(self) -> None:
@@ -135,7 +136,7 @@ def _face_row(steps: Array, order: int, closure: Closure) -> tuple[Array, float]
         inwards[:] = lagrange_weights([0, h, h + steps[1]], 0.0, order)[0]
     elif closure.rule != "dirichlet" and order == 1:
         inwards[:2] = -1 / h, 1 / h
-    if closure.rule == "linear":
+    if closure.rule == "curvature":
         data = -h / 2 if order == 1 else 1.0
     return row, float(data)
 

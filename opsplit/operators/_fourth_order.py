@@ -55,9 +55,10 @@ def face_row(steps: Array, order: int, rule: str) -> tuple[Array, float]:
     `steps` are the signed distances between the nodes, walking inwards.
     """
     row = np.zeros(REACH + 1)
-    given = {"neumann": 1, "linear": 2}.get(rule)  # The derivative that the face prescribes.
+    given = {"neumann": 1, "linear": 2, "curvature": 2}.get(rule)  # The derivative prescribed.
+    has_data = rule in ("neumann", "curvature")
     if rule == "dirichlet" or given == order:
-        return row, float(bool(given))
+        return row, float(has_data)
     points = order + 3 - bool(given)  # With what is given, they make the row's order 3.
     places = np.append(0, steps[: points - 1].cumsum()) / steps[0]
     powers = np.arange(places.size + bool(given))
@@ -66,4 +67,4 @@ def face_row(steps: Array, order: int, rule: str) -> tuple[Array, float]:
         conditions = np.vstack([conditions, (powers == given) * math.factorial(given)])
     found = np.linalg.solve(conditions.T, (powers == order) * math.factorial(order))
     row[: places.size] = found[: places.size] / steps[0] ** order
-    return row, float(found[-1] * steps[0] ** (given - order)) if given else 0.0
+    return row, float(found[-1] * steps[0] ** (given - order)) if given and has_data else 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+from .._advice import advise
 from ._display import as_html, as_text
 from ._lowering import Form, lower
 from ._statement import Condition, Statement, read_axes, read_statement
@@ -13,10 +14,10 @@ class Problem:
 
     Args:
         equation: A formula in the variables, `t`, `u` and its derivatives. For a system, a mapping
-            from each of its `fields` to such a formula.
+            from each of its `fields` to such a formula, or to a `Constraint`.
         axes: For each variable, an `Axis` or a list of nodes.
         initial: A formula in the variables, or an array that broadcasts to the grid. For a
-            system, one for all fields, or a mapping.
+            system, one for all fields, or a mapping. A constraint needs none, or takes a guess.
         boundaries: One condition for all faces, or for each variable a condition or a pair
             (lower, upper). A polynomial axis has no faces. A system may map each field to its own.
         order: The order of the differences on bounded axes, 2 or 4.
@@ -48,6 +49,12 @@ class Problem:
         self.fields = tuple(field.name for field in stated.fields if stated.system)
         structure, self._values = stated.parted()
         self._statement, self._form = stated, self._lowered(structure)
+        for term in self._form.unplaced[:1]:
+            advise(
+                "implicit",
+                f"{term.label.text(self._values)} cannot be implicit in a split, since it does not "
+                "act along one bounded axis; method=opsplit.WHOLE_W4 makes every term implicit",
+            )
 
     @property
     def parameters(self) -> dict[str, Any]:

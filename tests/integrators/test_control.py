@@ -61,10 +61,13 @@ def test_the_error_follows_rtol_where_faces_move(rtol):
     assert_allclose(solution.values, (1 + solution.grid.nodes[0] ** 2) * math.cos(7), 10 * rtol)
 
 
-def test_unstable_equal_steps_warn_and_true_growth_does_not():
+def test_unstable_equal_steps_are_refused_and_true_growth_is_not():
     unstable = op.Problem(op.explicit(u.d(x, x)), ROD, x * (1 - x), op.Dirichlet(0))
-    with pytest.warns(StabilityWarning, match="more steps"):
+    with pytest.raises(FloatingPointError, match="more steps"):
         op.solve(unstable, (0, 0.004), steps=8)
+    system = op.pde.Discretisation(unstable)
+    with pytest.warns(StabilityWarning, match="more steps"):  # A lesson may want to see it.
+        op.integrate(system, system.initial(), (0, 0.004), steps=8)
     growing = op.Problem(u.d(x, x) + 20 * u, ROD, 1, op.Neumann())
     assert op.solve(growing, (0, 1), steps=400)(0.5) == pytest.approx(math.exp(20), rel=1e-3)
 

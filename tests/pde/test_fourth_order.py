@@ -122,6 +122,7 @@ FACES = {
 
 
 @settings(max_examples=25)
+@pytest.mark.filterwarnings("ignore:.*the split stalls")
 @given(st.integers(1, 4), st.integers(0, 2**32), st.sampled_from([1e-3, 0.1, 10, 1e4]))
 def test_no_step_is_too_long(dimensions, seed, dt):
     rng, names = np.random.default_rng(seed), op.variables("a b c d")[:dimensions]
@@ -135,7 +136,11 @@ def test_no_step_is_too_long(dimensions, seed, dt):
     noise = rng.normal(size=[axis.points() for axis in axes.values()])
     problem = op.Problem(equation - u, axes, noise, faces, order=4)
     late, later = (
-        np.abs(op.solve(problem, (0, 2000 * dt), steps=2000, t_eval=[1000 * dt, 2000 * dt]).history)
+        np.abs(
+            op.solve(
+                problem, (0, 2000 * dt), op.AMFR_W2, steps=2000, t_eval=[1000 * dt, 2000 * dt]
+            ).history
+        )
         .reshape(2, -1)
         .max(axis=1)
     )

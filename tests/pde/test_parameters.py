@@ -80,7 +80,7 @@ PLACES = {
     "Dirichlet": (lambda k: rod(faces=Dirichlet(k)), 0, *SIGNS),
     "moving Dirichlet": (lambda k: rod(faces=Dirichlet(k * t)), 0, *SIGNS),
     "Neumann": (lambda k: rod(faces=Neumann(k)), 0, *SIGNS),
-    "Neumann in u": (lambda k: rod(faces=Neumann(k * u**2)), *SIGNS),
+    "Neumann in u": (lambda k: rod(faces=Neumann(k * u**2 / 4)), *SIGNS),
     "Robin's a": (lambda k: rod(faces=Robin(k, 2, 1)), *SIGNS),
     "Robin's b": (lambda k: rod(faces=Robin(1, k, 1)), 1, -2, 3),
     "Robin's data": (lambda k: rod(faces=Robin(1, 2, k)), 0, *SIGNS),
@@ -334,7 +334,7 @@ def test_values_are_checked_after_sound_ones(problem, bad, message):
 def test_other_numbers_lower_and_compile_nothing(monkeypatch):
     def state(k, c):
         equation = ((k + u**2) * u.d(x)).d(x) + c * u - k * np.tanh(u) + np.sin(c * t) * x
-        return rod(equation, c * ARCH, (Dirichlet(k * t), Neumann(c * u)))
+        return rod(equation, c * ARCH, (Dirichlet(k * t), Neumann(c * u / 8)))
 
     calls = []
     for module, name, cache in (_form, "_lowered", "_forms"), (_machine, "_written", "_kernels"):

@@ -112,13 +112,13 @@ def test_a_step_of_the_users_keeps_its_own_work_and_its_jacobians():
 
 
 @pytest.mark.parametrize("loss", [lambda w: 20 * w, lambda w: w**3])
-def test_long_steps_beside_a_moving_face_in_u_get_a_warning(loss):
+def test_long_steps_beside_a_moving_face_in_u_take_the_whole_system(loss):
     exact = 2 + np.sin(x + 2 * y + 3 * t)
     top = op.Neumann(exact.d(y) + loss(exact) - loss(u))
     equation = u.d(x, x) + u.d(y, y) + exact.d(t) - exact.d(x, x) - exact.d(y, y)
     faces = {x: op.Dirichlet(exact), y: (op.Dirichlet(exact), top)}
     problem = op.Problem(equation, {x: AXIS, y: AXIS}, exact, faces)
-    with pytest.warns(UserWarning, match="needs shorter steps on a finer grid"):
-        op.solve(problem, (0, 0.5), steps=20)
-    found = op.solve(problem, (0, 0.5), steps=400)(AXIS.nodes(), 1)
+    with pytest.warns(UserWarning, match="WHOLE_W4"):
+        op.solve(problem, (0, 0.5), op.AMFR_W2, steps=20)
+    found = op.solve(problem, (0, 0.5), steps=20)(AXIS.nodes(), 1)
     assert_allclose(found, 2 + np.sin(AXIS.nodes() + 3.5), atol=3e-3)

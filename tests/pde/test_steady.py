@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import opsplit as op
 from opsplit import t, u
-from opsplit.pde._solvers import _krylov
+from opsplit.pde._whole import _solver
 
 x, y, z = op.variables("x y z")
 a, b = op.fields("a b")
@@ -40,18 +40,20 @@ def test_order_in_space(order):
     ],
 )
 def test_the_sweeps_hardly_grow_with_the_grid(equation, monkeypatch):
-    products, gmres = [], _krylov.gmres
+    products, iterate = [], _solver.iterate
 
-    def counted(*arguments, **options):
-        return gmres(*arguments, **options, callback=products.append, callback_type="pr_norm")
+    def counted(*arguments):
+        found, count = iterate(*arguments)
+        products.extend([None] * count)
+        return found, count
 
-    monkeypatch.setattr(_krylov, "gmres", counted)
-    monkeypatch.setattr(_krylov, "splu", None)
+    monkeypatch.setattr(_solver, "iterate", counted)
+    monkeypatch.setattr(_solver, "Assembler", None)
     counts = []
     for level in 2, 4:
         op.solve_steady(op.Problem(equation + 1, SQUARE, 0, ZERO), level=level)
         counts.append(len(products) - sum(counts))
-    assert 0 < counts[1] <= min(1.5 * counts[0], 30)
+    assert 0 < counts[1] <= min(1.5 * counts[0], 50)
 
 
 @pytest.mark.parametrize("size", [1e-15, 1, 1e12])

@@ -23,6 +23,10 @@ def review(system: SemiDiscrete, t: float, y: Array, wiggles: bool) -> None:
         if _warn_of_blocked_outflow(part.mesh, part.terms(t), values):
             return
     if wiggles:
+        try:
+            system.check_diffusion(t, y)
+        except ValueError as refusal:
+            advise("backwards", f"the result may be wrong, since at its last state {refusal}")
         for mesh, terms, values in zip(
             system.meshes, system.derivatives(t, y), arrays, strict=True
         ):

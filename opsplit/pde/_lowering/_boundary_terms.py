@@ -37,7 +37,7 @@ _NO_COMMON_FLUX = (
 class BoundaryValue(NamedTuple):
     """A formula on one face, with the face's coordinate put in.
 
-    As a datum, it is the first derivative across the face, or by the `rule` "linear" the second.
+    As a datum, it is the first derivative across the face, or by the `rule` "curvature" the second.
     """
 
     name: str

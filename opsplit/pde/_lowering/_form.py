@@ -101,6 +101,23 @@ class Form:
         return any(one.constraint for one in self.fields)
 
     @cached_property
+    def unplaced(self) -> list[Term]:
+        """The nonlinear or coupling terms that the user made implicit, and that no line can hold."""
+        bounded = {
+            x for x, ends in zip(self.statement.names, self.statement.ends, strict=True) if ends
+        }
+        asked = (x for own in self.rest.terms for x in own if x.placed and x.placed.implicit)
+        return [
+            term
+            for term in (() if self.constrained else asked)
+            if any(
+                len(one._directions) > 1 or not bounded.issuperset(one._directions)
+                for factor in term.factors
+                for one in factor._unknowns
+            )
+        ]
+
+    @cached_property
     def has_obstacle(self) -> bool:
         """Whether any field has an obstacle."""
         return any(one.obstacle is not None for one in self.fields)

@@ -34,6 +34,7 @@ from ._cells import masked
 from ._elimination import eliminated
 from ._passes import Equation
 from ._rest import SCALE, Rest, adding, so_far
+from ._terms import Term
 
 
 class Entry(NamedTuple):
@@ -81,7 +82,7 @@ def linearised(
         for entry in entries
         if (axis := _axis(entry, rest, statement, all_implicit)) is not None
     }
-    crossed = any(
+    crossed = any(e.row != e.column and _asked(e, rest) for e in stiff) or any(
         _has_cycle([e for e in stiff if stiff[e] == axis and e.row != e.column], len(rows))
         for axis in set(stiff.values())
     )
@@ -149,11 +150,21 @@ def _entries(
 def _axis(entry: Entry, rest: Rest, statement: Statement, all_implicit: bool) -> int | None:
     """Return the axis of an entry that is stiff: of a diffusion, a flux or a boundary."""
     unknown = entry.unknown
-    holders = (x for x in rest.terms[entry.row] if any(unknown in f._unknowns for f in x.factors))
-    wanted = any(term.placed is None or term.placed.implicit for term in holders)
+    wanted = any(term.placed is None for term in _holders(entry, rest))
     stiff = all_implicit or unknown.place is not None or (len(unknown.names) == 2 and wanted)
+    stiff = stiff or _asked(entry, rest)
     axes = [*map(statement.names.index, unknown._directions)]
     return axes[0] if stiff and len(axes) == 1 and statement.ends[axes[0]] else None
+
+
+def _holders(entry: Entry, rest: Rest) -> list[Term]:
+    terms = rest.terms[entry.row]
+    return [x for x in terms if any(entry.unknown in one._unknowns for one in x.factors)]
+
+
+def _asked(entry: Entry, rest: Rest) -> bool:
+    """Return whether the user has made a term implicit that adds to an entry."""
+    return any(term.placed and term.placed.implicit for term in _holders(entry, rest))
 
 
 def _has_cycle(entries: Collection[Entry], count: int) -> bool:

@@ -87,7 +87,7 @@ class Curvature(Condition):
     value: Any = 0
 
     def __post_init__(self) -> None:
-        self._set(Boundary("linear", _unless_zero(self.value)))
+        self._set(Boundary("curvature", _unless_zero(self.value)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,7 +99,11 @@ class Both(Condition):
 
     def __post_init__(self) -> None:
         inner, outer = sorted((self.first._boundary, self.second._boundary), key=_is_outer)
-        if inner.kind not in ("neumann", "linear") or not _is_outer(outer) or outer.inner:
+        if (
+            inner.kind not in ("neumann", "linear", "curvature")
+            or not _is_outer(outer)
+            or outer.inner
+        ):
             raise ValueError(
                 f"a face cannot have {self}; join Dirichlet(…) or Flux(…) to one of Neumann(…), "
                 "Robin(…) and Curvature(…)"

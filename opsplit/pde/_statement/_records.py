@@ -13,10 +13,12 @@ Change = Callable[[Expression], Expression]
 class Boundary(NamedTuple):
     """A boundary condition. A Neumann one says ∂u/∂x = `data` − `leak`·u, and so covers Robin's.
 
-    A linear one says ∂²u/∂x² = `data`. Either may be the `inner` one of two conditions on a face.
+    One of curvature says ∂²u/∂x² = `data`. Either may be the `inner` one of two conditions on a face.
     """
 
-    kind: Literal["dirichlet", "neumann", "flux", "symmetric", "linear", "free", "periodic"]
+    kind: Literal[
+        "dirichlet", "neumann", "flux", "symmetric", "linear", "curvature", "free", "periodic"
+    ]
     data: Expression | None = None
     leak: Expression | None = None
     inner: "Boundary | None" = None

@@ -81,7 +81,7 @@ class Monitor:
     def _check_growth(self, t: float, y: Array) -> None:
         if self.dt and self._kinetics and self._kinetics.outgrows(t, y, self.dt):
             advise(
-                "kinetics",
+                "long steps",
                 f"near t = {t:.6g} the kinetics grow faster than steps of {self.dt:.2g} can "
                 "follow; take more steps, or give rtol",
                 StabilityWarning,

@@ -101,5 +101,5 @@ def explicit(terms: Any) -> Expression:
 
 
 def implicit(terms: Any, along: Expression | None = None) -> Expression:
-    """Put these terms into the part of their axis, or a multiple of u into that of `along`."""
+    """Put these terms into the part of their axis, or a function of u into that of `along`."""
     return Placed(True, None if along is None else name_of(along), of=(wrap(terms),))
