@@ -127,6 +127,12 @@ class Controller:
                 self._dt /= 2
         raise BlowUpError(t, "the step size is less than the spacing of the times")
 
+    def accepts(self, method: Method, t: float, y: Array, end: float) -> bool:
+        """Return whether one step to some time would be within the tolerance."""
+        self._order = method.order()
+        with np.errstate(all="ignore"):
+            return self._try(method, t, y, end) <= 1
+
     def step_plainly(self, t: float, y: Array, stop: float) -> tuple[int, float]:
         """Go on from the last trial, short of `stop`. Return how many steps of which length."""
         if not self._plain or not self._method:

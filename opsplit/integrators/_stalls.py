@@ -7,15 +7,20 @@ the residual is turned into the error that it stands for, and that is held again
 """
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._advice import advise
+from ._control import Controller
 from ._driver import Driver
 from ._march import Step
 from ._split import Array
+from ._tableau import FOUR_STAGE
 from ._tolerance import Tolerance, mean_sizes
+from ._w_method import WMethod
+from ._whole import Whole
 
 _EVERY = 16  # Steps between two looks, each of which costs a sixth of a step.
 _SAMPLE = 256  # About so many entries of each field stand for its motion.
@@ -24,9 +29,10 @@ _STALLED = 0.25  # Of a step's motion. Such an error is that of a method of orde
 # With n equal steps, an error counts from this share of a field's size on, or from the second over
 # n², which few steps err by anyway. With controlled ones it counts from so many tolerances on.
 _FELT, _FEW, _TOLERANCES = 2e-4, 0.3, 20.0
-# Controlled steps crawl if so many are done and so many more lie ahead. A split is the cause if it
-# errs by this share of their motion and of their tolerance.
-_MANY, _AHEAD, _CRAWLS, _LIMITS = 400, 2000, 0.01, 0.1
+# Controlled steps crawl if so many lie ahead, and they have stopped growing. Then one so many times
+# as long is tried with the whole system, which repays its cost. A large system waits longer for that.
+_AHEAD, _LONGER, _PATIENCE, _POINTS_PER_STEP = 1500, 48, 32, 2000
+_ROUGH = 1e-4  # The error of that step's iterated solves.
 
 
 class StalledError(Exception):
@@ -44,6 +50,7 @@ class Stalls:
         self._fields, points = driver.fields, y.size // driver.fields
         self._sample = y.reshape(self._fields, -1)[:, :: points // _SAMPLE | 1]
         self._due, self._kept = _EVERY if driver.on_stall else math.inf, False
+        self._length, self._trial = 0.0, _PATIENCE + y.size / _POINTS_PER_STEP
         self._since, self._before = 0, self._sample.copy()
         self._sizes = np.abs(self._before).sum(axis=1) / max(self._before.shape[1], 1)
 
@@ -55,7 +62,21 @@ class Stalls:
         if step.work and (stage := step.work.stage()) and taken > self._since:
             with np.errstate(all="ignore"):
                 self._look(taken, step, *stage)
+            if self._tolerance and self._driver.on_stall == "raise" and self._crawls(taken, step):
+                raise StalledError
         self._since, self._before[...] = taken, self._sample
+
+    def _crawls(self, taken: int, step: Step) -> bool:
+        """Return whether the whole system would take far longer steps, to the same tolerance."""
+        assert self._tolerance
+        grew, self._length, t = step.length > 2 * self._length, step.length, step.end
+        if grew or taken < self._trial or self._end - t < _AHEAD * step.length:
+            return False
+        self._trial, end = 4 * taken, t + _LONGER * step.length
+        control = Controller(self._driver, self._y, self._tolerance, math.inf)
+        with suppress(MemoryError):
+            return control.accepts(WMethod(FOUR_STAGE, Whole(_ROUGH)), t, self._y, end)
+        return False
 
     def _look(self, taken: int, step: Step, jacobian: Any, shift: float, solve: Any) -> None:
         assert step.work
@@ -66,19 +87,13 @@ class Stalls:
         [rate] = step.work.vectors(1)
         self._driver.system.rate(t, y, rate, dt)
         self._due, felt = taken + _EVERY, self._felt * self._sizes
-        crawls = False
         if self._tolerance:
-            motion, allowed = motion / 2, self._tolerance.usual(self._sizes)
-            crawls = taken > _MANY and self._end - t > _AHEAD * step.length
-            crawls &= self._driver.on_stall == "raise"
-            felt = _TOLERANCES * allowed
-        if not (crawls or (mean_sizes(rate, self._fields) > _LAGS * motion + felt).any()):
+            motion, felt = motion / 2, _TOLERANCES * self._tolerance.usual(self._sizes)
+        if not (mean_sizes(rate, self._fields) > _LAGS * motion + felt).any():
             return
-        self._due = taken + max(2 * _EVERY, taken // 2)
+        self._due = taken + max(2 * _EVERY, taken // 4)
         moved, error = _stage_error(jacobian, shift, solve, step.work.vectors(3), self._fields)
         motion = np.maximum(motion, moved)
-        if crawls and np.any((error > _CRAWLS * motion) & (error > _LIMITS * allowed)):
-            raise StalledError
         if np.any((error > _STALLED * motion) & (error > felt)):
             if self._driver.on_stall == "raise":
                 raise StalledError
