@@ -70,6 +70,8 @@ class Leaps:
         wrong = ~(mean_sizes(error, self._fields) < _WRONG * sizes)
         if (wrong | ~(maxima(error, self._fields) < sizes))[real].any():
             self._march.y[:], self._swings = y, 0
+            if step.start == self._march.legs[0].start:  # One step only passed an initial layer.
+                return
             advise(
                 "long steps",
                 f"near t = {step.end:.6g} the solution changes faster than steps of "

@@ -167,17 +167,22 @@ def integrate(
 
 
 def with_fallback(
-    run: Callable[[Method, Any], Result], method: Method | None, constrained: bool, hooked: bool
+    run: Callable[[Method, Any], Result],
+    method: Method | None,
+    constrained: bool,
+    hook: Any,
+    steps: Any,
 ) -> Result:
     """Return `run(method, on_stall)`, with the default method chosen by how the run goes.
 
-    A hook may have a memory, so a run with one does not start again.
+    It starts again if the split stalls, or if its equal steps blow up, as they do where an explicit
+    term is stiff. A hook may have a memory, so a run with one does not.
     """
-    if method is not None or constrained or hooked:
+    if method is not None or constrained or hook:
         return run(WHOLE_W4 if method is None and constrained else method or AMFR_W2, "warn")
-    with suppress(StalledError):
+    with suppress(StalledError, *[BlowUpError] * bool(steps)):
         return run(AMFR_W2, "raise")
-    _log.info("the split stalls, so the solve starts again with the whole system")
+    _log.info("the split fails, so the solve starts again with the whole system")
     return run(WHOLE_W4, None)
 
 
@@ -186,7 +191,7 @@ def _by_default(driver: Driver, y0: ArrayLike, t_span: Any, options: Any) -> Tra
         driver.on_stall = on_stall
         return integrate(driver, y0, t_span, method, **options)
 
-    return with_fallback(run, None, driver.mass is not None, options["hook"] is not None)
+    return with_fallback(run, None, driver.mass is not None, options["hook"], options["steps"])
 
 
 def _with_accuracy(method: Any, steps: int | None, rtol: float | None) -> Method:

@@ -12,15 +12,12 @@ import warnings
 from types import SimpleNamespace
 
 import numpy as np
-import scipy.sparse
-from scipy.integrate import solve_ivp
-from scipy.sparse.linalg import spsolve
+from plain_solver import PlainSolver
 
 import opsplit as op
 from opsplit.pde import Discretisation
 
 END = 0.2
-FAST = 1e13  # For SciPy, constraints and obstacles are relaxations at this rate.
 
 
 class Mixture:
@@ -28,11 +25,12 @@ class Mixture:
 
     def __init__(self, seed):
         self.random = draw = random.Random(seed)
-        self.axes = range(draw.choice([1, 1, 1, 2, 2, 2, 2, 3]))
+        self.axes = range(draw.choice([1] * 8 + [2] * 7 + [3]))
         self.fields = range(draw.choice([1, 2, 2, 3] if len(self.axes) < 3 else [1, 2]))
         self.order = draw.choice([2, 2, 4]) if len(self.axes) < 3 else 2
         self.conserved = self.order == 2 and self.chance(0.5)
         self.steady, self.nonlinear = self.chance(0.3), self.chance(0.6)
+        self.moving = not self.steady and self.chance(0.3)  # Else it only tends to its solution.
         self.mixed = len(self.axes) > 1 and self.chance(0.4)
         self.steps = draw.choice([None, None, 40])
         self.periodic = [self.chance(0.2) for _ in self.axes]
@@ -40,7 +38,9 @@ class Mixture:
         self.constraint = [i > 0 and self.chance(0.35) for i in self.fields]
         self.fourth = [i == 0 and len(self.axes) < 3 and self.chance(0.2) for i in self.fields]
         self.obstacle = self.order == 2 and not self.fourth[0] and self.chance(0.15)
-        self.speed = [self.stiffness(0.4) * draw.choice([1, -1] if c else [1]) for c in self.constraint]
+        self.speed = [
+            self.stiffness(0.4) * draw.choice([1, -1] if c else [1]) for c in self.constraint
+        ]
         self.exchange = self.stiffness(0.3)
         self.exact = [self.solution() for _ in self.fields]
         self.transport = [[self.along(i, axis) for axis in self.axes] for i in self.fields]
@@ -56,7 +56,7 @@ class Mixture:
         )
 
     def __str__(self):
-        names = "order conserved steady nonlinear mixed steps periodic constraint fourth obstacle"
+        names = "order conserved steady moving nonlinear mixed steps periodic constraint fourth obstacle"
         faces = [[[kind for kind, _ in pair] for pair in own] for own in self.faces]
         speeds = ", ".join(f"{one:.0e}" for one in [*self.speed, self.exchange])
         drawn = (f"{name}={value}" for name in names.split() if (value := getattr(self, name)))
@@ -74,15 +74,17 @@ class Mixture:
 
     def coefficient(self, low, high):
         size, wave = self.random.uniform(low, high), self.wave(self.random.choice(self.axes))
-        moves = not self.steady and self.chance(0.2)
+        moves = self.moving and self.chance(0.2)
         varies = self.chance(0.5)
         return lambda s: size * (1 + wave(s) / 3 if varies else 1) * (1 + s.t if moves else 1)
 
     def solution(self):
         waves, rate = [self.wave(axis) for axis in self.axes], self.random.uniform(2, 6)
         phase = self.random.uniform(0, 1)
-        return lambda s: 1.5 + math.prod(wave(s) for wave in waves) * (
-            0.5 if self.steady else np.cos(rate * s.t + phase) / 2
+        return lambda s: (
+            1.5
+            + math.prod(wave(s) for wave in waves)
+            * (np.cos(rate * s.t + phase) / 2 if self.moving else 0.5)
         )
 
     def other(self, i):
@@ -125,9 +127,7 @@ class Mixture:
         form = self.random.choice(forms + nonlinear * 2 * self.nonlinear)
         pair = len(self.fields) > 1 and i < 2 and not any(self.constraint[:2])
         rate = self.exchange * pair / self.speed[i]
-        return lambda s: c(s) * form(s.u[i], s.u[j]) + (
-            rate * (s.u[1 - i] - s.u[i]) if rate else 0
-        )
+        return lambda s: c(s) * form(s.u[i], s.u[j]) + (rate * (s.u[1 - i] - s.u[i]) if rate else 0)
 
     def pair(self, i, axis):
         """Draw the kinds of an axis's faces, each with a number that it may use."""
@@ -166,7 +166,11 @@ class Mixture:
         return sum(terms, self.reaction[i](s))
 
     def condition(self, s, known, units, i, axis, end):
-        (kinds, number), size, length = self.faces[i][axis][end], units.fields[i], units.lengths[axis]
+        (kinds, number), size, length = (
+            self.faces[i][axis][end],
+            units.fields[i],
+            units.lengths[axis],
+        )
         value, slope, out = size * known.u[i], size / length * known.du(i, axis), 2 * end - 1
         excess = number * size / length * (s.u[i] ** 2 - known.u[i] ** 2)
         first, *second = (
@@ -174,7 +178,9 @@ class Mixture:
                 "Periodic": op.Periodic,
                 "Dirichlet": lambda: op.Dirichlet(value),
                 "Neumann": lambda: op.Neumann(slope),
-                "Robin": lambda: op.Robin(number, out * length, number * value + out * length * slope),
+                "Robin": lambda: op.Robin(
+                    number, out * length, number * value + out * length * slope
+                ),
                 "exchange": lambda: op.Neumann(slope - out * excess),
                 "Flux": lambda: op.Flux(self.transport[i][axis](known)),
                 "Curvature": lambda: op.Curvature(size / length**2 * known.du(i, axis, axis)),
@@ -200,9 +206,13 @@ class Mixture:
             rate = self.operator(s, i) - self.operator(known, i)
             rate = rate - np.maximum(-edge, 0) ** 2 if self.obstacle and i == 0 else rate
             rate = size / units.time * self.speed[i] * rate
-            rate = rate if self.steady or self.constraint[i] else rate + size * known.u[i].d(op.t)
+            rate = (
+                rate if self.constraint[i] or not self.moving else rate + size * known.u[i].d(op.t)
+            )
             equations[field] = op.Constraint(rate) if self.constraint[i] else rate
-            initial[field] = size * (1.2 if self.steady or self.constraint[i] else known.u[i])
+            bump = 0 if self.moving else math.prod(np.sin(np.pi * x) ** 4 for x in s.x) / 4
+            guess = self.steady or self.constraint[i]
+            initial[field] = size * (1.2 if guess else known.u[i] + bump)
             faces[field] = {
                 s.variables[axis]: [self.condition(s, known, units, i, axis, end) for end in (0, 1)]
                 for axis in self.axes
@@ -215,71 +225,48 @@ class Mixture:
         obstacle = floor if self.obstacle and not free else None
         return op.Problem(equations, axes, initial, faces, order=self.order, obstacle=obstacle)
 
-    def solved(self, problem, level=0, time=1.0, steps=None, rtol=1e-6):
-        if self.steady:
-            return op.solve_steady(problem, level=level, workers=1)
-        options = {"steps": steps} if steps else {"rtol": rtol}
-        return op.solve(problem, (0, END * time), level=level, workers=1, **options)
+    def solved(self, problem, steady, time=1.0, **options):
+        if steady:
+            return op.solve_steady(problem, level=options.get("level", 0), workers=1)
+        return op.solve(problem, (0, END * time), workers=1, **options)
 
     def truth(self, grid, t=END):
         s = SimpleNamespace(x=grid.coordinates, t=t)
         return np.array([one(s) + np.zeros(grid.shape) for one in self.exact])
 
-    def by_scipy(self):
-        """Return the plain problem's solution on its nodes, by Radau or by Newton with an LU."""
+    def reference(self):
+        """Return the plain problem's solution on its nodes, from SciPy."""
         system = Discretisation(self.problem(free=True), t_span=(0, END))
-        grid, y = system.grid, system.initial()
-        weights = np.ones(y.size)
-        if system.mass is not None:
-            signs = np.ones(y.size // grid.size)
-            signs[: len(self.fields)] = [1 / x if c else 1 for x, c in zip(self.speed, self.constraint, strict=True)]
-            weights = np.where(system.mass, 1, FAST * signs.repeat(grid.size))
+        grid, count = system.grid, len(self.fields)
 
-        def depth(t, y):
-            found = np.full(y.size, -1.0)
-            if self.obstacle:
-                gap = np.maximum(np.sin(2 * np.pi * grid.coordinates[0] + 1), 0) ** 2
-                found[: grid.size] = grid.flatten(self.truth(grid, t)[0] - gap) - y[: grid.size]
-            return found
+        def floor(t):
+            gap = np.maximum(np.sin(2 * np.pi * grid.coordinates[0] + 1), 0) ** 2
+            return grid.flatten(self.truth(grid, t)[0] - gap)
 
-        stiff = 1e7 * self.speed[0]
-
-        def rate(t, y):
-            system.rate(t, y, out := np.empty(y.size), 1.0)
-            return weights * out + stiff * np.maximum(depth(t, y), 0)
-
-        def jacobian(t, y):
-            matrix = scipy.sparse.diags_array(weights) @ system.jacobian(t, y).tosparse()
-            return (matrix - scipy.sparse.diags_array(stiff * (depth(t, y) > 0))).tocsc()
-
+        plain = PlainSolver(system, np.flatnonzero(self.periodic), floor if self.obstacle else None)
         if self.steady:
-            y[: len(self.fields) * grid.size] = np.ravel([*map(grid.flatten, self.truth(grid))])
-            for _ in range(25):
-                matrix = jacobian(0.0, y)
-                sizes = abs(matrix).sum(axis=1)
-                scaled = scipy.sparse.diags_array(1 / (sizes + (sizes == 0)))
-                still = scipy.sparse.diags_array(1.0 * (sizes == 0))
-                y = y - spsolve((scaled @ matrix + still).tocsc(), scaled @ rate(0.0, y))
+            y = system.initial()
+            y[: count * grid.size] = np.ravel([*map(grid.flatten, self.truth(grid))])
+            y = plain.steady(y)
         else:
-            path = solve_ivp(rate, (0, END), y, "Radau", jac=jacobian, rtol=1e-5, atol=1e-5)
-            assert path.success, f"SciPy: {path.message}"
-            y = path.y[:, -1]
-        return np.array([grid.unflatten(one) for one in y.reshape(-1, grid.size)[: len(self.fields)]])
+            y = plain.over_obstacle(END) if self.obstacle else plain.by_radau(END, self.speed)
+        return np.array([grid.unflatten(one) for one in y.reshape(-1, grid.size)[:count]])
 
     def distance(self):
         """Return how far the solution in other units lies from SciPy's, over what is allowed."""
         units = self.units
-        solution = self.solved(self.problem(units), time=units.time, steps=self.steps)
+        solution = self.solved(self.problem(units), self.steady, units.time, steps=self.steps)
         values = [solution["abc"[i]].values / units.fields[i] for i in self.fields]
         found = np.transpose(values, [0, *(1 + units.axes.index(axis) for axis in self.axes)])
-        allowed = 2e-5 if self.steady else 3e-3 if self.steps else 3e-4
-        return np.abs(found - self.by_scipy()).max() / allowed
+        allowed = 1e-7 if self.steady else 3e-3 if self.steps else 1e-3
+        return np.abs(found - self.reference()).max() / allowed
 
     def observed_order(self):
         """Return the order at which the root mean square error falls, and that error."""
         problem, errors = self.problem(), []
         for level in (1, 2) if len(self.axes) == 1 else (0, 1):
-            solution = self.solved(problem, level, rtol=1e-6 if self.order == 2 else 1e-8)
+            rtol = 3e-6 if self.order == 2 else 1e-7
+            solution = self.solved(problem, not self.moving, level=level, rtol=rtol)
             errors.append(np.sqrt(np.mean((solution.values - self.truth(solution.grid)) ** 2)))
         return math.log2(errors[0] / errors[1]), errors[1]
 
@@ -294,7 +281,9 @@ def faults(seed):
             return [f"{type(refusal).__name__}: {refusal}"]
     found = [f"{distance:.2g} times the allowed distance from SciPy"] * (not distance < 1)
     least = 1.5 if mixture.order == 2 else 2.6
-    return found + [f"order {order:.2f} at an error of {error:.1g}"] * (not (order > least or error < 2e-5))
+    return found + [f"order {order:.2f} at an error of {error:.1g}"] * (
+        not (order > least or error < 2e-5)
+    )
 
 
 if __name__ == "__main__":

@@ -122,7 +122,7 @@ def solve_grid(
             run = partial(
                 _run, problem, meshes, span, own, threads, halvings, alone, (done, len(groups))
             )
-            path = with_fallback(run, method, form.constrained, stepping.hook is not None)
+            path = with_fallback(run, method, form.constrained, stepping.hook, stepping.steps)
             results.append((rows, meshes.shaped(path.y)))
             steps, whole = max(steps, path.steps), whole or path.whole_system
     parts = [(1.0, meshes.own_grid(), gathered(results))]
@@ -145,13 +145,10 @@ def _run(
     stepper = Stepper.for_run(meshes, problem._values, span, method, threads, problem._trusted)
     system, steps, hook = stepper.equations, stepping.steps, stepping.hook
     monitor, interior = Monitor(system, span, turn), None
-    if halvings is None and isinstance(steps, Integral) and steps > 0:
+    split = not (isinstance(method, Method) and needs(method).factors == "whole")
+    if split and halvings is None and isinstance(steps, Integral) and steps > 0:
         monitor.dt = min((span[1] - span[0]) / steps, checked_max_step(stepping.max_step))
-    if (
-        isinstance(steps, int)
-        and not hook
-        and not (isinstance(method, Method) and needs(method).factors == "whole")
-    ):
+    if split and isinstance(steps, int) and not hook:
         interior = Interior.of(system, span[0], steps * 2 ** (halvings or 0))
     driver = watched(interior.ode if interior else stepper, monitor)
     driver.halvings, driver.strict = halvings, not problem._trusted

@@ -5,7 +5,7 @@ import numpy as np
 from ..._advice import advise
 from ...combination import report_progress
 from ...integrators import Method, StabilityWarning
-from ...integrators._internal import StalledError, Workspace, needs
+from ...integrators._internal import StalledError, Workspace
 from .._discrete import SemiDiscrete
 from .._symbolic import Array
 from ._stepper import Stepper
@@ -19,7 +19,7 @@ class Monitor:
     """Checks the state, and reports progress. `turn` says which of how many runs this is.
 
     Attributes:
-        dt: The length of the steps, if they are equal and so nothing else checks them.
+        dt: The length of the steps, if they are equal and split, and so need its checks.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Monitor:
 
         That happens beside a face that has no lift. The error there grows as the grid is refined, which nobody would expect.
         """
-        if self._last is None or needs(method).factors == "whole":
+        if self._last is None:
             return
         (t, whole), parts = self._last, self._last[1].copy()
         stepper, work, dt = Stepper(self._system, self._span), Workspace(whole), 0.999 * self.dt

@@ -3,8 +3,8 @@
 As in the splitting of Ikonen and Toivanen (2004), any method first takes its step with λ held
 fixed, and a second part then finds the new λ. Theirs does so node by node, which lags behind a
 moving boundary and leaves kinks. Here the change of λ is linear in time and diffuses, so the second
-part is (2 − Δt·A)δ = Δt·Δλ, solved axis by axis as Douglas's scheme does. The first λ follows from
-the state, so that the controller may try any step again.
+part is (2 − Δt·A)δ = Δt·Δλ, solved axis by axis as Douglas's scheme does, or with the whole Jacobian
+if the steps are. The first λ follows from the state, so that the controller may try any step again.
 """
 
 import math
@@ -29,6 +29,7 @@ from .._discrete import (
 )
 from .._lowering import masked
 from .._symbolic import TIME, Array, Bundle, Input, where
+from .._whole import WholeSolver, settled
 from ._obstacle_kernels import settle
 
 _INPUTS = [Input(name, None) for name in ("state", "F", "obstacle", "next obstacle", "step")]
@@ -36,7 +37,13 @@ _CHECKS = 5  # Times in a span at which faces are held against obstacles.
 
 
 class Obstacles:
-    """Wraps a step: it adds the push λ to the system, and then settles the state."""
+    """Wraps a step: it adds the push λ to the system, and then settles the state.
+
+    Attributes:
+        solver: Holds the Jacobian of a step that is not split.
+    """
+
+    solver: WholeSolver | None = None
 
     def __init__(self, system: SemiDiscrete, span: tuple[float, float]) -> None:
         self._system, data, meshes = system, system.data, system.meshes
@@ -77,6 +84,9 @@ class Obstacles:
 
     def leave(self, t: float, y: Array, dt: float) -> None:
         """Find the new λ, and change the state to suit it."""
+        if self.solver:
+            y[:] = settled(self.solver, dt, y, self._system.data.obstacles(t + dt), self._push)
+            return
         vectors = [*zip(*map(self._system.meshes.split, (y, self._push)), strict=True)]
         for row, obstacle in self._fields.items():
             obstacle.settle(dt, *vectors[row])

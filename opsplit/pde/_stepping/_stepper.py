@@ -7,8 +7,6 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-
 from ...integrators import Method, Split
 from ...integrators._internal import Around, Driver, Needs, Schedule, Workspace, advance, needs
 from .._analysis import Breakpoints
@@ -123,27 +121,22 @@ class Stepper(Driver):
         """Advance y in place by one equal step or more, up to so many, and return how many."""
         system: Any = self.equations
         if (need := needs(method)).factors == "whole":
-            system = self._unsplit
+            system = SimpleNamespace(
+                rate=system.rate, jacobian=self._whole.at, time_derivative=system.time_derivative
+            )
         elif need.factors:
             if need not in self._in_place:
                 self._in_place[need] = _InPlace(system, need)
             system = self._in_place[need]
             most = system.prepare(t, dt, most)
         if self._obstacles:
+            self._obstacles.solver = self._whole.solver if need.factors == "whole" else None
             self._obstacles.prepare(t, y)
-        taken = advance(method, system, t, y, dt, work, most, self._around)
-        if self._obstacles and self._constraints and np.isfinite(y).all():
-            self.reconcile(t + dt, y)  # Settling on the obstacle has moved the state.
-        return taken
+        return advance(method, system, t, y, dt, work, most, self._around)
 
     @cached_property
-    def _unsplit(self) -> Any:
-        """The system for a method that solves with the whole Jacobian."""
-        system = self.equations
-        jacobian = WholeJacobian(system).at
-        return SimpleNamespace(
-            rate=system.rate, jacobian=jacobian, time_derivative=system.time_derivative
-        )
+    def _whole(self) -> WholeJacobian:
+        return WholeJacobian(self.equations)
 
     @cached_property
     def _breakpoints(self) -> Breakpoints:

@@ -20,32 +20,33 @@ class WholeJacobian:
     """F′ at one state after another. It stays one object, so that its solves outlast a step.
 
     Attributes:
+        solver: Holds F′.
         mass: The diagonal of M in M·y′ = F, unless that is the identity.
     """
 
     def __init__(self, system: SemiDiscrete) -> None:
-        self._system, self._solver, self.mass = system, WholeSolver(system), system.mass
+        self._system, self.solver, self.mass = system, WholeSolver(system), system.mass
 
     def at(self, t: float, y: Array) -> Self:
         """Make it the Jacobian at a state."""
-        self._solver.linearise(t, y)
-        self._least = _STILL * maxima(y, self._solver.fields)
+        self.solver.linearise(t, y)
+        self._least = _STILL * maxima(y, self.solver.fields)
         return self
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(vars(self)["_solver"].jacobian, name)
+        return getattr(vars(self)["solver"].jacobian, name)
 
     def whole(self, shift: float, rtol: float) -> Solve:
         """Return the solve with M − shift·F′."""
         free = self._system.free
         diagonal = (np.ones(free.size) if self.mass is None else self.mass) / shift
-        matrix = Shifted(self._solver, diagonal, tau=shift)
+        matrix = Shifted(self.solver, diagonal, tau=shift)
 
         def solve(rhs: Array, k: Array) -> None:
             moving = rhs * (1 - free) if self._system.meshes.moves_nodes else None
             rhs = rhs / shift
             if moving is not None:  # Dirichlet nodes move by their data, and pull the others.
-                rhs = self._solver.times(moving, 1.0, [(1.0, rhs)])
+                rhs = self.solver.times(moving, 1.0, [(1.0, rhs)])
             np.add(matrix.solve(rhs, rtol, self._least), 0 if moving is None else moving, out=k)
 
         return solve
