@@ -10,6 +10,7 @@ nav:
   - Gallery: gallery.md
   - Your own PDE: pde.md
   - Systems, fluxes and obstacles: systems.md
+  - Stiff systems and constraints: stiff.md
   - Pricing: pricing.md
   - From market files: markets.md
   - How market files are read: layouts.md

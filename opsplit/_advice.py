@@ -1,16 +1,32 @@
 """Warnings that a loop of solves shows once, though their numbers differ from solve to solve."""
 
+import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_OURS = os.path.dirname(__file__) + os.sep, contextlib.__file__
 
 subject: ContextVar[Callable[[], str] | None] = ContextVar("subject", default=None)
 """Returns what is being solved, on which grid and how, but not with which values."""
+
+
+_withheld: ContextVar[list[Any] | None] = ContextVar("withheld", default=None)
+
+
+@contextlib.contextmanager
+def withholding() -> Iterator[list[Any]]:
+    """Hold back the warnings inside until its end. Those cleared from the list never show."""
+    token = _withheld.set(held := [])
+    try:
+        yield held
+    finally:
+        _withheld.reset(token)
+        for arguments in held:
+            advise(*arguments)
 
 
 def advise(topic: Hashable, message: str, category: type[Warning] = UserWarning) -> None:
@@ -19,9 +35,12 @@ def advise(topic: Hashable, message: str, category: type[Warning] = UserWarning)
     Python shows a warning once per line and text, until the filters change. This does the same
     for a topic, and keeps its record where Python does.
     """
+    if (held := _withheld.get()) is not None:
+        held.append((topic, message, category))
+        return
     frame: Any = sys._getframe(1)
     level, known = 2, (subject.get() or str)()
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     registry = frame.f_globals.setdefault("__warningregistry__", {})
     key, filters = ("opsplit", topic, known, frame.f_lineno), warnings.filters

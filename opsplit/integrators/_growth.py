@@ -44,17 +44,14 @@ class Growth:
                 raise BlowUpError(t)
             self._trusted = size
         elif last and self._unstable(taken, step, size):
-            driver = self._march.driver
-            if not driver.strict or driver.on_stall == "raise":
-                advise(
-                    "growth",
-                    f"the solution grew to {size:.3g}, but half as long a step would grow it "
-                    f"differently{', so it is solved again, unsplit' * driver.strict}; take more "
-                    "steps, or give rtol",
-                    StabilityWarning,
-                )
-            if driver.strict:
+            if self._march.driver.strict:
                 raise BlowUpError(t, f"unstable steps grew the solution to {size:.3g}")
+            advise(
+                "growth",
+                f"the solution grew to {size:.3g}, but half as long a step would grow it "
+                "differently; take more steps, or give rtol",
+                StabilityWarning,
+            )
         if size and (size > 2 * self._sizes[-1][1] or size < self._sizes[-1][1]):
             self._sizes = [*(one for one in self._sizes if 0 < one[1] < size), (taken, size)]
 

@@ -2,7 +2,7 @@
 
 from ._driver import Driven, Driver, watched
 from ._gmres import RESTART, Scales, iterate, maxima
-from ._loop import MAX_STEPS, output_times, with_fallback
+from ._loop import MAX_STEPS, output_times
 from ._method import Workspace
 from ._needs import Needs, needs
 from ._replaying import advance
@@ -32,5 +32,4 @@ __all__ = [
     "needs",
     "output_times",
     "watched",
-    "with_fallback",
 ]

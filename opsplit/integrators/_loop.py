@@ -1,14 +1,12 @@
 """The one stepping loop."""
 
-import logging
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,11 +22,9 @@ from ._method import Method
 from ._needs import needs
 from ._schedule import Schedule, checked_breakpoints, checked_max_step, graded_legs, legs
 from ._split import Array
-from ._stalls import StalledError, Stalls
+from ._stalls import Stalls
 from ._tolerance import Tolerance
 from ._w_method import AMFR_W2, WHOLE_W4
-
-Result = TypeVar("Result")
 
 MAX_STEPS = 10_000_000  # More are a slip, and would look like a hang.
 
@@ -38,8 +34,6 @@ _ATOL_PER_RTOL = 1e-3  # For a state of size 1.
 _FINEST, _COARSEST = 1e-11, 1e-4  # Relative errors of the iterated solves of a stage.
 _LOOKS, _SHORTEST_RUN = 32, 16  # In a solve; and steps. They place a blow-up, and cost little.
 _LONGEST_RUN = 2**22  # Points times steps: about 50 ms, for progress and Ctrl-C.
-
-_log = logging.getLogger("opsplit")
 
 
 @dataclass(frozen=True)
@@ -79,7 +73,7 @@ def integrate(
         y0: The initial state, which is left as it is.
         t_span: The first and the last time.
         method: A W-method or an ADI scheme, which warns if its split stalls. The default is
-            `AMFR_W2`, or `WHOLE_W4` from the start again if that one stalls.
+            `AMFR_W2`, or for a system with constraints `WHOLE_W4`.
         steps: The number of equal steps. Times in `t_eval` and switches of the data that fall
             between them add steps.
         rtol: Without `steps`, the relative local error per step; 1e-5 unless given.
@@ -94,9 +88,7 @@ def integrate(
     """
     driver = as_driver(system)
     if method is None:
-        options = {"steps": steps, "rtol": rtol, "atol": atol, "t_eval": t_eval, "hook": hook}
-        options |= {"damping": damping, "max_step": max_step, "breakpoints": breakpoints}
-        return _by_default(driver, y0, t_span, options)
+        method = AMFR_W2 if driver.mass is None else WHOLE_W4
     y, size = _initial_state(y0)
     del y0  # A caller that built it for this call need not hold it.
     times = output_times(t_span, t_eval)
@@ -164,34 +156,6 @@ def integrate(
         if t in rows:
             kept[rows[t]] = y
     return Trajectory(np.array(times), kept, taken, control.rejected if control else 0, whole)
-
-
-def with_fallback(
-    run: Callable[[Method, Any], Result],
-    method: Method | None,
-    constrained: bool,
-    hook: Any,
-    steps: Any,
-) -> Result:
-    """Return `run(method, on_stall)`, with the default method chosen by how the run goes.
-
-    It starts again if the split stalls, or if its equal steps blow up, as they do where an explicit
-    term is stiff. A hook may have a memory, so a run with one does not.
-    """
-    if method is not None or constrained or hook:
-        return run(WHOLE_W4 if method is None and constrained else method or AMFR_W2, "warn")
-    with suppress(StalledError, *[BlowUpError] * bool(steps)):
-        return run(AMFR_W2, "raise")
-    _log.info("the split fails, so the solve starts again with the whole system")
-    return run(WHOLE_W4, None)
-
-
-def _by_default(driver: Driver, y0: ArrayLike, t_span: Any, options: Any) -> Trajectory:
-    def run(method: Method, on_stall: Any) -> Trajectory:
-        driver.on_stall = on_stall
-        return integrate(driver, y0, t_span, method, **options)
-
-    return with_fallback(run, None, driver.mass is not None, options["hook"], options["steps"])
 
 
 def _with_accuracy(method: Any, steps: int | None, rtol: float | None) -> Method:

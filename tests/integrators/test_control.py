@@ -65,7 +65,7 @@ def test_unstable_equal_steps_are_refused_and_true_growth_is_not():
     unstable = op.Problem(op.explicit(u.d(x, x)), ROD, x * (1 - x), op.Dirichlet(0))
     with pytest.raises(FloatingPointError, match="more steps"):
         op.solve(unstable, (0, 0.004), AMFR_W2, steps=8)
-    with pytest.warns(StabilityWarning, match="solved again"):
+    with pytest.warns(StabilityWarning, match="implicit after all"):
         assert op.solve(unstable, (0, 0.004), steps=8)(0.5) == pytest.approx(0.242, abs=1e-5)
     system = op.pde.Discretisation(unstable)
     with pytest.warns(StabilityWarning, match="more steps"):  # A lesson may want to see it.

@@ -259,6 +259,8 @@ class Mixture:
         values = [solution["abc"[i]].values / units.fields[i] for i in self.fields]
         found = np.transpose(values, [0, *(1 + units.axes.index(axis) for axis in self.axes)])
         allowed = 1e-7 if self.steady else 3e-3 if self.steps else 1e-3
+        if self.mixed and [*units.axes] != [*self.axes]:  # A corner takes its first axis's data.
+            allowed += 1e-3
         return np.abs(found - self.reference()).max() / allowed
 
     def observed_order(self):

@@ -226,3 +226,9 @@ def test_refusals(equation, faces, options, cause):
 def test_a_polynomial_axis_has_no_cells():
     with pytest.raises(ValueError, match="polynomial axis x"):
         op.Problem((2 * u.d(x)).d(x), {x: op.Axis.polynomial(0, 1)}, 1)
+
+
+def test_the_derivative_of_a_formula_at_a_centre():
+    radial = (u**2).d(x, x) + (u**2).d(x) / x
+    disc = op.Problem(radial + 4, {x: AXIS}, 1, {x: (op.Symmetric(), op.Dirichlet(1))})
+    assert op.solve_steady(disc, level=2)(0) ** 2 == pytest.approx(2, abs=1e-3)

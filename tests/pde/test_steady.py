@@ -1,5 +1,7 @@
 """Steady states, against series, closed forms and the ends of long runs."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -178,3 +180,61 @@ def test_growth_fixes_the_mass_between_closed_faces(growth, faces):
 def test_growth_in_one_part_and_decay_in_another():
     problem = op.Problem(LAPLACIAN + (x - 0.7) * (u - 2), SQUARE, 1, op.Neumann())
     np.testing.assert_allclose(op.solve_steady(problem).values, 2, rtol=1e-7)
+
+
+ORNSTEIN = (0.1 * u.d(x) + (x - 0.5) * u).d(x, upwind=True) + (u.d(y) + y * u).d(y, upwind=True)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(16, 32), (20, 40), (7, 300), (64, 33), (4, 4)])
+def test_the_mass_holds_on_any_grid(shape):
+    axes = {name: op.Axis.uniform(0, 1, n) for name, n in zip((x, y), shape, strict=True)}
+    found = op.solve_steady(op.Problem(ORNSTEIN, axes, 1, op.Flux(0)))
+    p, q = found.grid.coordinates
+    assert found.integral() == pytest.approx(1, abs=1e-10)
+    assert np.ptp(found.values * np.exp(5 * (p - 0.5) ** 2 + q**2 / 2)) < 1e-7
+    plate = op.solve_steady(op.Problem(LAPLACIAN, axes, x + y, op.Neumann()))
+    np.testing.assert_allclose(plate.values, 1, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("outer", [3e3, 1e6, 1e12])
+@pytest.mark.parametrize("guess", [0, 1])
+def test_a_logarithmic_axis(outer, guess):
+    axes, radial = {x: np.geomspace(0.1, outer, 201)}, (x * u.d(x)).d(x) / x
+    well = op.Problem(radial, axes, guess, {x: (op.Dirichlet(1), ZERO)})
+    np.testing.assert_allclose(op.solve_steady(well).values, np.linspace(1, 0, 201), atol=1e-8)
+    closed = op.Problem(radial, axes, guess + x / outer, op.Flux(0))
+    np.testing.assert_allclose(op.solve_steady(closed).values, guess + 2 / 3, atol=5e-3)
+
+
+@pytest.mark.parametrize("size", [1e12, 1e20, 1e40])
+def test_a_penalty_of_any_size(size):
+    axis = op.Axis.uniform(-1, 1, 32)
+    equation = LAPLACIAN + 1 - size * ((x >= 0) & (y <= 0)) * u
+    found = op.solve_steady(op.Problem(equation, {x: axis, y: axis}, 0, ZERO))
+    assert found.values.max() == pytest.approx(0.1481170553, abs=1e-9)  # By an LU on the L alone.
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("axes", [{x: AXIS}, {x: op.Axis.uniform(0, 1, 40), y: AXIS}])
+def test_a_sum_that_is_kept_at_each_point(axes):
+    [c] = op.fields("c")
+    binding = 4 * a * b - c  # a is free to move, b is a site, and c a site that holds one a.
+    equations = {a: sum(a.d(v, v) for v in axes) - binding, b: -binding, c: binding}
+    found = op.solve_steady(op.Problem(equations, axes, {a: 1, b: 2 * x, c: 0}, op.Neumann()))
+    free = brentq(lambda s: s + 4 * s / (1 + 4 * s) - 1, 0, 1)
+    np.testing.assert_allclose(found[a].values, free, rtol=1e-8)
+    sites = found[b].values + found[c].values
+    np.testing.assert_allclose(sites - 2 * found.grid.coordinates[0], 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("intervals", [50, 2000])
+@pytest.mark.parametrize("decay", 10.0 ** -np.arange(2, 16))
+def test_weak_decay_is_right_or_gets_a_warning(decay, intervals):
+    axes = {x: op.Axis.uniform(0, 1, intervals)}
+    problem = op.Problem(u.d(x, x) + decay * (3 - u), axes, 1 + x, op.Neumann())
+    with warnings.catch_warnings(record=True, action="always") as said:
+        error = np.abs(op.solve_steady(problem).values - 3).max()
+    assert error < 1e-4 if decay * 1e8 > intervals**2 else error < 1e-4 or said
+    assert not (said and decay * 1e9 > intervals**2)

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..._advice import advise
 from ..._arrays import extremes
 from .._lowering import Form
+from .._symbolic import Array
 from ._data import Data
 from ._mesh import Mesh
 from ._posedness import check_parabolic, with_derivative
@@ -30,27 +32,49 @@ def check_principal_parts(data: Data, terms: Couplings, t: float, slack: float) 
     """Refuse linearised terms that run backwards in time, or a constraint that is not elliptic."""
     for row, mesh in enumerate(data.meshes):
         own = [term for term in terms[row, row] if term.unknown.names]
-        fourth = {name: _fourth_order(data, terms, row, name) for name in mesh.names}
-        for name, values in fourth.items():
-            lowest, highest = extremes(values)
-            if highest > slack * max(highest, -lowest) and not mesh.field.constraint:
-                raise ValueError(
-                    f"the fourth derivative of {mesh.field.name} along {name} has a positive "
-                    f"coefficient at t = {t:g}, so it runs backwards in time; it must be negative"
-                )
-        own = [x for x in own if not any(fourth[name].any() for name in x.unknown.names)]
+        higher = {
+            name for name in mesh.names if _has_higher_order(data, terms, row, name, t, slack)
+        }
+        own = [term for term in own if higher.isdisjoint(term.unknown.names)]
         check_parabolic(data, mesh, _oriented(mesh, own), t, slack)
 
 
-def _fourth_order(data: Data, terms: Couplings, row: int, name: str) -> np.ndarray:
-    """Return the coefficient of a field's fourth derivative, through the constraints it reads."""
-    total = np.zeros(())
-    for other, mesh in enumerate(data.meshes):
-        if not mesh.field.constraint or other == row:
+def _has_higher_order(
+    data: Data, terms: Couplings, row: int, name: str, t: float, slack: float
+) -> bool:
+    """Check a field's third and fourth derivatives along an axis. Return whether it has a fourth."""
+    mesh = data.meshes[row]
+    third, fourth = (_through_constraints(data, terms, row, name, order) for order in (1, 2))
+    lowest, highest = extremes(fourth)
+    if highest > slack * max(highest, -lowest) and not mesh.field.constraint:
+        raise ValueError(
+            f"the fourth derivative of {mesh.field.name} along {name} has a positive coefficient "
+            f"at t = {t:g}, so it runs backwards in time; it must be negative"
+        )
+    for face in mesh.faces_of(mesh.names.index(name)) if third.any() else ():
+        beside = np.broadcast_to(third, mesh.grid.shape).take(1 - 3 * face.end, face.axis)
+        inwards = -beside if face.end else beside
+        two, whose = face.boundary.inner is not None, f"the third derivative of {mesh.field.name}"
+        if face.boundary.kind not in ("dirichlet", "flux") or mesh.field.constraint:
             continue
-        outer, inner = (with_derivative(terms[x], name, name) for x in ((row, other), (other, row)))
-        own = terms[other, other]
-        if outer and inner and not any(term.unknown.names for term in own):
+        if not two and inwards.max() > 0 and any(x.boundary.inner for x in mesh.faces):
+            raise ValueError(f"by its sign, {whose} needs its two conditions on {face}")
+        if two and inwards.max() < 0 and not fourth.any():
+            advise(
+                ("third", str(face)),
+                f"by its sign, {whose} takes one condition on {face}; with two, the solution "
+                "zigzags unless it meets both anyway",
+            )
+    return bool(fourth.any())
+
+
+def _through_constraints(data: Data, terms: Couplings, row: int, name: str, order: int) -> Array:
+    """Return the coefficient of a derivative of a field's second, which constraints hold."""
+    total = np.zeros((1,) * data.meshes.grid.ndim)
+    for other, mesh in enumerate(data.meshes):
+        outer = with_derivative(terms[row, other], *[name] * order)
+        inner, own = with_derivative(terms[other, row], name, name), terms[other, other]
+        if mesh.field.constraint and outer and inner and not any(x.unknown.names for x in own):
             with np.errstate(all="ignore"):
                 both = coefficient(mesh, outer) * coefficient(mesh, inner)
                 total = total - np.nan_to_num(both / coefficient(mesh, own), posinf=0, neginf=0)

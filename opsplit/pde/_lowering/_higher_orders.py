@@ -92,6 +92,8 @@ def _match_conditions(fields: list[Field], row: int, statement: Statement) -> No
                 continue
             if order > 4:
                 raise ValueError(f"a derivative of order {order:g} needs {name} to be Periodic")
+            if order == 3 and pair[1 - end].inner:  # The sign says which face needs two.
+                continue
             if order > 2 and face.inner is None and face.kind != "symmetric":
                 raise ValueError(
                     f"{field.name} has a derivative of order {order:g} along {name}, so {where} "

@@ -10,7 +10,21 @@ from functools import partial
 from typing import NamedTuple
 
 from .._statement import Boundary, Statement
-from .._symbolic import UNKNOWN, ZERO, Bundle, CellFace, Expression, Unknown, rewrite
+from .._symbolic import (
+    ARRAY,
+    DERIVATIVE,
+    JUMP,
+    UNKNOWN,
+    ZERO,
+    Bundle,
+    CellFace,
+    Derivative,
+    Expression,
+    Unknown,
+    along,
+    factors_of,
+    rewrite,
+)
 from ._boundary_terms import BoundaryValue, with_flux_faces, with_neumann_data
 from ._derivatives import differentiated, known
 from ._fluxes import by_fluxes
@@ -56,6 +70,33 @@ def expand_terms(statement: Statement) -> Equations:
         Equation(name, terms := terms_of(formula), initial, faces, obstacle, terms, i in coupled)
         for i, (name, formula, initial, faces, obstacle, *_) in enumerate(statement.fields)
     ]
+
+
+def expand_at_centres(equations: Equations, statement: Statement) -> Equations:
+    """Apply the chain rule to a term such as f(u).d(r) / r beside a Symmetric face.
+
+    No flux passes such a face, but f(u) does not vanish there. So it is no flux.
+    """
+
+    def expanded(term: Term, name: str) -> Iterator[Term]:
+        parts = factors_of(*term.parts)
+        inside = [x for x in parts if isinstance(x, Derivative) and x.along == name and x._unknowns]
+        if len(inside) == 1 and any(name in x._variables for x in parts):
+            [bracket] = inside[0]._arguments
+            even = name not in bracket._variables and not bracket._has(DERIVATIVE | JUMP | ARRAY)
+            if even and not any(one.names for one in bracket._unknowns):
+                outer = tuple(x for x in parts if x is not inside[0])
+                yield from term.but(factors=outer, unknown=None).times(along(bracket, name))
+                return
+        yield term
+
+    for name, pair in zip(statement.names, equations[0].faces, strict=True):
+        if any(face.kind == "symmetric" for face in pair):
+            equations = [
+                one._replace(terms=[new for term in one.terms for new in expanded(term, name)])
+                for one in equations
+            ]
+    return equations
 
 
 def take_derivatives(equations: Equations, statement: Statement) -> Equations:
@@ -210,6 +251,7 @@ def place_diffusivities(equations: Equations, statement: Statement) -> Equations
 
 
 PASSES = (
+    expand_at_centres,
     take_derivatives,
     apply_flux_faces,
     apply_neumann_faces,

@@ -1,5 +1,6 @@
 """Solving a problem on one grid."""
 
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -10,14 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._advice import subject
+from ..._advice import advise, subject, withholding
 from ..._arrays import real
 from ...combination import Runner
 from ...combination._internal import require, showing_progress
-from ...integrators import Method, Trajectory, integrate
-from ...integrators._internal import checked_max_step, needs, output_times, watched, with_fallback
+from ...integrators import (
+    AMFR_W2,
+    WHOLE_W4,
+    BlowUpError,
+    Method,
+    StabilityWarning,
+    Trajectory,
+    integrate,
+)
+from ...integrators._internal import StalledError, checked_max_step, needs, output_times, watched
 from .._analysis import review
 from .._discrete import Meshes, bytes_for, meshes_of
+from .._lowering import Form
 from .._problem import Problem
 from .._results import Part, Solution
 from .._stepping import Interior, Monitor, Stepper
@@ -122,11 +132,40 @@ def solve_grid(
             run = partial(
                 _run, problem, meshes, span, own, threads, halvings, alone, (done, len(groups))
             )
-            path = with_fallback(run, method, form.constrained, stepping.hook, stepping.steps)
+            path = _with_fallback(run, method, form, stepping)
             results.append((rows, meshes.shaped(path.y)))
             steps, whole = max(steps, path.steps), whole or path.whole_system
     parts = [(1.0, meshes.own_grid(), gathered(results))]
     return solution_of(problem, path.t, parts, steps, whole)
+
+
+def _with_fallback(
+    run: Callable[[Method, Any], Trajectory],
+    method: Method | None,
+    form: Form,
+    stepping: Stepping,
+) -> Trajectory:
+    """Return `run(method, on_stall)`, with the default method chosen by how the run goes.
+
+    It starts again if the split stalls, or if its equal steps blow up, as they do where an explicit
+    term is stiff. A hook may have a memory, so a run with one does not.
+    """
+    if method is not None or form.constrained or stepping.hook:
+        return run(method or (WHOLE_W4 if form.constrained else AMFR_W2), "warn")
+    with withholding() as warnings:
+        try:
+            return run(AMFR_W2, "raise")
+        except (StalledError, *[BlowUpError] * bool(stepping.steps)):
+            warnings.clear()
+    logging.getLogger("opsplit").info("the split fails, so the whole system is solved instead")
+    if any(x.placed and not x.placed.implicit for field in form.fields for x in field.stated):
+        advise(
+            "explicit",
+            "the split fails in these steps, so the terms that you made explicit are implicit "
+            "after all; to keep them explicit, take more steps or name a method",
+            StabilityWarning,
+        )
+    return run(WHOLE_W4, None)
 
 
 def _run(

@@ -23,6 +23,7 @@ _NOISE = 1e-4  # The share by which rounding may change a conserved mode in a st
 _KEPT = 10 * _NOISE  # A mode that changes by less is conserved.
 _LONGER = 300.0  # Times τ: the step for modes that decay, but hardly.
 _POWERS = 3  # Of Π or of 1 − Π. Each takes off a factor `_NOISE` of what it should remove.
+_TRIES = 20  # For τ. The first guess is right on an even grid, and far off on a logarithmic one.
 
 
 class UndeterminedError(Exception):
@@ -109,13 +110,16 @@ class Correction:
 
     def _find_null_space(self, free: Array, terms: Array, slow: Array) -> None:
         """Choose τ, and see what Π does to the slowest modes."""
-        noise = (EPSILON * terms * np.abs(slow)).reshape(self._fields, -1)
-        main = np.arange(self._fields) == (noise.sum(axis=1) / self._sizes).argmax()
-        noise = (noise * main[:, None]).ravel()  # The fields' shares of an integral might cancel.
-        self._longest = (
-            _NOISE * np.abs(slow * main.repeat(slow.size // main.size)).sum() / noise.sum()
-        )
-        for _ in range(_POWERS):
+        shapes = np.abs(slow).reshape(self._fields, -1)
+        shapes /= shapes.max(axis=1, keepdims=True) + 1e-300
+        # Unequal weights keep the fields' shares of an integral from cancelling.
+        weights = self._sizes * (1 + np.sqrt(np.arange(self._fields))) / self._fields
+        state = (shapes * weights[:, None]).ravel()
+        noise = EPSILON * terms * state
+        rates = (noise * self._mass).reshape(self._fields, -1).sum(axis=1)
+        rates /= state.reshape(self._fields, -1).sum(axis=1) + 1e-300
+        self._longest = _NOISE / np.abs(rates).max()
+        for _ in range(_TRIES):
             matrix = self._shifted(free, self._longest, False)
             share = self._relative(matrix.solve(noise, _PROBE, 0 * self._sizes)) / _NOISE
             if 0.2 < share < 3 or self._relative(self.kept(slow, 1)) < _KEPT:

@@ -127,7 +127,7 @@ class Newton:
         correction, sizes = self._correction, self._sizes(y)
         if tau == math.inf and not (correction.regular and (iteration or not self._steady)):
             self._examine(y, free, final=self._linear)
-        if not iteration and not correction.conserves:
+        if not iteration and correction.regular:
             self._start = None
         if tau == math.inf and correction.conserves:
             drift, real = correction.drift(rate, free, sizes)
@@ -148,7 +148,7 @@ class Newton:
             return False
         if self._floor is None and (self._steady or self._examined < 0 or not correction.regular):
             with suppress(FloatingPointError):
-                self._examine(y, free, final=rate.any() or self._linear)
+                self._examine(y, free, final=True)
         if correction.conserves and rate.any():
             drift, real = correction.drift(rate, free, sizes)
             rows = self._solver.rows(sizes) + 1e-300
