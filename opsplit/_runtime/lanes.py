@@ -51,6 +51,9 @@ def _ramp(builder: Any, start: Any, count: int) -> Any:
 
 
 def _lanes(count: Any) -> Lanes | None:
+    """Return the type for a literal count, or for a tuple as long as that count."""
+    if isinstance(count, types.UniTuple):
+        return Lanes(count.count)
     return Lanes(count.literal_value) if isinstance(count, types.IntegerLiteral) else None
 
 
@@ -216,6 +219,26 @@ def less_product(_: Any, lanes: Any, left: Any, right: Any) -> Any:
         return llvm_function("fmuladd", builder, builder.fneg(args[1]), args[2], args[0])
 
     return lanes(lanes, lanes, lanes), generate
+
+
+@intrinsic
+def block_product(_: Any, blocks: Any, slot: Any, x: Any, node: Any, fields: Any) -> Any:
+    """Return one of some square blocks times one node's values. `fields` is as long as those are."""
+    lanes: Any = _lanes(fields)
+    size = lanes.count
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        entries = _address(context, builder, blocks, args[0], builder.mul(args[1], _INT64(size**2)))
+        values = _address(context, builder, x, args[2], builder.mul(args[3], _INT64(size)))
+        whole = ir.VectorType(_DOUBLE, size**2).as_pointer()
+        block, products = builder.load(builder.bitcast(entries, whole), align=8), []
+        for k in range(size):
+            column = _shuffled(builder, block, block, [*range(k, size**2, size)])
+            value = repeated(builder, builder.load(builder.gep(values, [_INT64(k)])), size)
+            products.append(builder.fmul(column, value, flags=("contract",)))
+        return reduce(lambda a, b: builder.fadd(a, b, flags=("contract",)), products)
+
+    return lanes(blocks, types.int64, x, types.int64, fields), generate
 
 
 @intrinsic

@@ -43,10 +43,16 @@ def maxima(y: Array, fields: int) -> Array:
 
 
 def iterate(
-    product: Operator, approximate: Operator, rhs: Array, rtol: float, scales: Scales
+    product: Operator,
+    approximate: Operator,
+    rhs: Array,
+    rtol: float,
+    scales: Scales,
+    guess: Array | None = None,
 ) -> tuple[Array | None, int]:
     """Return the solution of A·x = rhs, or None, and how often the preconditioner was applied."""
-    x, left, count, wanted, last = np.zeros_like(rhs), rhs, 0, rtol, np.inf
+    x, left = (np.zeros_like(rhs), rhs) if guess is None else (guess, rhs - product(guess))
+    count, wanted, last = 0, rtol, np.inf
     for _ in range(_ROUNDS):
         error = approximate(left)
         if not np.isfinite(own := maxima(x + error, scales.fields)).all():

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.jit import helper, kernel
+from .._runtime.lanes import block_product, load, store
 from ._band import Array
 from ._product_kernels import Integers
 
@@ -152,36 +153,24 @@ def smooth(
     left: Array,
     fields: Fields,
 ) -> None:
-    """Set x to the solution with the incomplete factors, and `left` to its residual. All are flat."""
-    size, one = np.uint64(len(fields)), np.uint64(1)
-    for i in range(np.uint64(middle.size)):
-        for a in range(size):
-            total = rhs[i * size + a]
-            for p in range(np.uint64(starts[i]), np.uint64(middle[i])):
-                for b in range(size):
-                    weight = factors[(p * size + a) * size + b]
-                    total -= weight * left[np.uint64(columns[p]) * size + b]
-            left[i * size + a] = total
-    for back in range(np.uint64(middle.size)):
-        i = np.uint64(middle.size) - one - back
-        own, last = np.uint64(middle[i]), np.uint64(starts[i + one]) - one
-        for a in range(size):
-            total = 0.0
-            for b in range(size):
-                total += factors[(own * size + a) * size + b] * left[i * size + b]
-            for k in range(last - own):  # The node that was found last comes last.
-                for b in range(size):
-                    weight = factors[((last - k) * size + a) * size + b]
-                    total -= weight * x[np.uint64(columns[last - k]) * size + b]
-            x[i * size + a] = total
-    for i in range(np.uint64(middle.size)):
-        for a in range(size):
-            total = rhs[i * size + a]
-            for p in range(np.uint64(starts[i]), np.uint64(starts[i + one])):
-                for b in range(size):
-                    weight = blocks[(p * size + a) * size + b]
-                    total -= weight * x[np.uint64(columns[p]) * size + b]
-            left[i * size + a] = total
+    """Set x to the solution with the incomplete factors, and `left` to its residual."""
+    size = len(fields)
+    for i in range(middle.size):
+        total = load(rhs, i * size, fields)
+        for p in range(starts[i], middle[i]):
+            total -= block_product(factors, p, left, columns[np.uint64(p)], fields)
+        store(left, i * size, total)
+    for i in range(middle.size - 1, -1, -1):
+        own = middle[np.uint64(i)]
+        total = block_product(factors, own, left, i, fields)
+        for p in range(starts[np.uint64(i + 1)] - 1, own, -1):  # The newest value comes last.
+            total -= block_product(factors, p, x, columns[np.uint64(p)], fields)
+        store(x, i * size, total)
+    for i in range(middle.size):
+        total = load(rhs, i * size, fields)
+        for p in range(starts[i], starts[i + 1]):
+            total -= block_product(blocks, p, x, columns[np.uint64(p)], fields)
+        store(left, i * size, total)
 
 
 @kernel
@@ -189,13 +178,12 @@ def add_transferred(
     starts: Integers, columns: Integers, weights: Array, x: Array, out: Array, fields: Fields
 ) -> None:
     """Add a matrix of numbers times each field of x to that field of `out`."""
-    size = np.uint64(len(fields))
-    for i in range(np.uint64(starts.size - 1)):
-        for a in range(size):
-            total = out[i * size + a]
-            for p in range(np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])):
-                total += weights[p] * x[np.uint64(columns[p]) * size + a]
-            out[i * size + a] = total
+    size = len(fields)
+    for i in range(starts.size - 1):
+        total = load(out, i * size, fields)
+        for p in range(starts[i], starts[i + 1]):
+            total += weights[np.uint64(p)] * load(x, columns[np.uint64(p)] * size, fields)
+        store(out, i * size, total)
 
 
 @kernel

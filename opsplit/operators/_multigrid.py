@@ -57,7 +57,7 @@ class Multigrid:
             blocks = kernels.galerkin(down, fine, up, *sparsity[:2], fields)
             kernels.lean_upwind(*matrix.sparsity, matrix.blocks)  # Else the smoother is unstable.
             factors = kernels.incomplete_lu(*matrix.sparsity, matrix.blocks, fields)
-            levels.append((*matrix.sparsity, matrix.blocks.ravel(), factors.ravel()))
+            levels.append((*matrix.sparsity, matrix.blocks, factors))
             matrix = BlockMatrix(sparsity, blocks)
         coarsest = matrix.inverse(units)
 

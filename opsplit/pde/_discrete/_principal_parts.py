@@ -51,7 +51,8 @@ def _has_higher_order(
             f"the fourth derivative of {mesh.field.name} along {name} has a positive coefficient "
             f"at t = {t:g}, so it runs backwards in time; it must be negative"
         )
-    for face in mesh.faces_of(mesh.names.index(name)) if third.any() else ():
+    faces = mesh.faces_of(mesh.names.index(name)) if third.any() else []
+    for face in sorted(faces, key=lambda face: face.boundary.inner is not None):
         beside = np.broadcast_to(third, mesh.grid.shape).take(1 - 3 * face.end, face.axis)
         inwards = -beside if face.end else beside
         two, whose = face.boundary.inner is not None, f"the third derivative of {mesh.field.name}"

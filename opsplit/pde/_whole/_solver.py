@@ -173,7 +173,7 @@ class Shifted:
             self._build((self._solver.version, self._solver.ways[0]), np.ones(self._solver.fields))
         return self._approximate(rhs * self.free)
 
-    def solve(self, rhs: Array, rtol: float, least: Array) -> Array:
+    def solve(self, rhs: Array, rtol: float, least: Array, guess: Array | None = None) -> Array:
         """Return the solution, or raise `FloatingPointError`.
 
         Each field's error is `rtol` times its largest entry, or times its size in `least`.
@@ -184,7 +184,7 @@ class Shifted:
             try:
                 if self._built != now and (self._old or not self._built or len(solver.ways) == 1):
                     self._build(now, least)
-                if (x := self._attempt(rhs, rtol, least, self._built == now)) is not None:
+                if (x := self._attempt(rhs, rtol, least, self._built == now, guess)) is not None:
                     return x
             except FloatingPointError:
                 self._built = now
@@ -193,14 +193,16 @@ class Shifted:
                     self._built = None
                     raise FloatingPointError("the whole system could not be solved")
                 solver.ways.pop(0)
-            self._built = None
+            self._built = guess = None
         return rhs
 
-    def _attempt(self, rhs: Array, rtol: float, least: Array, fresh: bool) -> Array | None:
+    def _attempt(
+        self, rhs: Array, rtol: float, least: Array, fresh: bool, guess: Any
+    ) -> Array | None:
         if fresh and self._built[1] == "LU":
             return x if np.isfinite(x := self._approximate(rhs)).all() else None
         scales = Scales(self._solver.fields, lambda own: self._units(own, least), self._rows)
-        x, count = iterate(self.times, self._approximate, rhs, rtol, scales)
+        x, count = iterate(self.times, self._approximate, rhs, rtol, scales, guess)
         digits = -math.log10(rtol)  # Solves to different tolerances compare by the digit.
         self._fewest = min(self._fewest, count / digits) if fresh else self._fewest
         self._old = count > self._fewest * digits + _SLOWER
