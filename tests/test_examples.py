@@ -16,11 +16,13 @@ import against_quantlib
 import american_heston
 import basket
 import brusselator
+import cahn_hilliard
 import fokker_planck
 import gray_scott
 import heston
 import heston_calibration
 import heston_hull_white
+import keller_segel
 import layered_sphere
 import matplotlib.pyplot as plt
 import numpy as np
@@ -28,6 +30,7 @@ import pytest
 import QuantLib as ql
 import reaction_diffusion
 import scipy.ndimage
+import uncertain_volatility
 from numpy.testing import assert_allclose
 
 from opsplit.cli import main
@@ -245,3 +248,16 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
                 deal.read_text().replace('"20Y"', '"3Y"').replace("bermudan", "swaption")
             )
     plt.close("all")
+
+
+def test_cahn_hilliards_interface():
+    assert_allclose(*cahn_hilliard.interface(), atol=2e-4)
+
+
+def test_keller_segels_ripple():
+    assert_allclose(*keller_segel.ripple(), rtol=2e-3)
+
+
+def test_uncertain_volatility():
+    found = uncertain_volatility.value()
+    assert found(100) == pytest.approx(2.2977, abs=2e-4) and found.steps < 200

@@ -5,8 +5,6 @@ Nothing later shows that, and half steps may do the same. So where a field leaps
 goes the same way again. It stops at a true pole, and its state replaces one that went astray.
 """
 
-import math
-
 import numpy as np
 
 from .._advice import advise
@@ -18,18 +16,20 @@ from ._stability import StabilityWarning
 from ._tolerance import Tolerance, mean_sizes
 
 _SOARS = 100.0  # Growth of a field between two looks.
-_JUMPS = 0.3  # Of a field's size, in one step whose growth is implicit. It doubles with each try.
+# Of a field's size: its mean change in a step that is looked at alone, as the first is. Where all
+# growth is implicit, half its largest change counts too. The bound doubles with each try.
+_JUMPS = 0.15
 _SWINGS = 2  # After so many harmless changes of sign, a field is taken to oscillate.
 _RTOL = 3e-3  # Of the controller. At 1e-1 it would pass over a pole too.
-_WRONG = 0.1  # Of a field's size: a mean error that counts, as does any error of its whole size.
+_MENDED, _WRONG = 0.01, 0.1  # Mean errors, over a field's size, that are mended and warned of.
 _TRACE = 1e-9  # A field under this share of the largest may be rounding.
 
 
 class Leaps:
-    """Keeps the state of the last look. With `each_step`, every step gets one."""
+    """Keeps the state of the last look. `implicit` says that the steps take growth implicitly."""
 
-    def __init__(self, march: March, each_step: bool) -> None:
-        self._march, self._jumps, self._swings = march, _JUMPS if each_step else math.inf, 0
+    def __init__(self, march: March, implicit: bool) -> None:
+        self._march, self._implicit, self._jumps, self._swings = march, implicit, _JUMPS, 0
         self._fields, self._before = march.driver.fields, march.y.copy()
         self._judged = np.arange(self._fields) < self._fields - march.driver.hidden
 
@@ -41,9 +41,12 @@ class Leaps:
         real = self._judged & (sizes > _TRACE * sizes[self._judged].max()) & (step.length > 0)
         soars = (maxima(after, self._fields) > _SOARS * sizes)[real].any()
         swings = self._swings < _SWINGS and (before[peaks] * after[peaks] < 0)[real].any()
-        jumps = self._jumps < math.inf and (
-            (maxima(after - before, self._fields) > self._jumps * sizes)[real].any()
-        )
+        jumps = False
+        if step.taken == 1:
+            change = after - before
+            largest = maxima(change, self._fields) / 2 if self._implicit else 0.0
+            moved = np.maximum(mean_sizes(change.ravel(), self._fields), largest)
+            jumps = bool((moved > self._jumps * sizes)[real].any())
         if soars or swings or jumps:
             self._swings, self._jumps = self._swings + swings, self._jumps * (1 + jumps)
             self._compare(step, sizes, real)
@@ -66,12 +69,15 @@ class Leaps:
         if end != step.end:
             driver.impose(step.end, y)
             driver.reconcile(step.end, y)
-        sizes, error = np.maximum(sizes, maxima(y, self._fields)), y - self._march.y
-        wrong = ~(mean_sizes(error, self._fields) < _WRONG * sizes)
-        if (wrong | ~(maxima(error, self._fields) < sizes))[real].any():
-            self._march.y[:], self._swings = y, 0
-            if step.start == self._march.legs[0].start:  # One step only passed an initial layer.
-                return
+        sizes, error = np.maximum(sizes, maxima(y, self._fields)) + 1e-300, y - self._march.y
+        mean, largest = (
+            (one(error, self._fields) / sizes)[real].max() for one in (mean_sizes, maxima)
+        )
+        if mean < _MENDED and largest < 1:
+            return
+        self._march.y[:], self._swings = y, 0
+        first = step.start == self._march.legs[0].start  # It has only passed an initial layer.
+        if not (first or (mean < _WRONG and largest < 1)):
             advise(
                 "long steps",
                 f"near t = {step.end:.6g} the solution changes faster than steps of "

@@ -26,6 +26,8 @@ _EVERY = 16  # Steps between two looks, each of which costs a sixth of a step.
 _SAMPLE = 256  # About so many entries of each field stand for its motion.
 _LAGS = 2.0  # A field whose rate is so many times its speed gets a closer look.
 _STALLED = 0.25  # Of a step's motion. Such an error is that of a method of order 1.
+_ABSURD = 1e6  # Times a field's size. A residual so large needs no closer look.
+_STIFF = 5.0  # A mode is stiff if a solve shrinks it so many times.
 # With n equal steps, an error counts from this share of a field's size on, or from the second over
 # n², which few steps err by anyway. With controlled ones it counts from so many tolerances on.
 _FELT, _FEW, _TOLERANCES = 2e-4, 0.3, 20.0
@@ -66,6 +68,10 @@ class Stalls:
                 raise StalledError
         self._since, self._before[...] = taken, self._sample
 
+    def _felt_of(self, sizes: Array) -> Array:
+        """Return the least error that counts in fields of some mean sizes."""
+        return _TOLERANCES * self._tolerance.usual(sizes) if self._tolerance else self._felt * sizes
+
     def _crawls(self, taken: int, step: Step) -> bool:
         """Return whether the whole system would take far longer steps, to the same tolerance."""
         assert self._tolerance
@@ -86,53 +92,80 @@ class Stalls:
         self._sizes = np.maximum(self._sizes, np.abs(self._sample).sum(axis=1) / count)
         [rate] = step.work.vectors(1)
         self._driver.system.rate(t, y, rate, dt)
-        self._due, felt = taken + _EVERY, self._felt * self._sizes
-        if self._tolerance:
-            motion, felt = motion / 2, _TOLERANCES * self._tolerance.usual(self._sizes)
+        self._due, felt = taken + _EVERY, self._felt_of(self._sizes)
+        motion = motion / 2 if self._tolerance else motion
         if not (mean_sizes(rate, self._fields) > _LAGS * motion + felt).any():
             return
         self._due = taken + max(2 * _EVERY, taken // 4)
-        moved, error = _stage_error(jacobian, shift, solve, step.work.vectors(3), self._fields)
-        motion = np.maximum(motion, moved)
-        if np.any((error > _STALLED * motion) & (error > felt)):
-            if self._driver.on_stall == "raise":
-                raise StalledError
-            self._due = math.inf
-            advise(
-                "stall",
-                f"near t = {t:.6g} the split stalls, since two of its factors are stiff in the "
-                f"same field, and a step errs by {error.max():.1g} or more. Use "
-                "method=opsplit.WHOLE_W4, which solves the whole system",
-            )
+        sizes = np.maximum(self._sizes, mean_sizes(y, self._fields))
+        stage = _Stage(jacobian, shift, solve, step.work.vectors(3), self._fields)
+        felt = self._felt_of(sizes)
+        rings = not self._tolerance and stage.rings(np.maximum(felt, _STALLED * motion))
+        unsolved = stage.left > np.maximum(stage.given / 2, _ABSURD * sizes)
+        error = stage.error()
+        stalls = (error > _STALLED * np.maximum(motion, stage.moved)) & (error > felt) | unsolved
+        if not (rings or stalls.any()):
+            return
+        if self._driver.on_stall == "raise":
+            raise StalledError
+        self._due = math.inf
+        advise(
+            "stall",
+            f"near t = {t:.6g} the split stalls, since two of its factors are stiff in the same "
+            "field. Use method=opsplit.WHOLE_W4, which solves the whole system"
+            if stalls.any()
+            else f"near t = {t:.6g} the fastest modes still ring, since the steps are far longer "
+            "than they last. Give damping=2, or use method=opsplit.WHOLE_W4",
+        )
 
 
-def _stage_error(
-    jacobian: Any, shift: float, solve: Any, vectors: list[Array], fields: int
-) -> tuple[Array, Array]:
-    """Return each field's mean size in a stage K, and in its error. The first vector holds Δt·F.
+class _Stage:
+    """One stage (I − shift·F′)·K = r, solved by the split. The first of three vectors holds r.
 
-    The factors smooth the residual, which leaves the shape of the slowest mode that stalls. Each
-    field's amount of that shape follows from Galerkin's condition.
+    Attributes:
+        given: Each field's mean size in r.
+        moved: That in K.
+        left: That in the residual.
     """
-    residual, spare, k = vectors
-    spare[:] = residual
-    solve(spare, k)
-    moved = mean_sizes(k, fields)
-    jacobian.apply(k, residual, shift, [(1.0, residual), (-1.0, k)])
-    spare[:] = residual
-    solve(spare, k)
-    shapes, sizes = k.reshape(fields, -1), mean_sizes(k, fields)
-    shapes /= sizes[:, None] + 1e-300
-    matrix = np.empty((fields, fields), k.dtype)
-    for field in range(fields):
-        alone = k if fields == 1 else (shapes * (np.arange(fields) == field)[:, None]).ravel()
-        jacobian.apply(alone, spare, -shift, [(1.0, alone)])
-        matrix[:, field] = np.vecdot(shapes, spare.reshape(fields, -1))
-    # No mode decays less than not at all. A flow, or a graded axis, could make it seem so.
-    own = np.diag_indices(fields)
-    matrix[own] = np.maximum(np.abs(matrix[own]), np.vecdot(shapes, shapes).real + 1e-300)
-    try:
-        amounts = np.linalg.solve(matrix, np.vecdot(shapes, residual.reshape(fields, -1)))
-    except np.linalg.LinAlgError:
-        amounts = sizes
-    return moved, np.abs(amounts)
+
+    def __init__(
+        self, jacobian: Any, shift: float, solve: Any, vectors: list[Array], fields: int
+    ) -> None:
+        self._jacobian, self._shift, self._solve, self._fields = jacobian, shift, solve, fields
+        self._vectors = residual, spare, k = vectors
+        self.given, spare[:] = mean_sizes(residual, fields), residual
+        solve(spare, k)
+        jacobian.apply(k, residual, shift, [(1.0, residual), (-1.0, k)])
+        self.moved, self.left = mean_sizes(k, fields), mean_sizes(residual, fields)
+
+    def rings(self, least: Array) -> bool:
+        """Return whether K is over some size, and made of modes that should have died out."""
+        _, spare, k = self._vectors
+        if not (large := (self.moved > least) & (self.given > _STIFF * self.moved)).any():
+            return False
+        self._solve(k, spare)
+        return bool((_STIFF * mean_sizes(spare, self._fields) < self.moved)[large].any())
+
+    def error(self) -> Array:
+        """Return each field's mean error in K.
+
+        The factors smooth the residual, which leaves the shape of the slowest mode that stalls.
+        Each field's amount of that shape follows from Galerkin's condition.
+        """
+        (residual, spare, k), fields = self._vectors, self._fields
+        spare[:] = residual
+        self._solve(spare, k)
+        shapes, sizes = k.reshape(fields, -1), mean_sizes(k, fields)
+        shapes /= sizes[:, None] + 1e-300
+        matrix = np.empty((fields, fields), k.dtype)
+        for field in range(fields):
+            alone = k if fields == 1 else (shapes * (np.arange(fields) == field)[:, None]).ravel()
+            self._jacobian.apply(alone, spare, -self._shift, [(1.0, alone)])
+            matrix[:, field] = np.vecdot(shapes, spare.reshape(fields, -1))
+        # No mode decays less than not at all. A flow, or a graded axis, could make it seem so.
+        own = np.diag_indices(fields)
+        matrix[own] = np.maximum(np.abs(matrix[own]), np.vecdot(shapes, shapes).real + 1e-300)
+        try:
+            return np.abs(np.linalg.solve(matrix, np.vecdot(shapes, residual.reshape(fields, -1))))
+        except np.linalg.LinAlgError:
+            return sizes

@@ -266,3 +266,24 @@ def test_conditions_that_do_not_join():
     for first, second in (Dirichlet(0), Flux(0)), (Neumann(0), Curvature(0)), (CLAMPED, Neumann(0)):
         with pytest.raises(ValueError, match="a face cannot have"):
             first & second
+
+
+@pytest.mark.parametrize("constraint", [b - 1e-14 / b - a, b * b - 1e-14 - a * b])
+def test_a_titration_stays_on_its_branch(constraint):
+    problem = op.Problem({a: -2e-3, b: Constraint(constraint)}, LINE, 1e-3)
+    assert op.solve(problem, (0, 1))[b](0) == pytest.approx(1e-11, rel=0.01)
+    with pytest.raises(FloatingPointError, match="left its branch"):
+        op.solve(problem, (0, 1), steps=7)
+
+
+def test_beams_with_inertia():
+    def beam(initial, faces, end):
+        problem = op.Problem({a: b, b: -a.d(x, x, x, x)}, LINE, {a: initial, b: 0}, faces)
+        return op.solve(problem, (0, end), steps=100)[a]
+
+    assert beam(np.sin(PI * x), HINGED, 0.3)(0.5) == pytest.approx(np.cos(0.3 * PI**2), abs=2e-3)
+    k = brentq(lambda k: np.cos(k) * np.cosh(k) + 1, 1, 3)
+    ratio = (np.cos(k) + np.cosh(k)) / (np.sin(k) + np.sinh(k))
+    mode = np.cosh(k * x) - np.cos(k * x) - ratio * (np.sinh(k * x) - np.sin(k * x))
+    found = beam(mode, {x: (CLAMPED, Flux(0) & Curvature(0))}, 0.5)
+    assert found(1) == pytest.approx(2 * np.cos(0.5 * k * k), abs=1e-2)

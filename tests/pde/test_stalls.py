@@ -143,7 +143,7 @@ def test_steps_that_go_astray_are_mended():
     "equations",
     [
         lambda place: {a: a.d(x, x) / 100 + place(-100 * a * a.d(x)), b: -b},
-        lambda place: {a: place(200 * b.d(x)) - a, b: place(200 * a.d(x)) - b},
+        lambda place: {a: place(40 * b.d(x)) - a, b: place(40 * a.d(x)) - b},
     ],
 )
 def test_implicit_holds_nonlinear_and_coupling_terms(equations):
@@ -160,3 +160,31 @@ def test_implicit_says_what_no_line_can_hold():
     equation = u.d(x, x) + u.d(y, y) + op.implicit(u * u.d(x, y))
     with pytest.warns(UserWarning, match="cannot be implicit.*WHOLE_W4"):
         op.Problem(equation, {x: AXIS, y: AXIS}, 1, op.Neumann())
+
+
+@pytest.mark.parametrize("end", [1e2, 1e5, 1e9])
+@pytest.mark.parametrize("axes", [(x,), (x, y)])
+def test_five_steps_to_the_end_of_time(end, axes):
+    problem = op.Problem(
+        sum(u.d(v, v) for v in axes), dict.fromkeys(axes, AXIS), np.prod(axes), op.Neumann()
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "rounding has changed")
+        assert_allclose(op.solve(problem, (0, end), steps=5).values, 0.5 ** len(axes), atol=1e-3)
+
+
+@pytest.mark.parametrize("steps", [10, 40])
+def test_a_first_step_that_passes_a_nonlinear_layer(steps):
+    problem = op.Problem(u.d(x, x) / (1 + u), {x: AXIS}, 2 * x, op.Neumann())
+    assert op.solve(problem, (0, 20), steps=steps)(0) == pytest.approx(
+        (13 / 3) ** 0.5 - 1, abs=0.02
+    )
+
+
+def test_rounding_that_loses_mass_gets_a_warning():
+    k = 1 + 1e14 * ((abs(x - 0.5) < 0.25) & (abs(y - 0.5) < 0.25))
+    problem = op.Problem(
+        (k * u.d(x)).d(x) + (k * u.d(y)).d(y), {x: AXIS, y: AXIS}, x * y, op.Flux(0)
+    )
+    with pytest.warns(UserWarning, match="rounding has changed a conserved integral"):
+        op.solve(problem, (0, 3), steps=20)

@@ -238,3 +238,44 @@ def test_weak_decay_is_right_or_gets_a_warning(decay, intervals):
         error = np.abs(op.solve_steady(problem).values - 3).max()
     assert error < 1e-4 if decay * 1e8 > intervals**2 else error < 1e-4 or said
     assert not (said and decay * 1e9 > intervals**2)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("capacity", "content", "initial"),
+    [
+        (1 + 10 / (1 + u) ** 2, lambda w: w - 10 / (1 + w), 4 * x),
+        (1 / u, np.log, 1 + x),
+        (1 + u, lambda w: w + w * w / 2, 2 * x),
+    ],
+)
+def test_a_capacity_that_depends_on_the_field_picks_the_state(capacity, content, initial):
+    problem = op.Problem(u.d(x, x) / capacity, {x: AXIS}, initial, op.Neumann())
+    first = np.trapezoid(content(op.pde.Discretisation(problem).initial()), AXIS.nodes())
+    np.testing.assert_allclose(content(op.solve_steady(problem).values), first, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("level", [1, 3, 4])
+@pytest.mark.parametrize(
+    ("equation", "initial"),
+    [
+        (-u.d(x, x, x, x), 1 + np.cos(2 * np.pi * x)),
+        (-(u**3 * u.d(x, x, x)).d(x), 1.5 + 0.9 * np.cos(np.pi * x)),
+        (-(u**3 * u.d(x, x, x)).d(x), 1 + 1 * (x > 0.5)),
+        ((u**3 - u - 0.002 * u.d(x, x)).d(x, x), np.tanh((x - 0.4) / 0.1)),
+    ],
+)
+def test_fourth_order_keeps_its_mass(equation, initial, level):
+    problem = op.Problem(equation, {x: AXIS}, initial, op.Flux(0) & op.Neumann(0))
+    first = op.solve(problem, (0, 0), level=level).integral()
+    assert op.solve_steady(problem, level=level).integral() == pytest.approx(first, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_tight_binding():
+    [c] = op.fields("c")
+    binding = 1e6 * a * b - c
+    equations = {a: a.d(x, x) - binding, b: 1e-3 * b.d(x, x) - binding, c: binding}
+    problem = op.Problem(equations, {x: AXIS}, {a: 2 * x, b: 4 * (1 - x), c: 0}, op.Neumann())
+    assert op.solve_steady(problem)(0.3) == pytest.approx([1e-6, 1, 1], rel=1e-4)

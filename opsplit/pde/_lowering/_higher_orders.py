@@ -5,11 +5,10 @@ as Cahn and Hilliard's chemical potential does. Of a face's two conditions, the 
 that formula is on the face. The outer one acts on the equation, as any Dirichlet or Flux face does.
 """
 
-import math
 from typing import Any
 
 from .._statement import SIDES, Boundary, Field, Statement
-from .._symbolic import UNKNOWN, ZERO, Derivative, Expression, Unknown, fold, rewrite, within
+from .._symbolic import UNKNOWN, ZERO, Derivative, Expression, Unknown, order_of, rewrite
 from ._cells import OffBoundary, on_axis
 
 _TWO = "Dirichlet(…) or Flux(…), joined by & to Neumann(…), Robin(…) or Curvature(…)"
@@ -25,18 +24,6 @@ def with_hidden_fields(statement: Statement) -> Statement:
     return statement._replace(fields=(*fields, *hidden.fields.values()))
 
 
-def _order(formula: Expression, name: str | None = None, field: str | None = None) -> float:
-    """Return how often a formula differentiates a field along a variable, or any along any."""
-
-    def visit(node: Expression, parts: list[float]) -> float:
-        if isinstance(node, Unknown) and field in (None, node.field):
-            return len(node.names) if name is None else node.names.count(name)
-        more = isinstance(node, Derivative) and name in (None, node.along)
-        return max(parts, default=-math.inf) + more
-
-    return fold(formula, visit, within(UNKNOWN))
-
-
 class _HiddenFields:
     def __init__(self, statement: Statement) -> None:
         self._plain = statement.order > 2  # There is no conservation form of that order.
@@ -47,7 +34,7 @@ class _HiddenFields:
         self.fields: dict[Expression, Field] = {}
 
     def put_into(self, formula: Expression) -> Expression:
-        return rewrite(formula, UNKNOWN, self._lowered) if _order(formula) > 2 else formula
+        return rewrite(formula, UNKNOWN, self._lowered) if order_of(formula) > 2 else formula
 
     def _lowered(self, node: Any) -> Expression:
         if isinstance(node, Unknown) and len(node.names) > 2:
@@ -57,7 +44,7 @@ class _HiddenFields:
         if not isinstance(node, Derivative):
             return node
         [bracket] = node._arguments
-        if _order(bracket) > 1:
+        if order_of(bracket) > 1:
             # A flux that holds a third derivative stays a flux, or its differences would be wide.
             deeper = any(one.names and self._is_hidden(one) for one in bracket._unknowns)
             bracket = rewrite(bracket, UNKNOWN, self._second) if deeper else self._field(bracket)
@@ -67,7 +54,7 @@ class _HiddenFields:
 
     def _second(self, node: Expression) -> Expression:
         derivative = isinstance(node, Unknown | Derivative)
-        return self._field(node) if derivative and _order(node) > 1 else node
+        return self._field(node) if derivative and order_of(node) > 1 else node
 
     def _is_hidden(self, node: Expression) -> bool:
         return isinstance(node, Unknown) and any(x.name == node.field for x in self.fields.values())
@@ -85,10 +72,20 @@ def _match_conditions(fields: list[Field], row: int, statement: Statement) -> No
     """Refuse a face with too few conditions or too many, or give the spare one to a wall."""
     field = statement.fields[row]
     for axis, (name, pair) in enumerate(zip(statement.names, field.faces, strict=True)):
-        order = _order(field.equation, name, field.name)
+        order = max(order_of(one.equation, name, field.name) for one in statement.fields)
+        reads = order_of(field.equation, name) > 2  # Of any field, as a beam's speed does.
         for end, face in enumerate(pair):
             where = f"the {SIDES[end]} face of {name}"
-            if face.kind == "periodic" or (order <= 2 and face.inner is None):
+            if (
+                reads
+                and face.kind not in ("dirichlet", "flux", "periodic", "symmetric")
+                and order <= 2
+            ):
+                raise ValueError(
+                    f"the equation of {field.name} has a derivative of order 3 or more along "
+                    f"{name}, so {where} needs Dirichlet(…) or Flux(…) for {field.name}"
+                )
+            if face.kind == "periodic" or (order <= 2 and (reads or face.inner is None)):
                 continue
             if order > 4:
                 raise ValueError(f"a derivative of order {order:g} needs {name} to be Periodic")
@@ -100,7 +97,7 @@ def _match_conditions(fields: list[Field], row: int, statement: Statement) -> No
                     f"needs two conditions: {_TWO}"
                 )
             others = (x for x in statement.fields if x.constraint and x is not field)
-            read = any(_order(x.equation, name, field.name) > 1 for x in others)
+            read = any(order_of(x.equation, name, field.name) > 1 for x in others)
             if order <= 2 and not read and not _made_a_wall(fields, field, axis, end, name):
                 raise ValueError(
                     f"{where} has two conditions for {field.name}, whose equation is of order 2 at "

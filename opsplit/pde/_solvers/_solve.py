@@ -25,13 +25,15 @@ from ...integrators import (
     integrate,
 )
 from ...integrators._internal import StalledError, checked_max_step, needs, output_times, watched
-from .._analysis import review
+from .._analysis import lost_share, review
 from .._discrete import Meshes, bytes_for, meshes_of
 from .._lowering import Form
 from .._problem import Problem
 from .._results import Part, Solution
 from .._stepping import Interior, Monitor, Stepper
 from .._symbolic import Array, field_name
+
+_LOST = 1e-5  # A conserved integral may change by this share.
 
 
 class Stepping(NamedTuple):
@@ -213,6 +215,15 @@ def _run(
     path = replace(path, y=interior.restore(path.y)) if interior else path
     if not problem._trusted and span[1] > span[0]:
         review(system, path.t[-1], path.y[-1], wiggles=alone)
+    if (
+        not (split or hook)
+        and (lost := lost_share(system, span[0], stepper.initial(), path.y[-1])) > _LOST
+    ):
+        advise(
+            "mass",
+            f"rounding has changed a conserved integral by a share of {lost:.1g}, since the rates "
+            "differ too much for such long steps; lessen the largest, or take more steps",
+        )
     stepper.leave()
     return path
 

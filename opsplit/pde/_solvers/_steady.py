@@ -2,23 +2,30 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from ..._advice import advise, withholding
 from ...combination import Runner
 from ...combination._internal import require
-from ...integrators._internal import RESTART
-from .._analysis import review
+from ...integrators import WHOLE_W4
+from ...integrators._internal import RESTART, Controller, Tolerance
+from .._analysis import lost_share, review
 from .._discrete import SemiDiscrete, bytes_for, meshes_of
 from .._problem import Problem
 from .._results import Solution
-from .._symbolic import TIME, ZERO
+from .._stepping import Stepper
+from .._symbolic import TIME, ZERO, Array
 from .._whole import Constraints, Newton, WholeSolver
 from ._solve import advising, gathered, levels_of, shape_of, solution_of
 
 KRYLOV_VECTORS = RESTART + 8  # With those of Newton's method and the cycle.
 
 _RTOL = 1e-9  # Newton's last digits are cheap, so the default is far below any grid's error.
+_LOST = 1e-6  # A conserved integral may change by this share.
+_PATH, _MOST_STEPS = 1e-6, 400  # The tolerance of steps in time, and how many may be taken.
+_CALM = 3  # Steps in a row that change nothing. Each takes off more of what is left.
 
 
 def solve_steady(
@@ -77,9 +84,52 @@ def steady_grid(
             system = SemiDiscrete(meshes, problem._values, (0.0, 0.0), threads, all_implicit=True)
             y = system.initial(0.0, Constraints(system).meet if form.constrained else None)
             with np.errstate(all="ignore"):
-                y = Newton(WholeSolver(system, sweeps_first=True), rtol or _RTOL).solve(0.0, y)
+                y = _steady_state(system, y, rtol or _RTOL)
             system.check_flow(0.0, y)
             review(system, 0.0, y, wiggles=alone)
             results.append((rows, meshes.shaped(y[None])))
     parts = [(1.0, meshes.own_grid(), gathered(results))]
     return solution_of(problem, np.array([math.inf]), parts, None)
+
+
+def _steady_state(system: SemiDiscrete, first: Array, rtol: float) -> Array:
+    """Return Newton's result from the first state, or else from where the equation takes that."""
+    newton, found, failure = Newton(WholeSolver(system, sweeps_first=True), rtol), None, None
+    with withholding() as warnings:
+        try:
+            found = newton.solve(0.0, first)
+            if not newton.undecided and _lost(system, newton, first, found) < _LOST:
+                return found
+        except RuntimeError as error:
+            failure = error
+        earlier = len(warnings)
+        with suppress(FloatingPointError, RuntimeError):
+            later = newton.solve(0.0, _relaxed(system, first, newton.first_step()), first)
+            if found is None or not newton.isolated:  # Else time has left an unstable state.
+                del warnings[:earlier]
+                found, earlier = later, len(warnings)
+        del warnings[earlier:]
+    if found is None:
+        raise failure  # type: ignore[misc]
+    if (lost := lost_share(system, 0.0, first, found)) > _LOST:
+        advise("mass", f"rounding has changed a conserved integral by a share of {lost:.1g}")
+    return found
+
+
+def _lost(system: SemiDiscrete, newton: Newton, first: Array, last: Array) -> float:
+    return 0.0 if newton.isolated else lost_share(system, 0.0, first, last)
+
+
+def _relaxed(system: SemiDiscrete, first: Array, time_scale: float) -> Array:
+    """Follow the equation in ever longer steps, until the state hardly changes."""
+    t, y, stepper = 0.0, first.copy(), Stepper(system, (0.0, 0.0))
+    tolerance = Tolerance(_PATH, None, y, _PATH / 10, fields=stepper.fields, hidden=stepper.hidden)
+    control = Controller(stepper, y, tolerance, math.inf, first_step=_PATH * time_scale)
+    control.restart(WHOLE_W4, t, y, math.inf)
+    calm = 0
+    for _ in range(_MOST_STEPS):
+        before, start, t = y.copy(), t, control.advance(WHOLE_W4, t, y, math.inf)
+        still = np.all(np.abs(y - before) <= tolerance.scales(before, y))
+        if (calm := (calm + 1) * bool(still and t > time_scale and t > 2 * start)) == _CALM:
+            break
+    return y

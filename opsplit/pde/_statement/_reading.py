@@ -21,6 +21,7 @@ from .._symbolic import (
     field_name,
     find,
     name_of,
+    order_of,
     wrap,
 )
 from ._boundaries import Condition, Curvature, Free, Periodic, Symmetric
@@ -172,8 +173,12 @@ def _differentiated(equations: Mapping[str, Expression]) -> Iterator[tuple[str, 
     """Yield each field with each variable along which it has a derivative or a flux."""
     for field, equation in equations.items():
         yield from ((one.field, name) for one in equation._unknowns for name in one.names)
-        for node in find(equation, Derivative, DERIVATIVE):
+        fluxes = find(equation, Derivative, DERIVATIVE)
+        for node in fluxes:
             yield from ((field, node.along) for one in node._unknowns if one.field == field)
+        others = [one for one in equation._unknowns if one.field != field]
+        names = {name for one in others for name in one.names} | {x.along for x in fluxes if others}
+        yield from ((field, name) for name in names if order_of(equation, name) > 2)
 
 
 def _pair(name: str, axis: Axis, given: Any, whose: str) -> tuple[Condition, ...]:

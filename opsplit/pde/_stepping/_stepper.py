@@ -14,6 +14,7 @@ from .._discrete import Meshes, SemiDiscrete
 from .._recent import Recent
 from .._symbolic import Array, Values
 from .._whole import Constraints, WholeJacobian
+from ._branches import Branch
 from ._in_motion import InMotion
 from ._lagging import LaggedFactors
 from ._lift import Lift
@@ -151,7 +152,8 @@ class Stepper(Driver):
         """What wraps each step, from the outermost to the innermost."""
         moving = any(mesh.time_dependent for mesh in self.equations.meshes)
         lift = Lift(self.equations, self._span) if moving else None
-        return [one for one in (self._obstacles, lift) if one]
+        branch = Branch.of(self.equations) if self._constraints else None
+        return [one for one in (branch, self._obstacles, lift) if one]
 
 
 class _InPlace:

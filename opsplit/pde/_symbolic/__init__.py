@@ -15,7 +15,7 @@ from ._algebra import (
     where,
 )
 from ._building import explicit, field_name, fields, function, implicit, parameters, ramp, variables
-from ._calculus import along, derivative, jumps_along
+from ._calculus import along, derivative, jumps_along, order_of
 from ._display import POWER, PRODUCT, SUM, written
 from ._functions import FUNCTIONS
 from ._graph import (

@@ -8,8 +8,8 @@ import numpy as np
 from ._algebra import ONE, ZERO
 from ._functions import BY_DIFFERENCES
 from ._graph import ARRAY, JUMP, TIME, UNKNOWN
-from ._nodes import Call, Expression, Gradient, Partial, Ramp, Unknown, Variable, wrap
-from ._traversal import Children, find, fold
+from ._nodes import Call, Derivative, Expression, Gradient, Partial, Ramp, Unknown, Variable, wrap
+from ._traversal import Children, find, fold, within
 
 
 def derivative(formula: Expression, unknown: Unknown) -> Expression | None:
@@ -35,6 +35,18 @@ def along(formula: Expression, name: str) -> Expression:
         return node._arguments if _varies(node, name) else ()
 
     return ZERO if (found := _chain_rule(formula, children, of_leaf, True)) is None else found
+
+
+def order_of(formula: Expression, name: str | None = None, field: str | None = None) -> float:
+    """Return how often a formula differentiates a field, or any, along a variable, or any."""
+
+    def visit(node: Expression, parts: list[float]) -> float:
+        if isinstance(node, Unknown) and field in (None, node.field):
+            return len(node.names) if name is None else node.names.count(name)
+        more = isinstance(node, Derivative) and name in (None, node.along)
+        return max(parts, default=-np.inf) + more
+
+    return fold(formula, visit, within(UNKNOWN))
 
 
 def jumps_along(formula: Expression, name: str) -> bool:

@@ -105,7 +105,7 @@ class Correction:
         if self.regular or self.conserves:
             return 0.0
         matrix = self._shifted(free, self._longest, False)
-        moved = matrix.solve(EPSILON * self._terms() * self._spread(sizes, 0.0), _PROBE, 0 * sizes)
+        moved = matrix.solve(EPSILON * self._solver.rows(sizes), _PROBE, 0 * sizes)
         return float((maxima(moved, self._fields) / (sizes + 1e-300)).max())
 
     def _find_null_space(self, free: Array, terms: Array, slow: Array) -> None:
@@ -115,7 +115,7 @@ class Correction:
         # Unequal weights keep the fields' shares of an integral from cancelling.
         weights = self._sizes * (1 + np.sqrt(np.arange(self._fields))) / self._fields
         state = (shapes * weights[:, None]).ravel()
-        noise = EPSILON * terms * state
+        noise = EPSILON * self._eliminated(terms) * state
         rates = (noise * self._mass).reshape(self._fields, -1).sum(axis=1)
         rates /= state.reshape(self._fields, -1).sum(axis=1) + 1e-300
         self._longest = _NOISE / np.abs(rates).max()
@@ -153,6 +153,15 @@ class Correction:
         return (
             terms if terms.all() else np.where(terms, terms, terms.min(where=terms > 0, initial=1))
         )
+
+    def _eliminated(self, terms: Array) -> Array:
+        """Return each row's own terms once the constraints are put in, as an LU may do."""
+        meshes, sums, total = self._solver.system.meshes, self._solver.sums, terms.copy()
+        own, arrays = meshes.arrays(terms), meshes.arrays(total)
+        for row, other in sums:
+            if meshes[other].field.constraint and row != other and (other, row) in sums:
+                arrays[row] += sums[row, other] * sums[other, row] / own[other]
+        return total
 
     def _spread(self, sizes: Array, slope: float) -> Array:
         """Return a state with those sizes, which rises along each axis so as to have no symmetry."""

@@ -25,6 +25,9 @@ _SETTLED = 1e-3  # A step in time that changes so little is followed by Newton's
 # A field that tends to zero is measured against this share of its former size: at first, and after
 # so many iterations, which only a multiple root takes.
 _VANISHED, _DECAYED, _PATIENCE = 1e-20, 1e-4, 30
+_MULTIPLE = (
+    20  # After so many iterations the root may be multiple, as where a capacity is infinite.
+)
 _IMBALANCE, _MOST_IMBALANCE = 5.0, 0.02  # Of the sources: times h², and on any grid.
 _RUNAWAY = 100  # A state that grows so much, and whose rate does not fall so much, is not settling.
 _ROUNDING = 100 * EPSILON  # Of a row's terms.
@@ -41,6 +44,10 @@ class Newton:
         rtol: The error allowed in each field, over its largest value.
         free: To solve constraints alone, 1 on their nodes. The default is a steady state.
         signs: Then M for the steps in time.
+
+    Attributes:
+        undecided: Whether the last result may be one of many steady states side by side, and no
+            linear integral says which of them the equation would reach.
     """
 
     def __init__(
@@ -58,13 +65,17 @@ class Newton:
         self._floor = system.data.obstacles(0.0) if obstacle else None
         self._mass, self._examined = mass if signs is None else signs, -1
 
-    def solve(self, t: float, y: Array) -> Array:
-        """Return the solution that the iteration reaches from y."""
+    def solve(self, t: float, y: Array, origin: Array | None = None) -> Array:
+        """Return the solution that the iteration reaches from y, which came from some `origin`."""
         self._t, self._drift, self._imbalance = t, np.zeros(1), np.zeros(1)
         self._largest, self._vanished = np.zeros(self._solver.fields), _VANISHED
-        self._start: Array | None = y
-        size, rate = np.abs(y).max(), np.abs(self._settled(y)[1]).max()
-        y = self._iterated(y)
+        self._start, self.undecided, self._regular = y, False, False
+        first = y if origin is None else origin
+        size, rate = np.abs(first).max(), np.abs(self._settled(first)[1]).max()
+        try:
+            y = self._iterated(y)
+        except FloatingPointError:
+            raise _failure(y, self._rate(y)) from None
         left = self._settled(y)[1]
         if np.abs(y).max() > _RUNAWAY * size and _RUNAWAY * np.abs(left).max() > rate > 0:
             raise _failure(y, left)
@@ -85,6 +96,7 @@ class Newton:
             self._vanished = _VANISHED if iteration < _PATIENCE else _DECAYED
             if tau == math.inf and self._accepted(y, rate, free, change, last_change):
                 if (restored := self._restored(y, free)) is y:
+                    self.undecided |= iteration > _MULTIPLE and self._floor is None
                     return y
                 y, change = restored, math.inf
                 continue
@@ -95,7 +107,7 @@ class Newton:
             if step is None or damping is None:
                 if self._linear and self._floor is None:
                     break
-                tau = last_tau = (last_tau or _CUT * self._first_step()) / _CUT
+                tau = last_tau = (last_tau or _CUT * self.first_step()) / _CUT
                 change = math.inf
                 continue
             y = y + damping * step
@@ -108,6 +120,11 @@ class Newton:
             self._solver.linearise(self._t, y)
             self._examine(y, self._free, final=self._linear or bool(np.isfinite(y).all()))
         raise _failure(y, self._rate(y))
+
+    @property
+    def isolated(self) -> bool:
+        """Whether the last result has no other steady state right beside it."""
+        return self._correction.regular
 
     @property
     def _linear(self) -> bool:
@@ -127,8 +144,7 @@ class Newton:
         correction, sizes = self._correction, self._sizes(y)
         if tau == math.inf and not (correction.regular and (iteration or not self._steady)):
             self._examine(y, free, final=self._linear)
-        if not iteration and correction.regular:
-            self._start = None
+        self._regular |= not iteration and correction.regular
         if tau == math.inf and correction.conserves:
             drift, real = correction.drift(rate, free, sizes)
             if real and not (self._linear and self._floor is None and self._balanced(drift)):
@@ -161,10 +177,15 @@ class Newton:
     def _restored(self, y: Array, free: Array) -> Array:
         """Return a state whose conserved integrals have their first values: y itself, if it does."""
         correction, start = self._correction, self._start
-        if start is None or not correction.conserves or self._floor is not None or not self._steady:
+        if not correction.conserves or self._floor is not None or not self._steady:
             return y
-        if not self._linear and correction.drift(self._rate(start), free, self._sizes(start))[1]:
-            return y  # F′ is singular at this state, but nothing is conserved on the way to it.
+        if not self._linear:  # Is F′ singular at this state alone?
+            moved = correction.drift(
+                self._rate(start), free, np.maximum(*map(self._sizes, (y, start)))
+            )
+            self.undecided = self._regular or moved[1]
+            if self.undecided:
+                return y
         gained = correction.kept(y - start)
         return (
             y
@@ -233,7 +254,7 @@ class Newton:
         free = ((y > self._floor) | (rate > 0)) * self._free
         return y, rate * free, free
 
-    def _first_step(self) -> float:
+    def first_step(self) -> float:
         """Return about the time in which diffusion crosses the grid."""
         fastest = self._solver.rows(np.ones(self._solver.fields), own=True) * np.abs(self._mass)
         return max(self._system.meshes.grid.shape) ** 2 / _GROWTH / float(fastest.max() or 1.0)

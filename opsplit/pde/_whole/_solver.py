@@ -191,7 +191,10 @@ class Shifted:
             if self._built == now:
                 if len(solver.ways) == 1 or not np.isfinite(rhs).all():
                     self._built = None
-                    raise FloatingPointError("the whole system could not be solved")
+                    raise FloatingPointError(
+                        "the whole system is singular, or not finite; with equal steps, take more "
+                        "of them, or give rtol"
+                    )
                 solver.ways.pop(0)
             self._built = guess = None
         return rhs
