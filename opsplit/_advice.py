@@ -20,7 +20,7 @@ _withheld: ContextVar[list[Any] | None] = ContextVar("withheld", default=None)
 @contextlib.contextmanager
 def withholding() -> Iterator[list[Any]]:
     """Hold back the warnings inside until its end. Those cleared from the list never show."""
-    token = _withheld.set(held := [])
+    token = _withheld.set(held := list[Any]())
     try:
         yield held
     finally:

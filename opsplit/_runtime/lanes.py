@@ -223,7 +223,7 @@ def less_product(_: Any, lanes: Any, left: Any, right: Any) -> Any:
 
 @intrinsic
 def block_product(_: Any, blocks: Any, slot: Any, x: Any, node: Any, fields: Any) -> Any:
-    """Return one of some square blocks times one node's values. `fields` is as long as those are."""
+    """Return one of some square blocks times one node's values. `fields` has their length."""
     lanes: Any = _lanes(fields)
     size = lanes.count
 

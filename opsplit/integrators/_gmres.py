@@ -4,6 +4,7 @@ The preconditioner stands on the left, so that what GMRES makes small is about t
 preconditioner that stalls makes any error look small. So the true residual has the last word.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ RESTART = 20  # Vectors that GMRES keeps. With a fit preconditioner, it seldom n
 
 _ROUNDS = 8  # Restarts. If GMRES needs more, the preconditioner does not suit the problem.
 _PROGRESS = 0.1  # So does it not if a whole round leaves more than this share of the error.
+_MEAN = 0.25  # About the root mean square of an error, over its largest entry.
 _LAX = 30.0  # The residual is dominated by rough errors, so it may fall so much less than they do.
 _ROUNDING = 30 * np.finfo(float).eps
 
@@ -52,23 +54,23 @@ def iterate(
 ) -> tuple[Array | None, int]:
     """Return the solution of A·x = rhs, or None, and how often the preconditioner was applied."""
     x, left = (np.zeros_like(rhs), rhs) if guess is None else (guess, rhs - product(guess))
-    count, wanted, last = 0, rtol, np.inf
+    count, wanted, last, root = 0, rtol, math.inf, math.sqrt(rhs.size / scales.fields)
+
+    def operator(scaled: Array) -> Array:
+        image = approximate(product((scaled.reshape(scales.fields, -1) * units).ravel()))
+        image.reshape(scales.fields, -1)[...] /= units
+        return image
+
     for _ in range(_ROUNDS):
         error = approximate(left)
         if not np.isfinite(own := maxima(x + error, scales.fields)).all():
             break
         units = (scales.units(own) + 1e-300)[:, None]
         first = (error.reshape(scales.fields, -1) / units).ravel()
-        change, used, size = _round(
-            lambda v, units=units: _per_field(
-                np.divide, approximate(product(_per_field(np.multiply, v.copy(), units))), units
-            ),
-            first,
-            wanted * np.sqrt(rhs.size / scales.fields) / 4,
-        )
-        x += _per_field(np.multiply, change, units)
+        change, used, size = _round(operator, first, _MEAN * wanted * root)
+        x += (change.reshape(scales.fields, -1) * units).ravel()
         count += used + 1
-        if used == RESTART and not size < _PROGRESS * min(np.linalg.norm(first), last):
+        if used == RESTART and not size < _PROGRESS * min(float(np.linalg.norm(first)), last):
             break
         left, last = rhs - product(x), size
         if used < RESTART:
@@ -76,14 +78,8 @@ def iterate(
             allowed = _LAX * rtol * maxima(rhs / rows, 1)[0] + _ROUNDING
             if (excess := maxima(left / rows, 1)[0] / allowed) <= 1:
                 return x, count
-            wanted, last = min(wanted, size / np.sqrt(rhs.size)) / min(excess, 1e4), np.inf
+            wanted, last = min(wanted, size / root) / min(excess, 1e4), math.inf
     return None, count
-
-
-def _per_field(operation: Any, vector: Array, units: Array) -> Array:
-    parts = vector.reshape(len(units), -1)
-    operation(parts, units, out=parts)
-    return vector
 
 
 def _round(operator: Operator, first: Array, target: float) -> tuple[Array, int, float]:

@@ -136,7 +136,8 @@ def integrate(
         kept[0] = y
     taken, growth = 0, Growth(march, size, controlled=control is not None)
     stalls = Stalls(driver, y, end, tolerance, count or 1)
-    leaps = Leaps(march, whole) if driver.nonlinear and not control else None
+    ours = whole or needs(method).kernels_only  # A user's own step may not converge as it shrinks.
+    leaps = Leaps(march, whole) if driver.nonlinear and ours and not control else None
     run = 1 if hook else _run(y.size, steps or 0)
     for step in march.controlled(control) if control else march.fixed(usual, run):
         taken, t = taken + step.taken, step.end

@@ -32,7 +32,7 @@ _STIFF = 5.0  # A mode is stiff if a solve shrinks it so many times.
 # n², which few steps err by anyway. With controlled ones it counts from so many tolerances on.
 _FELT, _FEW, _TOLERANCES = 2e-4, 0.3, 20.0
 # Controlled steps crawl if so many lie ahead, and they have stopped growing. Then one so many times
-# as long is tried with the whole system, which repays its cost. A large system waits longer for that.
+# as long is tried with the whole system, which repays its cost. A large system waits longer.
 _AHEAD, _LONGER, _PATIENCE, _POINTS_PER_STEP = 1500, 48, 32, 2000
 _ROUGH = 1e-4  # The error of that step's iterated solves.
 

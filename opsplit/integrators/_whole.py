@@ -17,7 +17,7 @@ _SMALL = 5000  # Unknowns. On so few, an LU is quicker than GMRES with a split t
 
 @dataclass(frozen=True)
 class Whole:
-    """W = F′, by iteration or by a sparse LU, whichever is cheaper. Unlike a split, it never stalls.
+    """W = F′, by iteration or by a sparse LU, whichever is cheaper. It never stalls.
 
     It is the only choice that takes constraints. On any split, the iteration is GMRES with the
     split's factors as its preconditioner. A `Problem` brings multigrid too.

@@ -1,4 +1,4 @@
-"""The assembled matrix of several fields on one grid, with a small dense block per pair of nodes."""
+"""The assembled matrix of several fields on one grid, with a dense block per pair of nodes."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence

@@ -26,8 +26,8 @@ _WEAK = 5.0  # An axis that couples its nodes so many times less than another wa
 class _Transfer(NamedTuple):
     """The way from one grid to the next coarser and back, and the pattern of its matrix."""
 
-    down: Any
-    up: Any
+    down: tuple[Any, Any, Any]
+    up: tuple[Any, Any, Any]
     sparsity: Sparsity
 
 
@@ -51,7 +51,7 @@ class Multigrid:
 
     def cycle(self, matrix: BlockMatrix, units: Array) -> Inverse:
         """Return one cycle, as an approximate solve. The matrix is overwritten."""
-        fields, levels = (0,) * units.size, []
+        fields, levels = (0,) * units.size, list[tuple[Any, Any, Any, Any, Any]]()
         for down, up, sparsity in self._transfers:
             fine = *matrix.sparsity[:2], matrix.blocks
             blocks = kernels.galerkin(down, fine, up, *sparsity[:2], fields)
@@ -87,8 +87,8 @@ def _strengths(matrix: BlockMatrix, shape: Sequence[int]) -> Array:
     (starts, columns, middle), found = matrix.sparsity, np.zeros(len(shape))
     for row in np.random.default_rng(0).integers(middle.size, size=64):
         own = slice(starts[row], starts[row + 1])
-        moved = np.array(np.unravel_index(columns[own], shape)).T != np.unravel_index(row, shape)
-        along = np.tensordot(moved.T, np.abs(matrix.blocks[own]), 1)
+        places = np.array(np.unravel_index([*columns[own], row], shape))
+        along = np.tensordot(places[:, :-1] != places[:, -1:], np.abs(matrix.blocks[own]), 1)
         found += (along / (along.sum(axis=0) + 1e-300)).sum(axis=(1, 2))
     return found + 1e-9 * (found.max() or 1.0)
 

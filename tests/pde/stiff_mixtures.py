@@ -56,7 +56,8 @@ class Mixture:
         )
 
     def __str__(self):
-        names = "order conserved steady moving nonlinear mixed steps periodic constraint fourth obstacle"
+        names = "order conserved steady moving nonlinear mixed steps periodic constraint fourth"
+        names += " obstacle"
         faces = [[[kind for kind, _ in pair] for pair in own] for own in self.faces]
         speeds = ", ".join(f"{one:.0e}" for one in [*self.speed, self.exchange])
         drawn = (f"{name}={value}" for name in names.split() if (value := getattr(self, name)))

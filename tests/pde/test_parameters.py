@@ -343,6 +343,8 @@ def test_other_numbers_lower_and_compile_nothing(monkeypatch):
         monkeypatch.setattr(module, name, lambda *a, f=real: calls.append(f.__name__) or f(*a))
     solved(problem := state(*op.parameters(k=1, c=0.5)))
     solved(state(0.7, 0.4))
+    for one in problem, state(0.7, 0.4):  # Long steps may call on the controller, or be unsplit.
+        solved(one, steps=None), solved(one, method=op.WHOLE_W4)
     assert {*calls} == {"_lowered", "_written"}
     calls.clear()
     for k, c in permutations([0.3, 1, 2], 2):

@@ -42,7 +42,7 @@ def check_principal_parts(data: Data, terms: Couplings, t: float, slack: float) 
 def _has_higher_order(
     data: Data, terms: Couplings, row: int, name: str, t: float, slack: float
 ) -> bool:
-    """Check a field's third and fourth derivatives along an axis. Return whether it has a fourth."""
+    """Check a field's third and fourth derivatives along an axis. Return if it has a fourth."""
     mesh = data.meshes[row]
     third, fourth = (_through_constraints(data, terms, row, name, order) for order in (1, 2))
     lowest, highest = extremes(fourth)

@@ -183,7 +183,7 @@ class SemiDiscrete:
                     check_inflow(self.data, mesh, terms, t, _NONLINEAR_SLACK)
 
     def _linearised_terms(self, t: float, y: Array, own: bool) -> Couplings:
-        """Return the terms of F′ by their two fields: all, or those in a field's own derivatives."""
+        """Return the terms of F′ by their two fields: all, or each field's own."""
         found = defaultdict(list, {(i, i): [*part.terms(t)] for i, part in enumerate(self.parts)})
         if self.rest and self.differentiates:
             self.rest.linearise(t, self._readable(y), kept := Kept())

@@ -142,8 +142,8 @@ def with_flux_faces(
         raise ValueError(_NO_COMMON_FLUX.format(name))
     entering: list[Term] = []
     for flux in fluxes:
-        outer = Term(tuple(averaged(outers[0], name)), origin=Label(f"the Flux on {flux}"))
-        entering += outer.times(_inflow(flux))
+        front = Term(tuple(averaged(outers[0], name)), origin=Label(f"the Flux on {flux}"))
+        entering += front.times(_inflow(flux))
     return found, entering
 
 

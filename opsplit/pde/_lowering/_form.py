@@ -102,7 +102,7 @@ class Form:
 
     @cached_property
     def unplaced(self) -> list[Term]:
-        """The nonlinear or coupling terms that the user made implicit, and that no line can hold."""
+        """The terms of N that the user made implicit, and that no line can hold."""
         bounded = {
             x for x, ends in zip(self.statement.names, self.statement.ends, strict=True) if ends
         }

@@ -221,7 +221,7 @@ def place_diffusivities(equations: Equations, statement: Statement) -> Equations
 
     That entry holds ∂²u/∂x², which is huge where u is rough. As a factor of its own it would make
     long steps unstable. Kinetics between fields must stay in their block, so such terms are left.
-    In a term that the user made implicit, a single field's value joins some lines too, growth and all.
+    In a term that the user made implicit, a single field's value joins some lines too.
     """
 
     bounded = [name for name, ends in zip(statement.names, statement.ends, strict=True) if ends]

@@ -154,10 +154,11 @@ def _with_fallback(
     """
     if method is not None or form.constrained or stepping.hook:
         return run(method or (WHOLE_W4 if form.constrained else AMFR_W2), "warn")
+    failures = (StalledError, BlowUpError) if stepping.steps else (StalledError,)
     with withholding() as warnings:
         try:
             return run(AMFR_W2, "raise")
-        except (StalledError, *[BlowUpError] * bool(stepping.steps)):
+        except failures:
             warnings.clear()
     logging.getLogger("opsplit").info("the split fails, so the whole system is solved instead")
     if any(x.placed and not x.placed.implicit for field in form.fields for x in field.stated):

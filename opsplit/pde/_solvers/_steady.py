@@ -94,7 +94,8 @@ def steady_grid(
 
 def _steady_state(system: SemiDiscrete, first: Array, rtol: float) -> Array:
     """Return Newton's result from the first state, or else from where the equation takes that."""
-    newton, found, failure = Newton(WholeSolver(system, sweeps_first=True), rtol), None, None
+    solver = WholeSolver(system, sweeps_first=True)
+    newton, found, failure = Newton(solver, rtol), None, None
     with withholding() as warnings:
         try:
             found = newton.solve(0.0, first)
@@ -104,6 +105,7 @@ def _steady_state(system: SemiDiscrete, first: Array, rtol: float) -> Array:
             failure = error
         earlier = len(warnings)
         with suppress(FloatingPointError, RuntimeError):
+            solver.linearise(0.0, first)
             later = newton.solve(0.0, _relaxed(system, first, newton.first_step()), first)
             if found is None or not newton.isolated:  # Else time has left an unstable state.
                 del warnings[:earlier]

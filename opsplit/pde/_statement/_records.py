@@ -13,7 +13,7 @@ Change = Callable[[Expression], Expression]
 class Boundary(NamedTuple):
     """A boundary condition. A Neumann one says ∂u/∂x = `data` − `leak`·u, and so covers Robin's.
 
-    One of curvature says ∂²u/∂x² = `data`. Either may be the `inner` one of two conditions on a face.
+    One of curvature says ∂²u/∂x² = `data`. Either may be the `inner` one of a face's two.
     """
 
     kind: Literal[

@@ -54,7 +54,7 @@ class Monitor:
     def check_boundaries(self, method: Method, on_stall: str | None) -> None:
         """Raise `StalledError` or warn if a late step differs much from its parts.
 
-        That happens beside a face that has no lift. The error there grows as the grid is refined, which nobody would expect.
+        That happens beside a face that has no lift. The error there grows as the grid is refined.
         """
         if self._last is None:
             return

@@ -3,7 +3,7 @@
 As in the splitting of Ikonen and Toivanen (2004), any method first takes its step with λ held
 fixed, and a second part then finds the new λ. Theirs does so node by node, which lags behind a
 moving boundary and leaves kinks. Here the change of λ is linear in time and diffuses, so the second
-part is (2 − Δt·A)δ = Δt·Δλ, solved axis by axis as Douglas's scheme does, or with the whole Jacobian
+part is (2 − Δt·A)δ = Δt·Δλ, solved axis by axis as in Douglas's scheme, or with the whole Jacobian
 if the steps are. The first λ follows from the state, so that the controller may try any step again.
 """
 

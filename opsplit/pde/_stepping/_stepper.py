@@ -109,7 +109,7 @@ class Stepper(Driver):
 
     def initial(self) -> Array:
         """Return the first state, which meets any constraints."""
-        return self.equations.initial(self._span[0], self._constraints and self._constraints.meet)
+        return self.equations.initial(self._span[0], self.reconcile)
 
     def reconcile(self, t: float, y: Array) -> None:
         """Make y meet the constraints again."""

@@ -32,15 +32,17 @@ class Constraints:
                 raise ValueError(self._undetermined(error.mode)) from None
             except RuntimeError:
                 raise ValueError(
-                    f"the constraint of {self._names(self._free)} could not be solved at t = {t:g}. "
-                    "It may have no solution; else give its field an initial value near one"
+                    f"the constraint of {self._names(self._free)} could not be solved at "
+                    f"t = {t:g}. It may have no solution; else give an initial value near one"
                 ) from None
 
     def _signs(self, t: float, y: Array) -> Array:
         """Return M for a flow in a false time that relaxes each constraint, whatever its sign."""
         fields = self._solver.fields
         sizes = maxima(y, fields)
-        self._solver.linearise(t, y + self._free * np.where(sizes, sizes / 8, 1.0).repeat(y.size // fields))
+        self._solver.linearise(
+            t, y + self._free * np.where(sizes, sizes / 8, 1.0).repeat(y.size // fields)
+        )
         rough = np.random.default_rng(0).standard_normal((fields, y.size // fields))
         signs = np.ones((fields, 1))
         for field in range(fields):
@@ -51,10 +53,8 @@ class Constraints:
     def _undetermined(self, mode: Array) -> str:
         sizes = maxima(mode, self._solver.fields)
         name = self._names(sizes > 1e-6 * sizes.max())
-        origin = " & ".join(
-            f"({variable} == {nodes[0]:g})"
-            for variable, nodes in zip(self._system.meshes.names, self._system.meshes.grid.nodes, strict=True)
-        )
+        axes = zip(self._system.meshes.names, self._system.meshes.grid.nodes, strict=True)
+        origin = " & ".join(f"({variable} == {float(nodes[0])!r})" for variable, nodes in axes)
         return (
             f"the constraint does not determine {name}: it holds as well, or as badly, for other "
             "values. A constraint must hold its own field. If it holds only derivatives, give a "
@@ -63,6 +63,6 @@ class Constraints:
         )
 
     def _names(self, entries: Array) -> str:
-        own = entries.reshape(self._solver.fields, -1).any(axis=1)
+        own = map(np.any, entries.reshape(self._solver.fields, -1))
         fields = [mesh.field for mesh, used in zip(self._system.meshes, own, strict=True) if used]
         return ", ".join(field.name for field in [x for x in fields if not x.hidden] or fields)

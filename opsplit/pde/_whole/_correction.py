@@ -1,7 +1,7 @@
 """Newton's correction, which keeps whatever the equation conserves.
 
 A conserved integral makes F′ singular, and no residual says anything about its null space. But an
-implicit Euler step of any length τ keeps every such integral, and Π = (M − τ·F′)⁻¹·M damps all other
+implicit Euler step of any length τ keeps such integrals, and Π = (M − τ·F′)⁻¹·M damps all other
 modes. So τ is taken as long as rounding allows, and Π then projects onto the null space. That needs
 no basis of it, which may have one vector per node.
 """
@@ -164,7 +164,7 @@ class Correction:
         return total
 
     def _spread(self, sizes: Array, slope: float) -> Array:
-        """Return a state with those sizes, which rises along each axis so as to have no symmetry."""
+        """Return a state with those sizes, and with no symmetry along any axis."""
         meshes = self._solver.system.meshes
         state, grid = np.empty(meshes.size), meshes.grid
         rises = (

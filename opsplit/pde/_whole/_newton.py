@@ -2,7 +2,7 @@
 
 Where its step fails, implicit Euler steps of a growing length τ follow the equation in time until
 it succeeds. Nodes are held on an obstacle while they press on it. A state is accepted only if each
-row's residual is small beside that row's own terms, and each conserved integral has its first value.
+row's residual is small beside that row's own terms, and each conserved integral is as at first.
 """
 
 import math
@@ -175,7 +175,7 @@ class Newton:
         return True
 
     def _restored(self, y: Array, free: Array) -> Array:
-        """Return a state whose conserved integrals have their first values: y itself, if it does."""
+        """Return a state with the first values of the conserved integrals: y, if it has them."""
         correction, start = self._correction, self._start
         if not correction.conserves or self._floor is not None or not self._steady:
             return y
