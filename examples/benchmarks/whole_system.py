@@ -5,7 +5,6 @@ equal steps is timed over a few of them, and its time is scaled.
 """
 
 import math
-import warnings
 from functools import partial
 from unittest.mock import patch
 
@@ -27,27 +26,23 @@ EULER = WMethod(Tableau(a=[[0]], q=[[0]], b=[1], theta=1), Whole(1e-4))  # FiPy'
 STEPS = 4, 6, 8, 11, 16, 22, 32, 45, 64, 90
 
 
-def steps_needed(example, n, tolerance):
-    """Return ours on the grid itself, and implicit Euler's from its error on a coarse one."""
+def steps_needed(example, tolerance):
+    """Return ours and implicit Euler's, from their errors in time on 64² intervals."""
+    run = partial(solve, example.problem(64), (0, example.END))
+    exact = run(steps=160).values
 
-    def errors(intervals, fine):
-        run = partial(solve, example.problem(intervals), (0, example.END))
-        exact = run(steps=fine).values
+    def error(steps, method=None):
+        return np.abs(run(method, steps=steps).values - exact).max() / np.abs(exact).max()
 
-        def error(steps, method=None):
-            with warnings.catch_warnings(action="ignore"):
-                return np.abs(run(method, steps=steps).values - exact).max() / np.abs(exact).max()
-
-        return error
-
-    ours = first_within(STEPS, errors(n, 128), tolerance, True)
-    return ours, math.ceil(400 * errors(64, 128)(400, EULER) / tolerance)
+    return first_within(STEPS, error, tolerance, True), math.ceil(
+        400 * error(400, EULER) / tolerance
+    )
 
 
 def against_both(name, example, n, tolerance, by_py_pde, by_fipy):
-    ours, euler = steps_needed(example, n, tolerance)
+    ours, euler = steps_needed(example, tolerance)
     run = partial(solve, example.problem(n), (0, example.END), steps=ours)
-    took = [seconds(run) for _ in range(3)]
+    took = [seconds(run) for _ in range(2)]
     for peer, (count, step) in ("py-pde", by_py_pde(n)), ("FiPy", (euler, by_fipy(n, euler))):
         step()
         theirs = count * min(seconds(step) / step.count for _ in range(2))
@@ -137,7 +132,7 @@ def keller_segel_by_fipy(n, steps):
 
 def separation(n=256):
     peers = cahn_hilliard_by_py_pde, cahn_hilliard_by_fipy
-    yield from against_both("Cahn-Hilliard", cahn_hilliard, n, 1e-2, *peers)
+    yield from against_both("Cahn-Hilliard", cahn_hilliard, n, 1e-3, *peers)
 
 
 def chemotaxis(n=256):

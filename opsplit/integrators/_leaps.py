@@ -21,7 +21,9 @@ _SOARS = 100.0  # Growth of a field between two looks.
 _JUMPS = 0.15
 _SWINGS = 2  # After so many harmless changes of sign, a field is taken to oscillate.
 _RTOL = 3e-3  # Of the controller. At 1e-1 it would pass over a pole too.
-_MENDED, _WRONG = 0.01, 0.1  # Mean errors, over a field's size, that are mended and warned of.
+# Mean errors over a field's size. A few long steps may err by less than the second by design, so
+# only those that solve the whole system, which are dear anyway, are mended from the first on.
+_MENDED, _WRONG = 0.01, 0.1
 _TRACE = 1e-9  # A field under this share of the largest may be rounding.
 
 
@@ -73,7 +75,7 @@ class Leaps:
         mean, largest = (
             (one(error, self._fields) / sizes)[real].max() for one in (mean_sizes, maxima)
         )
-        if mean < _MENDED and largest < 1:
+        if mean < (_MENDED if self._implicit else _WRONG) and largest < 1:
             return
         self._march.y[:], self._swings = y, 0
         first = step.start == self._march.legs[0].start  # It has only passed an initial layer.

@@ -39,10 +39,6 @@ def tolerance(case):
 def test_a_drawn_problem_keeps_its_solution(release, seed):
     case, old = drawn.Case(seed), record(release / "drawn.json")[str(seed)]
     share = tolerance(case)
-    if seed == 7:  # The release's first step went astray, and is now mended.
-        found, exact = case.values(), np.array(case.converged().values())
-        assert np.abs(found - exact).max() < np.abs(old - exact).max() / 10
-        return
     if case.restepped:  # No stored result may be reused, and the limit of short steps must stay.
         assert revision(case.problem, plain_steps=True) >= 3
         case, old = case.converged(), record(release / "drawn_converged.json")[str(seed)]
