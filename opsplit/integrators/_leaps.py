@@ -18,12 +18,11 @@ from ._tolerance import Tolerance, mean_sizes
 _SOARS = 100.0  # Growth of a field between two looks.
 # Of a field's size: its mean change in a step that is looked at alone, as the first is. Where all
 # growth is implicit, half its largest change counts too. The bound doubles with each try.
+# A split method that the user has named is left to take such steps.
 _JUMPS = 0.15
 _SWINGS = 2  # After so many harmless changes of sign, a field is taken to oscillate.
 _RTOL = 3e-3  # Of the controller. At 1e-1 it would pass over a pole too.
-# Mean errors over a field's size. A few long steps may err by less than the second by design, so
-# only those that solve the whole system, which are dear anyway, are mended from the first on.
-_MENDED, _WRONG = 0.01, 0.1
+_MENDED, _WRONG = 0.02, 0.1  # Mean errors, over a field's size, that are mended and warned of.
 _TRACE = 1e-9  # A field under this share of the largest may be rounding.
 
 
@@ -44,7 +43,7 @@ class Leaps:
         soars = (maxima(after, self._fields) > _SOARS * sizes)[real].any()
         swings = self._swings < _SWINGS and (before[peaks] * after[peaks] < 0)[real].any()
         jumps = False
-        if step.taken == 1:
+        if step.taken == 1 and (self._implicit or self._march.driver.on_stall == "raise"):
             change = after - before
             largest = maxima(change, self._fields) / 2 if self._implicit else 0.0
             moved = np.maximum(mean_sizes(change.ravel(), self._fields), largest)
@@ -75,7 +74,7 @@ class Leaps:
         mean, largest = (
             (one(error, self._fields) / sizes)[real].max() for one in (mean_sizes, maxima)
         )
-        if mean < (_MENDED if self._implicit else _WRONG) and largest < 1:
+        if mean < _MENDED and largest < 1:
             return
         self._march.y[:], self._swings = y, 0
         first = step.start == self._march.legs[0].start  # It has only passed an initial layer.

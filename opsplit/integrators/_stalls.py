@@ -28,6 +28,7 @@ _LAGS = 2.0  # A field whose rate is so many times its speed gets a closer look.
 _STALLED = 0.25  # Of a step's motion. Such an error is that of a method of order 1.
 _ABSURD = 1e6  # Times a field's size. A residual so large needs no closer look.
 _STIFF = 5.0  # A mode is stiff if a solve shrinks it so many times.
+_LOUD = 5.0  # Ringing counts from so many times the least error on, since any kink rings a little.
 # With n equal steps, an error counts from this share of a field's size on, or from the second over
 # n², which few steps err by anyway. With controlled ones it counts from so many tolerances on.
 _FELT, _FEW, _TOLERANCES = 2e-4, 0.3, 20.0
@@ -100,7 +101,7 @@ class Stalls:
         sizes = np.maximum(self._sizes, mean_sizes(y, self._fields))
         stage = _Stage(jacobian, shift, solve, step.work.vectors(3), self._fields)
         felt = self._felt_of(sizes)
-        rings = not self._tolerance and stage.rings(np.maximum(felt, _STALLED * motion))
+        rings = not self._tolerance and stage.rings(np.maximum(_LOUD * felt, _STALLED * motion))
         unsolved = stage.left > np.maximum(stage.given / 2, _ABSURD * sizes)
         error = stage.error()
         stalls = (error > _STALLED * np.maximum(motion, stage.moved)) & (error > felt) | unsolved

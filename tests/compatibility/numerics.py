@@ -39,7 +39,7 @@ MILD = op.Model(0.5, 0.03, 0.2, -0.2, 0.1)
 HUMPED = replace(MILD, hump=(-0.3, 0.6, 0.8, 1))
 UNIFORM = "_NUMERICS in rates/_methods/_uniform.py", _uniform._NUMERICS
 ADAPTIVE = "_NUMERICS in rates/_methods/_ledger.py", _ledger._NUMERICS
-STEADY, MOVING, NONLINEAR = (
+STEADY, MOVING, NONLINEAR, CLOSED = (
     ("REVISIONS in pde/_solvers/_keys.py", revision) for revision in REVISIONS
 )
 CASES = {
@@ -51,6 +51,7 @@ CASES = {
     "moving data": (*MOVING, solved(t * u.d(x, y) / 2, op.Dirichlet(np.sin(t + x)), steps=4)),
     "step control": (*MOVING, solved(u * (1 - u), op.Neumann(0), rtol=1e-4)),
     "nonlinear diffusion": (*NONLINEAR, solved(u * u * u.d(x, x), op.Neumann(0), steps=4)),
+    "a conserved mass": (*CLOSED, solved(u.d(x), op.Neumann(0), (0, np.inf))),
 }
 
 

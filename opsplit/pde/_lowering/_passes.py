@@ -221,33 +221,25 @@ def place_diffusivities(equations: Equations, statement: Statement) -> Equations
 
     That entry holds ∂²u/∂x², which is huge where u is rough. As a factor of its own it would make
     long steps unstable. Kinetics between fields must stay in their block, so such terms are left.
-    In a term that the user made implicit, a single field's value joins some lines too.
     """
 
-    bounded = [name for name, ends in zip(statement.names, statement.ends, strict=True) if ends]
-
-    def placed(term: Term, field: str, coupled: bool) -> Term:
+    def placed(term: Term, field: str) -> Term:
         value, held = Unknown(field, (), False, None), Bundle(of=term.factors)._unknowns
-        axes = [name for name in bounded if value._but(names=(name, name)) in held]
-        if term.placed and term.placed.implicit:
-            if term.placed.along not in (None, *bounded):
-                raise ValueError(
-                    f"{term.label} is implicit along {term.placed.along}, which is no bounded axis"
-                )
-            axes += [] if coupled else [term.placed.along or x for x in bounded]
+        axes = (
+            name
+            for name, ends in zip(statement.names, statement.ends, strict=True)
+            if ends and value._but(names=(name, name)) in held
+        )
         alone = {one for one in held if one._pointwise} == {value}
-        if not (alone and axes) or (term.placed and not term.placed.implicit):
+        if not alone or (term.placed and not term.placed.implicit) or not (name := next(axes, "")):
             return term
-        new = value._but(place=CellFace(axes[0], 0, "own"))
+        new = value._but(place=CellFace(name, 0, "own"))
         factors = (
             rewrite(one, UNKNOWN, lambda x: new if x is value else x) for one in term.factors
         )
         return term.but(factors=tuple(factors))
 
-    return [
-        one._replace(terms=[placed(x, one.name, one.coupled) for x in one.terms])
-        for one in equations
-    ]
+    return [one._replace(terms=[placed(x, one.name) for x in one.terms]) for one in equations]
 
 
 PASSES = (

@@ -32,7 +32,7 @@ from .._symbolic import (
     walk,
 )
 
-REVISIONS = 1, 2, 3  # Of the numerics. See `revision`.
+REVISIONS = 1, 2, 3, 4  # Of the numerics. See `revision`.
 
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
 _DEEPEST, _LONGEST = 500, 100_000  # A part with more levels or letters is named by a digest.
@@ -130,15 +130,25 @@ def _digest(data: bytes, length: int = 16) -> str:
     return hashlib.sha256(data).hexdigest()[:length]
 
 
-def revision(problem: Problem, plain_steps: bool) -> int:
+def revision(problem: Problem, plain_steps: bool, steady: bool = False) -> int:
     """Return the last revision of the numerics that changed a solve's results.
 
     Stored results of earlier revisions are not used. Revision 2 covers data in t, a periodic
     seam, sums of conditions, and steps that are not `plain`: controlled, or halved beside
-    `t_eval`. For revision 3, see `_restepped_in_3` and `_reread_in_3`.
+    `t_eval`. For revision 3, see `_restepped_in_3` and `_reread_in_3`. Revision 4 covers
+    nonlinear or coupling derivatives that the user made implicit, and `steady` states that may
+    conserve an integral.
     """
     statement = problem._statement
     nodes = walk(statement.formulas())
+    asked = (x for own in problem._form.rest.terms for x in own if x.placed and x.placed.implicit)
+    closed = (
+        all(x.kind != "dirichlet" for pair in own.faces for x in pair) for own in statement.fields
+    )
+    if any(x._directions for one in asked for x in Bundle(of=one.factors)._unknowns) or (
+        steady and any(closed)
+    ):
+        return REVISIONS[3]
     if _restepped_in_3(problem._form) or _reread_in_3(statement, nodes):
         return REVISIONS[2]
     periodic = any(pair and pair[0].kind == "periodic" for pair in statement.fields[0].faces)

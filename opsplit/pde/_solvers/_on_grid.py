@@ -87,7 +87,7 @@ class OnGrid:
             points = None if self.points is None else self.points.tolist()
             thinned = self.points is not None and self.options.get("t_eval") is not None
             plain = self.options.get("steps") is not None and not thinned
-            numerics = f"pde {revision(self.problem, plain)}" + ", tied" * self.tied
+            numerics = f"pde {revision(self.problem, plain, self.steady)}" + ", tied" * self.tied
             known = problem_key(self.problem)
             key = repr((numerics, key, known, self.t_span, method, options, points, self.degree))
         return Components(self, self.cost, self.memory, key, 0 if self.points is None else None)

@@ -101,5 +101,9 @@ def explicit(terms: Any) -> Expression:
 
 
 def implicit(terms: Any, along: Expression | None = None) -> Expression:
-    """Put these terms into the part of their axis, or a function of u into that of `along`."""
+    """Put these terms into the part of their axis, or a multiple of u into that of `along`.
+
+    A nonlinear term without a derivative is implicit anyway where it decays. Its growth stays
+    explicit, since steps must follow that in any case.
+    """
     return Placed(True, None if along is None else name_of(along), of=(wrap(terms),))
