@@ -1,8 +1,9 @@
-"""Telling whether equal steps have followed a nonlinear solution through a sudden change.
+"""Telling whether equal steps have followed a solution through a sudden change.
 
 A linearly implicit step can pass over a pole and land on its other side, or soar and come to rest.
-Nothing later shows that, and half steps may do the same. So where a field leaps, the controller
-goes the same way again. It stops at a true pole, and its state replaces one that went astray.
+With the whole Jacobian it even damps a mode that grows too fast for it. Nothing later shows that,
+and half steps may do the same. So where a field leaps, the controller goes the same way again. It
+stops at a true pole, and its state replaces one that went astray.
 """
 
 import numpy as np
@@ -16,21 +17,24 @@ from ._stability import StabilityWarning
 from ._tolerance import Tolerance, mean_sizes
 
 _SOARS = 100.0  # Growth of a field between two looks.
-# Of a field's size: its mean change in a step that is looked at alone, as the first is. Where all
-# growth is implicit, half its largest change counts too. The bound doubles with each try.
-# A split method that the user has named is left to take such steps.
-_JUMPS = 0.15
-_SWINGS = 2  # After so many harmless changes of sign, a field is taken to oscillate.
+_JUMPS = 0.15  # A field's mean change in one step, over its size. It doubles with each try.
+_SWINGS = 2  # After so many harmless reversals, a field is taken to oscillate.
+_AGAINST = -0.1  # The cosine between a step and the rate, below which the step has turned back.
+_MOVES = 1e-4  # A smaller change of a field, over its size, has no direction to speak of.
 _RTOL = 3e-3  # Of the controller. At 1e-1 it would pass over a pole too.
-_MENDED, _WRONG = 0.02, 0.1  # Mean errors, over a field's size, that are mended and warned of.
+_MENDED = 0.05  # The mean error, over a field's size, from which the controller's state is taken.
+_WRONG = 0.1  # The one from which there is a warning too.
 _TRACE = 1e-9  # A field under this share of the largest may be rounding.
 
 
 class Leaps:
-    """Keeps the state of the last look. `implicit` says that the steps take growth implicitly."""
+    """Takes any stretch of equal steps in which a field changed abruptly again, with step control.
 
-    def __init__(self, march: March, implicit: bool) -> None:
-        self._march, self._implicit, self._jumps, self._swings = march, implicit, _JUMPS, 0
+    `unsplit` says that the steps solve with the whole Jacobian. Each of those is looked at alone.
+    """
+
+    def __init__(self, march: March, unsplit: bool) -> None:
+        self._march, self._unsplit, self._jumps, self._swings = march, unsplit, _JUMPS, 0
         self._fields, self._before = march.driver.fields, march.y.copy()
         self._judged = np.arange(self._fields) < self._fields - march.driver.hidden
 
@@ -39,28 +43,55 @@ class Leaps:
         before, after = (y.reshape(self._fields, -1) for y in (self._before, self._march.y))
         peaks = np.arange(self._fields), np.abs(before).argmax(axis=1)
         sizes = np.abs(before[peaks])
-        real = self._judged & (sizes > _TRACE * sizes[self._judged].max()) & (step.length > 0)
+        real = self._judged & (sizes > _TRACE * sizes[self._judged].max())
+        if not real.any() and step.taken == 1 and step.end == self._march.legs[-1].end:
+            real = self._judged  # One step from nothing to the end gets no later look.
+        if not (step.length and real.any()):
+            return
         soars = (maxima(after, self._fields) > _SOARS * sizes)[real].any()
-        swings = self._swings < _SWINGS and (before[peaks] * after[peaks] < 0)[real].any()
-        jumps = False
-        if step.taken == 1 and (self._implicit or self._march.driver.on_stall == "raise"):
-            change = after - before
-            largest = maxima(change, self._fields) / 2 if self._implicit else 0.0
-            moved = np.maximum(mean_sizes(change.ravel(), self._fields), largest)
-            jumps = bool((moved > self._jumps * sizes)[real].any())
+        flips = (before[peaks] * after[peaks] < 0)[real].any()
+        swings = self._swings < _SWINGS and (flips or self._turned_back(step, sizes, real))
+        jumps = step.taken == 1 and (self._moved() > self._jumps * sizes)[real].any()
         if soars or swings or jumps:
             self._swings, self._jumps = self._swings + swings, self._jumps * (1 + jumps)
-            self._compare(step, sizes, real)
+            self._compare(step, sizes, real, cautious=bool(swings))
 
     def remember(self) -> None:
         """Keep the present state."""
         self._before[:] = self._march.y
 
-    def _compare(self, step: Step, sizes: Array, real: Array) -> None:
+    def _moved(self) -> Array:
+        """Return how far each field has moved. A split that the user named may move as it likes."""
+        if not (self._unsplit or self._march.driver.on_stall == "raise"):
+            return np.zeros(self._fields)
+        change = self._march.y - self._before
+        largest = maxima(change, self._fields) / 2 * self._unsplit
+        return np.maximum(mean_sizes(change, self._fields), largest)
+
+    def _turned_back(self, step: Step, sizes: Array, real: Array) -> bool:
+        """Return whether a step went against the rate, as it does where it damps a growing mode."""
+        if not self._unsplit:
+            return False
+        driver, rate = self._march.driver, np.empty_like(self._before)
+        driver.system.rate(step.start, self._before, rate, 1.0)
+        rate *= 1 if driver.mass is None else driver.mass
+        rate, change = (
+            one.reshape(self._fields, -1)[real] / (sizes[real, None] + 1e-300)
+            for one in (rate, (self._march.y - self._before) * (rate != 0))
+        )
+        with np.errstate(all="ignore"):
+            cosine = np.vdot(rate, change).real / np.linalg.norm(rate) / np.linalg.norm(change)
+        return bool(cosine < _AGAINST and np.abs(change).max() > _MOVES)
+
+    def _compare(self, step: Step, sizes: Array, real: Array, cautious: bool) -> None:
+        """Go the way again. A `cautious` controller starts with a short step, not with theirs."""
         driver, y, end = self._march.driver, self._before, step.start + step.length
-        t = step.start - (step.taken - 1) * step.length
+        t, first_step = (
+            step.start - (step.taken - 1) * step.length,
+            None if cautious else step.length,
+        )
         tolerance = Tolerance(_RTOL, None, y, _RTOL, fields=self._fields, hidden=driver.hidden)
-        control = Controller(driver, y, tolerance, step.length, first_step=step.length)
+        control = Controller(driver, y, tolerance, step.length, first_step)
         driver.impose(t, y)
         driver.reconcile(t, y)
         control.begin(t, y, [end])

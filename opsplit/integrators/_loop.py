@@ -98,7 +98,7 @@ def integrate(
         raise ValueError(f"y0 has {y.size} entries, but the operator has shape {shape}")
     if not isinstance(method, Method):
         raise ValueError(f"method must be a method object such as AMFR_W2, not {method!r}")
-    if not (whole := needs(method).factors == "whole") and driver.mass is not None:
+    if not (whole := needs(method).whole) and driver.mass is not None:
         raise ValueError(
             "constraints, and derivatives of order 3 or more, need the whole system solved; leave "
             "the method out, or give WHOLE_W4"
@@ -136,8 +136,9 @@ def integrate(
         kept[0] = y
     taken, growth = 0, Growth(march, size, controlled=control is not None)
     stalls = Stalls(driver, y, end, tolerance, count or 1)
-    ours = whole or needs(method).kernels_only  # A user's own step may not converge as it shrinks.
-    leaps = Leaps(march, whole) if driver.nonlinear and ours and not control else None
+    # A user's own step may not converge as it shrinks, so the controller cannot check it.
+    may_leap = whole or (driver.nonlinear and needs(method).kernels_only)
+    leaps = Leaps(march, whole) if may_leap and not control else None
     run = 1 if hook else _run(y.size, steps or 0)
     for step in march.controlled(control) if control else march.fixed(usual, run):
         taken, t = taken + step.taken, step.end

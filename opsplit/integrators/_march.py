@@ -107,7 +107,7 @@ class March:
     @cached_property
     def _damping(self) -> Method:
         """A method that removes the stiffest modes, and uses a split only if the main one does."""
-        if needs(self.method).factors == "whole":
+        if needs(self.method).whole:
             return WMethod(FOUR_STAGE, self.method.w)  # type: ignore[attr-defined]
         return _DAMPED
 

@@ -25,6 +25,11 @@ class Needs(NamedTuple):
     kernels_only: bool = False
     factors: Factors | None = None
 
+    @property
+    def whole(self) -> bool:
+        """Whether it solves with the whole Jacobian."""
+        return self.factors == "whole"
+
 
 _declared: dict[Any, Needs] = {}  # Not an attribute, which `functools.wraps` would copy.
 

@@ -29,12 +29,13 @@ _STALLED = 0.25  # Of a step's motion. Such an error is that of a method of orde
 _ABSURD = 1e6  # Times a field's size. A residual so large needs no closer look.
 _STIFF = 5.0  # A mode is stiff if a solve shrinks it so many times.
 _LOUD = 5.0  # Ringing counts from so many times the least error on, since any kink rings a little.
-# With n equal steps, an error counts from this share of a field's size on, or from the second over
-# n², which few steps err by anyway. With controlled ones it counts from so many tolerances on.
-_FELT, _FEW, _TOLERANCES = 2e-4, 0.3, 20.0
-# Controlled steps crawl if so many lie ahead, and they have stopped growing. Then one so many times
-# as long is tried with the whole system, which repays its cost. A large system waits longer.
-_AHEAD, _LONGER, _PATIENCE, _POINTS_PER_STEP = 1500, 48, 32, 2000
+_FELT = 2e-4  # With equal steps, an error counts from this share of a field's size on.
+_FEW = 0.3  # With n of them it must also pass this share over n², which few steps err by anyway.
+_TOLERANCES = 20.0  # With controlled steps, it counts from so many tolerances on.
+_AHEAD = 1500  # Controlled steps crawl if so many lie ahead, and they have stopped growing.
+_LONGER = 48  # A step with the whole system repays its cost if it is so many times as long.
+_PATIENCE = 32  # Steps before one such is tried,
+_POINTS_PER_STEP = 2000  # and one more for each so many points, since the try costs more then.
 _ROUGH = 1e-4  # The error of that step's iterated solves.
 
 

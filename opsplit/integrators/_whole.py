@@ -17,13 +17,14 @@ _SMALL = 5000  # Unknowns. On so few, an LU is quicker than GMRES with a split t
 
 @dataclass(frozen=True)
 class Whole:
-    """W = F′, by iteration or by a sparse LU, whichever is cheaper. It never stalls.
+    """W = F′, by a sparse LU on a small system, and else by iteration. It never stalls.
 
     It is the only choice that takes constraints. On any split, the iteration is GMRES with the
     split's factors as its preconditioner. A `Problem` brings multigrid too.
 
     Attributes:
-        rtol: The relative error of each iterated solve. The default suits the steps.
+        rtol: The relative error of each iterated solve. By default it is the run's `rtol`, or
+            0.1/steps³, kept between 1e-11 and 1e-4.
     """
 
     rtol: float | None = None

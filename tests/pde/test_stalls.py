@@ -1,6 +1,7 @@
 """A split that stalls is noticed, and a run that blows up is not returned."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -152,7 +153,7 @@ def test_implicit_holds_nonlinear_and_coupling_terms(equations):
         problem = op.Problem(equations(place), {x: AXIS}, initial, op.Periodic())
         return op.solve(problem, (0, 0.1), method, steps=steps).values
 
-    exact = solved(op.explicit, WMethod(TWO_STAGE, Whole()), 20)
+    exact = solved(op.explicit, WMethod(TWO_STAGE, op.integrators.Exact()), 20)
     assert_allclose(solved(op.implicit, op.AMFR_W2, 20), exact, atol=1e-5)
 
 
@@ -186,5 +187,21 @@ def test_rounding_that_loses_mass_gets_a_warning():
     problem = op.Problem(
         (k * u.d(x)).d(x) + (k * u.d(y)).d(y), {x: AXIS, y: AXIS}, x * y, op.Flux(0)
     )
-    with pytest.warns(UserWarning, match="rounding has changed a conserved integral"):
-        op.solve(problem, (0, 3), steps=20)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        found = op.solve(problem, (0, 3), steps=20)
+    assert found.integral() != pytest.approx(0.25, rel=1e-5)
+    assert any("rounding has changed a conserved integral" in str(one.message) for one in said)
+
+
+@pytest.mark.parametrize(("growth", "steps"), [(100, 10), (60, 4), (300, 10), (30, 5)])
+@pytest.mark.parametrize("method", [None, op.WHOLE_W4])
+def test_growth_that_the_steps_would_damp(growth, steps, method):
+    problem = op.Problem(u.d(x, x) + growth * u, {x: AXIS}, np.sin(np.pi * x), op.Dirichlet(0))
+    with suppress(BlowUpError), warnings.catch_warnings(action="ignore"):
+        found = op.solve(problem, (0, 1), method, steps=steps)(0.5)
+        assert np.log(found) == pytest.approx(growth - RATE, rel=0.02)
+
+
+def test_one_step_from_nothing_over_a_pole():
+    with pytest.raises(BlowUpError):
+        op.solve(op.Problem(u.d(x, x) + 1 + u**2, {x: AXIS}, 0, op.Neumann()), (0, 3), steps=1)

@@ -4,10 +4,23 @@ import math
 
 import numpy as np
 
+from ..._advice import advise
 from .._discrete import SemiDiscrete, widths
 from .._symbolic import Array
 
+LOST = 2e-6  # A conserved integral may change by this share.
+
 _ROUNDING = 1e-14  # Of the integral of a rate's size, on a rough state.
+
+
+def check_integrals(system: SemiDiscrete, t: float, first: Array, last: Array) -> None:
+    """Warn if a conserved integral differs between two states."""
+    if (lost := lost_share(system, t, first, last)) > LOST:
+        advise(
+            "mass",
+            f"rounding has changed a conserved integral by a share of {lost:.1g}, since the rates "
+            "differ too much; lessen the largest, or use a coarser grid or shorter steps",
+        )
 
 
 def lost_share(system: SemiDiscrete, t: float, first: Array, last: Array) -> float:

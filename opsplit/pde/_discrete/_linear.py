@@ -36,7 +36,7 @@ class LinearPart:
     """y′ = A(t)·y + b(t), in which Dirichlet nodes stand still.
 
     A `trusted` part is known to be parabolic, and is built anew for each time. One that is not
-    `whole` is only a part of its field's diffusion, and so cannot be judged alone.
+    `complete` is only a part of its field's diffusion, and so cannot be judged alone.
 
     Attributes:
         terms: Returns the linear terms at a time.
@@ -53,13 +53,13 @@ class LinearPart:
         span: tuple[float, float],
         workers: int,
         trusted: bool,
-        whole: bool,
+        complete: bool,
     ) -> None:
         self.mesh, self._start, self._workers, self._judged = (
             mesh,
             span[0],
             workers,
-            whole and not trusted,
+            complete and not trusted,
         )
         self.time_dependent = mesh.field.linear.time_dependent
         self._constant = [term for term in mesh.field.sources if not term.time_dependent]

@@ -1,6 +1,8 @@
 """Judging a field's highest derivatives where its linear terms are only a part of them."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 
@@ -42,14 +44,18 @@ def check_principal_parts(data: Data, terms: Couplings, t: float, slack: float) 
 def _has_higher_order(
     data: Data, terms: Couplings, row: int, name: str, t: float, slack: float
 ) -> bool:
-    """Check a field's third and fourth derivatives along an axis. Return if it has a fourth."""
-    mesh = data.meshes[row]
-    third, fourth = (_through_constraints(data, terms, row, name, order) for order in (1, 2))
-    lowest, highest = extremes(fourth)
-    if highest > slack * max(highest, -lowest) and not mesh.field.constraint:
+    """Check a field's derivatives of order 3 or more along an axis. Return if any is even."""
+    mesh, symbol = data.meshes[row], _symbol(data, terms, name, (row,))
+    order = max(
+        (n for n, values in symbol.items() if n > 2 and n % 2 == 0 and values.any()), default=0
+    )
+    third, sign = symbol[3], 1 if order % 4 else -1
+    lowest, highest = extremes(sign * symbol[order])
+    if order and lowest < -slack * max(highest, -lowest) and not mesh.field.constraint:
+        wrong, right = ("positive", "negative")[::-sign]
         raise ValueError(
-            f"the fourth derivative of {mesh.field.name} along {name} has a positive coefficient "
-            f"at t = {t:g}, so it runs backwards in time; it must be negative"
+            f"the derivative of order {order} of {mesh.field.name} along {name} has a {wrong} "
+            f"coefficient at t = {t:g}, so it runs backwards in time; it must be {right}"
         )
     faces = mesh.faces_of(mesh.names.index(name)) if third.any() else []
     for face in sorted(faces, key=lambda face: face.boundary.inner is not None):
@@ -60,26 +66,35 @@ def _has_higher_order(
             continue
         if not two and inwards.max() > 0 and any(x.boundary.inner for x in mesh.faces):
             raise ValueError(f"by its sign, {whose} needs its two conditions on {face}")
-        if two and inwards.max() < 0 and not fourth.any():
+        if two and inwards.max() < 0 and not order:
             advise(
                 ("third", str(face)),
                 f"by its sign, {whose} takes one condition on {face}; with two, the solution "
                 "zigzags unless it meets both anyway",
             )
-    return bool(fourth.any())
+    return bool(order)
 
 
-def _through_constraints(data: Data, terms: Couplings, row: int, name: str, order: int) -> Array:
-    """Return the coefficient of a derivative of a field's second, which constraints hold."""
-    total = np.zeros((1,) * data.meshes.grid.ndim)
+def _symbol(data: Data, terms: Couplings, name: str, chain: tuple[int, ...]) -> dict[int, Array]:
+    """Return the coefficients, by order, of a field's derivatives along a variable in an equation.
+
+    The field is the first of a `chain`, and the equation that of its last. Any other field that a
+    pointwise constraint defines is put in.
+    """
+    found: dict[int, Array] = defaultdict(lambda: np.zeros((1,) * data.meshes.grid.ndim))
     for other, mesh in enumerate(data.meshes):
-        outer = with_derivative(terms[row, other], *[name] * order)
-        inner, own = with_derivative(terms[other, row], name, name), terms[other, other]
-        if mesh.field.constraint and outer and inner and not any(x.unknown.names for x in own):
-            with np.errstate(all="ignore"):
-                both = coefficient(mesh, outer) * coefficient(mesh, inner)
-                total = total - np.nan_to_num(both / coefficient(mesh, own), posinf=0, neginf=0)
-    return total
+        own, inner = terms[other, other], {0: np.ones(1)}
+        if other != chain[0]:
+            if other in chain or not mesh.field.constraint or any(x.unknown.names for x in own):
+                continue
+            if not (own and terms[chain[-1], other]):
+                continue
+            pivot = np.where(coefficient(mesh, own), coefficient(mesh, own), np.inf)
+            inner = {n: -x / pivot for n, x in _symbol(data, terms, name, (*chain, other)).items()}
+        for order, (more, values) in product(range(3), inner.items()):
+            if outer := with_derivative(terms[chain[-1], other], *[name] * order):
+                found[order + more] = found[order + more] + coefficient(mesh, outer) * values
+    return found
 
 
 def _oriented(mesh: Mesh, terms: list[BoundTerm]) -> list[BoundTerm]:

@@ -46,6 +46,7 @@ class SemiDiscrete:
     Attributes:
         parts: Each field's A and b.
         mass: The diagonal of M, if there are constraints: 0 in their rows, and else 1.
+        nonlinear: Whether N′ changes with the state or with the time.
         rest: N, unless the system is one linear field whose sources are constant.
     """
 
@@ -69,6 +70,7 @@ class SemiDiscrete:
         needed = self._has_rest or self._linearised
         self.rest = RestPart(self.data, workers, all_implicit) if needed else None
         self.differentiates = bool(self.rest and self.rest.differentiates)
+        self.nonlinear = bool(self.rest and self.rest.linearisation.kept)
         self._constant: Jacobian | None = None
         self.mass = self._mass() if self.form.constrained else None
 

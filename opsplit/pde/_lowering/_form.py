@@ -143,12 +143,12 @@ def lower(structure: Statement) -> Form:
 
 def _lowered(statement: Statement) -> Form:
     check_symbols(statement)
-    whole = with_hidden_fields(statement)
-    equations = expand_terms(whole)
+    extended = with_hidden_fields(statement)
+    equations = expand_terms(extended)
     for apply in PASSES:
-        equations = apply(equations, whole)
-    fields = [_field_form(*pair, whole) for pair in zip(equations, whole.fields, strict=True)]
-    return Form(statement, equations, fields, rest_of(equations, whole))
+        equations = apply(equations, extended)
+    fields = [_field_form(*pair, extended) for pair in zip(equations, extended.fields, strict=True)]
+    return Form(statement, equations, fields, rest_of(equations, extended))
 
 
 def _field_form(equation: Equation, field: Field, statement: Statement) -> FieldForm:

@@ -46,7 +46,7 @@ class _HiddenFields:
         [bracket] = node._arguments
         if order_of(bracket) > 1:
             # A flux that holds a third derivative stays a flux, or its differences would be wide.
-            deeper = any(one.names and self._is_hidden(one) for one in bracket._unknowns)
+            deeper = any(len(one.names) == 1 and self._is_hidden(one) for one in bracket._unknowns)
             bracket = rewrite(bracket, UNKNOWN, self._second) if deeper else self._field(bracket)
         if self._plain and self._is_hidden(bracket) and not node.upwind:
             return bracket._but(names=tuple(sorted((*bracket.names, node.along))))

@@ -27,7 +27,8 @@ class OnGrid:
     """The description of a solve that travels to a worker. One extra level refines the steps.
 
     If the steps are `tied`, each level of a bounded axis halves them too. A span without an end
-    stands for the steady state. A whole field has one more entry if it took the whole system.
+    stands for the steady state. The values on a full grid get one more entry, as a mark, if the
+    steps were not split.
     """
 
     problem: Problem

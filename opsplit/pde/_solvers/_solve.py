@@ -25,15 +25,13 @@ from ...integrators import (
     integrate,
 )
 from ...integrators._internal import StalledError, checked_max_step, needs, output_times, watched
-from .._analysis import lost_share, review
+from .._analysis import check_integrals, review
 from .._discrete import Meshes, bytes_for, meshes_of
 from .._lowering import Form
 from .._problem import Problem
 from .._results import Part, Solution
 from .._stepping import Interior, Monitor, Stepper
 from .._symbolic import Array, field_name
-
-_LOST = 1e-5  # A conserved integral may change by this share.
 
 
 class Stepping(NamedTuple):
@@ -187,7 +185,7 @@ def _run(
     stepper = Stepper.for_run(meshes, problem._values, span, method, threads, problem._trusted)
     system, steps, hook = stepper.equations, stepping.steps, stepping.hook
     monitor, interior = Monitor(system, span, turn), None
-    split = not (isinstance(method, Method) and needs(method).factors == "whole")
+    split = not (isinstance(method, Method) and needs(method).whole)
     if split and halvings is None and isinstance(steps, Integral) and steps > 0:
         monitor.dt = min((span[1] - span[0]) / steps, checked_max_step(stepping.max_step))
     if split and isinstance(steps, int) and not hook:
@@ -216,15 +214,8 @@ def _run(
     path = replace(path, y=interior.restore(path.y)) if interior else path
     if not problem._trusted and span[1] > span[0]:
         review(system, path.t[-1], path.y[-1], wiggles=alone)
-    if (
-        not (split or hook)
-        and (lost := lost_share(system, span[0], stepper.initial(), path.y[-1])) > _LOST
-    ):
-        advise(
-            "mass",
-            f"rounding has changed a conserved integral by a share of {lost:.1g}, since the rates "
-            "differ too much for such long steps; lessen the largest, or take more steps",
-        )
+    if not (split or hook):  # Constraints take no part in an integral, so their guess will do.
+        check_integrals(system, span[0], system.data.initial(span[0]), path.y[-1])
     stepper.leave()
     return path
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ...combination import Runner
 from ...combination._internal import require
 from ...integrators import WHOLE_W4
 from ...integrators._internal import RESTART, Controller, Tolerance
-from .._analysis import lost_share, review
+from .._analysis import LOST, check_integrals, lost_share, review
 from .._discrete import SemiDiscrete, bytes_for, meshes_of
 from .._problem import Problem
 from .._results import Solution
@@ -23,7 +22,6 @@ from ._solve import advising, gathered, levels_of, shape_of, solution_of
 KRYLOV_VECTORS = RESTART + 8  # With those of Newton's method and the cycle.
 
 _RTOL = 1e-9  # Newton's last digits are cheap, so the default is far below any grid's error.
-_LOST = 1e-6  # A conserved integral may change by this share.
 _PATH, _MOST_STEPS = 1e-6, 400  # The tolerance of steps in time, and how many may be taken.
 _CALM = 3  # Steps in a row that change nothing. Each takes off more of what is left.
 
@@ -99,27 +97,32 @@ def _steady_state(system: SemiDiscrete, first: Array, rtol: float) -> Array:
     with withholding() as warnings:
         try:
             found = newton.solve(0.0, first)
-            if not newton.undecided and _lost(system, newton, first, found) < _LOST:
+            lost = not newton.isolated and lost_share(system, 0.0, first, found) > LOST
+            if not (newton.undecided or lost):
                 return found
         except RuntimeError as error:
             failure = error
         earlier = len(warnings)
-        with suppress(FloatingPointError, RuntimeError):
+        try:
             solver.linearise(0.0, first)
             later = newton.solve(0.0, _relaxed(system, first, newton.first_step()), first)
-            if found is None or not newton.isolated:  # Else time has left an unstable state.
-                del warnings[:earlier]
-                found, earlier = later, len(warnings)
-        del warnings[earlier:]
-    if found is None:
-        raise failure  # type: ignore[misc]
-    if (lost := lost_share(system, 0.0, first, found)) > _LOST:
-        advise("mass", f"rounding has changed a conserved integral by a share of {lost:.1g}")
+        except (FloatingPointError, RuntimeError):
+            del warnings[earlier:]
+            if found is None:
+                raise failure from None  # type: ignore[misc]
+            advise(
+                "undecided",
+                "this steady state may be one of many side by side, and steps in time did not "
+                "show which the equation reaches; compare it with solve over a long span",
+            )
+        else:
+            # If time leads to an isolated state, it has left an unstable one, which was asked for.
+            unstable = found is not None and newton.isolated
+            del warnings[slice(earlier, None) if unstable else slice(earlier)]
+            found = found if unstable else later
+    assert found is not None
+    check_integrals(system, 0.0, first, found)
     return found
-
-
-def _lost(system: SemiDiscrete, newton: Newton, first: Array, last: Array) -> float:
-    return 0.0 if newton.isolated else lost_share(system, 0.0, first, last)
 
 
 def _relaxed(system: SemiDiscrete, first: Array, time_scale: float) -> Array:

@@ -54,7 +54,8 @@ class Field(NamedTuple):
     Attributes:
         constraint: Whether the right-hand side is zero, in place of being the field's rate.
         hidden: Whether the lowering has added the field.
-        walls: The axis and the end of each face on which that alone is so.
+        walls: The axis and the end of each face on which the field has no time derivative,
+            because another field's constraint holds there.
     """
 
     name: str

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...integrators import BlowUpError, System
 from .._discrete import SemiDiscrete
-from .._symbolic import UNKNOWN, Array, Bundle, Call, Unknown, derivative, find
+from .._symbolic import UNKNOWN, Array, Bundle, Call, Unknown, derivative, find, product_of
 
 
 class Branch:
@@ -25,8 +25,9 @@ class Branch:
         pairs = zip(system.form.fields, system.form.rest.formulas, strict=True)
         [(field, formula), *others] = [one for one in pairs if one[0].constraint]
         own = Unknown(field.name, (), False, None)
+        formula = sum((product_of(one.term.parts) for one in field.linear.terms), formula)
         slope = derivative(formula, own)
-        if others or field.linear.terms or not all(one._pointwise for one in formula._unknowns):
+        if others or not all(one._pointwise for one in formula._unknowns):
             return None
         if slope is None or own not in slope._unknowns:
             return None

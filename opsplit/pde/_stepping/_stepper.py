@@ -38,7 +38,7 @@ class Stepper(Driver):
         self.equations, self._span = system, span
         self.fields, self.graded = len(system.meshes), system.form.has_obstacle
         self.mass, self.hidden = system.mass, self.fields - len(system.form.statement.fields)
-        self.nonlinear = bool(system.rest and system.rest.linearisation.kept)
+        self.nonlinear = system.nonlinear
         self._constraints = None if system.mass is None else Constraints(system)
         self._in_place: dict[Needs, _InPlace] = {}
         self._lasting: dict[str, Workspace] | None = None
@@ -121,7 +121,7 @@ class Stepper(Driver):
     ) -> int:
         """Advance y in place by one equal step or more, up to so many, and return how many."""
         system: Any = self.equations
-        if (need := needs(method)).factors == "whole":
+        if (need := needs(method)).whole:
             system = SimpleNamespace(
                 rate=system.rate, jacobian=self._whole.at, time_derivative=system.time_derivative
             )
@@ -131,7 +131,7 @@ class Stepper(Driver):
             system = self._in_place[need]
             most = system.prepare(t, dt, most)
         if self._obstacles:
-            self._obstacles.solver = self._whole.solver if need.factors == "whole" else None
+            self._obstacles.solver = self._whole.solver if need.whole else None
             self._obstacles.prepare(t, y)
         return advance(method, system, t, y, dt, work, most, self._around)
 

@@ -16,7 +16,7 @@ def settled(solver: WholeSolver, dt: float, y: Array, floor: Array, push: Array)
     have to pull. The edge of the contact may move by only a node each time.
     """
     system, sizes = solver.system, maxima(y, solver.fields)
-    diagonal = 2 / dt * (np.ones(y.size) if system.mass is None else system.mass)
+    diagonal = 2 / dt * solver.mass
     least, held = floor - y, ((push > 0) | (y < floor)) & (system.free > 0)
     if not held.any():
         return y

@@ -40,10 +40,11 @@ class Newton:
     """Solves F = 0 to a relative tolerance.
 
     Args:
-        solver: That of the system.
+        solver: Holds the system and its Jacobian.
         rtol: The error allowed in each field, over its largest value.
         free: To solve constraints alone, 1 on their nodes. The default is a steady state.
-        signs: Then M for the steps in time.
+        signs: With `free`, the diagonal of M for steps in a false time: ±1, so that each
+            constraint relaxes.
 
     Attributes:
         undecided: Whether the last result may be one of many steady states side by side, and no
@@ -59,11 +60,11 @@ class Newton:
     ) -> None:
         self._solver, self._system, self._rtol = solver, (system := solver.system), rtol
         self._steady, self._free = free is None, system.free if free is None else free
-        mass = np.ones(self._free.size) if system.mass is None else system.mass
-        self._correction = Correction(solver, mass if signs is None else signs)
+        self._mass = solver.mass if signs is None else signs
+        self._correction = Correction(solver, self._mass)
         obstacle = self._steady and system.form.has_obstacle
         self._floor = system.data.obstacles(0.0) if obstacle else None
-        self._mass, self._examined = mass if signs is None else signs, -1
+        self._examined, self._limit = -1, 0.0  # The version of F′; the error from rounding.
 
     def solve(self, t: float, y: Array, origin: Array | None = None) -> Array:
         """Return the solution that the iteration reaches from y, which came from some `origin`."""
@@ -128,7 +129,7 @@ class Newton:
 
     @property
     def _linear(self) -> bool:
-        return not getattr(self._solver.jacobian, "kept", None)
+        return not self._system.nonlinear
 
     def _examine(self, y: Array, free: Array, final: bool) -> None:
         """Look for a null space of F′, unless that is known. Constraints must end without one."""

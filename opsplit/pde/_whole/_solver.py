@@ -37,13 +37,17 @@ class WholeSolver:
         sweeps_first: Whether to try the split's sweeps before anything is assembled.
 
     Attributes:
+        mass: The diagonal of M.
         version: A number that changes when F′ does.
-        ways: The preconditioners that have not failed yet, the cheapest first.
+        ways: The preconditioners that may serve, the cheapest first.
+        failed: The shortest step in time for which each of those has failed, if any.
     """
 
     def __init__(self, system: SemiDiscrete, sweeps_first: bool = False) -> None:
         self.system, self.fields, self.version = system, len(system.meshes), 0
         self.jacobian: Any = None
+        self.mass = np.ones(system.meshes.size) if system.mass is None else system.mass
+        self.failed: dict[Way, float] = {}
         self._grid = grid = system.meshes.grid
         self._seams, self._multigrid = Seams(grid, system.meshes[0].periodic), list[Multigrid]()
         band = grid.size * (grid.size / max(grid.shape))
@@ -58,7 +62,7 @@ class WholeSolver:
         last = self.jacobian if isinstance(self.jacobian, Jacobian) else None
         jacobian = self.system.jacobian(t, y, last=last)
         self._at = t, y
-        if jacobian is not self.jacobian or getattr(jacobian, "kept", None):
+        if jacobian is not self.jacobian or self.system.nonlinear:
             self.jacobian, self.version = jacobian, self.version + 1
             vars(self).pop("blocks", None)
             vars(self).pop("sums", None)
@@ -78,12 +82,15 @@ class WholeSolver:
             sums[row, column] = sums.get((row, column), 0.0) + row_sums(term, self._grid)
         return sums
 
-    def rows(self, units: Array, own: bool = False) -> Array:
-        """Return |F′| times a state whose fields have some sizes; if asked, each field's alone."""
+    def rows(self, units: Array, own: bool = False, sums: Any = None) -> Array:
+        """Return |F′| times a state whose fields have some sizes; if asked, each field's alone.
+
+        `sums` may be those of an earlier state.
+        """
         arrays = self.system.meshes.arrays(found := np.zeros(self.system.meshes.size))
-        for (row, column), sums in self.sums.items():
+        for (row, column), terms in (sums or self.sums).items():
             if row == column or not own:
-                arrays[row] += sums * units[column]
+                arrays[row] += terms * units[column]
         return found
 
     def felt(self, sizes: Array, diagonal: Any = 0.0, sums: Any = None) -> Array:
@@ -104,8 +111,8 @@ class WholeSolver:
         return out
 
     def preconditioner(self, shifted: "Shifted", units: Array) -> Callable[[Array], Array]:
-        """Return an approximate solve, in the first of the ways that are left."""
-        if self.ways[0] == "sweeps":
+        """Return an approximate solve, in the first of the ways that the matrix has left."""
+        if shifted.ways[0] == "sweeps":
             t, y = self._at
             split = self.system.jacobian(t, y, [Approximated(x, t) for x in self.system.parts])
             if shifted.free is not self.system.free and isinstance(split, Jacobian):
@@ -116,7 +123,7 @@ class WholeSolver:
         entries = min(sum(widths), 5**self._grid.ndim) * self.fields * self.system.meshes.size
         require(_BYTES_PER_ENTRY * entries, "solving the whole system at once")
         matrix = self._assembler.matrix(self.blocks, shifted.diagonal, shifted.free)
-        inverse = matrix.inverse(units) if self.ways[0] == "LU" else self._cycle(matrix, units)
+        inverse = matrix.inverse(units) if shifted.ways[0] == "LU" else self._cycle(matrix, units)
         solve = self._assembler.on_states(inverse)
         return lambda rhs: np.multiply(x := solve(rhs), shifted.free, out=x)
 
@@ -152,8 +159,11 @@ class Shifted:
         tau: float = math.inf,
         regular: bool = True,
     ) -> None:
-        if not regular and "sweeps" in solver.ways:
-            solver.ways.remove("sweeps")
+        ways = [way for way in solver.ways if regular or way != "sweeps"]
+        tried = (
+            way for way in ways[:-1] if way not in solver.failed or 2 * tau < solver.failed[way]
+        )
+        self.ways = [*tried, ways[-1]]
         self._solver, self.diagonal, self.tau = solver, diagonal, tau
         self.free = solver.system.free if free is None else free
         self._approximate: Any = None
@@ -170,7 +180,7 @@ class Shifted:
     def approximate(self, rhs: Array) -> Array:
         """Return a rough solution, by the preconditioner of the last solve."""
         if self._approximate is None:
-            self._build((self._solver.version, self._solver.ways[0]), np.ones(self._solver.fields))
+            self._build((self._solver.version, self.ways[0]), np.ones(self._solver.fields))
         return self._approximate(rhs * self.free)
 
     def solve(self, rhs: Array, rtol: float, least: Array, guess: Array | None = None) -> Array:
@@ -180,7 +190,7 @@ class Shifted:
         """
         solver, rhs = self._solver, rhs * self.free
         while rhs.any():
-            now = solver.version, solver.ways[0]
+            now = solver.version, self.ways[0]
             try:
                 if self._built != now and (self._old or not self._built or len(solver.ways) == 1):
                     self._build(now, least)
@@ -189,13 +199,13 @@ class Shifted:
             except FloatingPointError:
                 self._built = now
             if self._built == now:
-                if len(solver.ways) == 1 or not np.isfinite(rhs).all():
+                if len(self.ways) == 1 or not np.isfinite(rhs).all():
                     self._built = None
                     raise FloatingPointError(
                         "the whole system is singular, or not finite; with equal steps, take more "
                         "of them, or give rtol"
                     )
-                solver.ways.pop(0)
+                solver.failed[self.ways.pop(0)] = self.tau
             self._built = guess = None
         return rhs
 
@@ -223,9 +233,5 @@ class Shifted:
         return self._solver.felt(np.maximum(own, least), self._diagonals, self._sums)
 
     def _rows(self, units: Array) -> Array:
-        meshes = self._solver.system.meshes
-        rows = (np.abs(self.diagonal).reshape(units.size, -1) * units[:, None] + 1e-300).ravel()
-        arrays = meshes.arrays(rows)
-        for (row, column), sums in self._sums.items():
-            arrays[row] += sums * units[column]
-        return rows
+        own = np.abs(self.diagonal).reshape(units.size, -1) * units[:, None] + 1e-300
+        return self._solver.rows(units, sums=self._sums) + own.ravel()

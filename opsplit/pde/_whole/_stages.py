@@ -41,7 +41,7 @@ class WholeJacobian:
     def whole(self, shift: float, rtol: float) -> Solve:
         """Return the solve with M − shift·F′."""
         free = self._system.free
-        diagonal = (np.ones(free.size) if self.mass is None else self.mass) / shift
+        diagonal = self.solver.mass / shift
         matrix, earlier = Shifted(self.solver, diagonal, tau=shift), deque[Any](maxlen=_EARLIER)
 
         def solve(rhs: Array, k: Array) -> None:
