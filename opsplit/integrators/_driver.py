@@ -19,6 +19,7 @@ class Driver:
         hidden: How many of those, at the end, only serve the others, and so have no tolerance.
         mass: If the system is M·y′ = F, the diagonal of M: 0 in a constraint's row, and else 1.
         nonlinear: Whether F is known to be nonlinear.
+        has_poles: Whether it is known to divide by the state.
         on_stall: What a split that stalls should do, if anything.
         strict: Whether unstable steps are an error, and no mere warning.
         graded: Whether a given number of steps should grow in length from the start.
@@ -31,7 +32,7 @@ class Driver:
     fields = 1
     hidden = 0
     mass: Array | None = None
-    nonlinear = strict = graded = False
+    nonlinear = has_poles = strict = graded = False
     on_stall: Literal["raise", "warn", None] = "warn"
     halvings: int | None = None
     watch: Callable[[float, Array], None] | None = None

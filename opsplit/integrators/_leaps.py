@@ -6,10 +6,12 @@ and half steps may do the same. So where a field leaps, the controller goes the 
 stops at a true pole, and its state replaces one that went astray.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from .._advice import advise
-from ._control import Controller
+from ._control import BlowUpError, Controller
 from ._gmres import maxima
 from ._march import March, Step
 from ._split import Array
@@ -21,6 +23,8 @@ _JUMPS = 0.15  # A field's mean change in one step, over its size. It doubles wi
 _SWINGS = 2  # After so many harmless reversals, a field is taken to oscillate.
 _AGAINST = -0.1  # The cosine between a step and the rate, below which the step has turned back.
 _MOVES = 1e-4  # A smaller change of a field, over its size, has no direction to speak of.
+_FAR = 0.5  # Split steps turn back only off a pole, which throws them at least so far.
+_MOST_STEPS = 2000  # Of the controller. It needs more only where it chatters about a pole.
 _RTOL = 3e-3  # Of the controller. At 1e-1 it would pass over a pole too.
 _MENDED = 0.05  # The mean error, over a field's size, from which the controller's state is taken.
 _WRONG = 0.1  # The one from which there is a warning too.
@@ -35,6 +39,7 @@ class Leaps:
 
     def __init__(self, march: March, unsplit: bool) -> None:
         self._march, self._unsplit, self._jumps, self._swings = march, unsplit, _JUMPS, 0
+        self._watched = unsplit or march.driver.has_poles
         self._fields, self._before = march.driver.fields, march.y.copy()
         self._judged = np.arange(self._fields) < self._fields - march.driver.hidden
 
@@ -69,19 +74,21 @@ class Leaps:
         return np.maximum(mean_sizes(change, self._fields), largest)
 
     def _turned_back(self, step: Step, sizes: Array, real: Array) -> bool:
-        """Return whether a step went against the rate, as it does where it damps a growing mode."""
-        if not self._unsplit:
+        """Return whether the steps went against the rate: off a pole, or in a growing mode."""
+        driver, change = self._march.driver, self._march.y - self._before if self._watched else None
+        least = _MOVES if self._unsplit else _FAR
+        if change is None or not (maxima(change, self._fields) > least * sizes)[real].any():
             return False
-        driver, rate = self._march.driver, np.empty_like(self._before)
-        driver.system.rate(step.start, self._before, rate, 1.0)
+        start, rate = step.start - (step.taken - 1) * step.length, np.empty_like(change)
+        driver.system.rate(start, self._before, rate, 1.0)
         rate *= 1 if driver.mass is None else driver.mass
         rate, change = (
             one.reshape(self._fields, -1)[real] / (sizes[real, None] + 1e-300)
-            for one in (rate, (self._march.y - self._before) * (rate != 0))
+            for one in (rate, change * (rate != 0))
         )
         with np.errstate(all="ignore"):
             cosine = np.vdot(rate, change).real / np.linalg.norm(rate) / np.linalg.norm(change)
-        return bool(cosine < _AGAINST and np.abs(change).max() > _MOVES)
+        return bool(cosine < _AGAINST)
 
     def _compare(self, step: Step, sizes: Array, real: Array, cautious: bool) -> None:
         """Go the way again. A `cautious` controller starts with a short step, not with theirs."""
@@ -96,8 +103,12 @@ class Leaps:
         driver.reconcile(t, y)
         control.begin(t, y, [end])
         control.restart(step.method, t, y, end)
-        while t < end:
-            t = control.advance(step.method, t, y, end)
+        with suppress(BlowUpError):
+            for _ in range(_MOST_STEPS):
+                if (t := control.advance(step.method, t, y, end)) == end:
+                    break
+        if t != end:
+            raise BlowUpError(t, "shorter steps show that the solution ends")
         if end != step.end:
             driver.impose(step.end, y)
             driver.reconcile(step.end, y)

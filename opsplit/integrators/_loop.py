@@ -135,7 +135,7 @@ def integrate(
     if start in rows:
         kept[0] = y
     taken, growth = 0, Growth(march, size, controlled=control is not None)
-    stalls = Stalls(driver, y, end, tolerance, count or 1)
+    stalls = Stalls(driver, y, end, tolerance, count or 1, schedule.jumps)
     # A user's own step may not converge as it shrinks, so the controller cannot check it.
     may_leap = whole or (driver.nonlinear and needs(method).kernels_only)
     leaps = Leaps(march, whole) if may_leap and not control else None

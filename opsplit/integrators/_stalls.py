@@ -7,6 +7,7 @@ the residual is turned into the error that it stands for, and that is held again
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -32,7 +33,11 @@ _LOUD = 5.0  # Ringing counts from so many times the least error on, since any k
 _FELT = 2e-4  # With equal steps, an error counts from this share of a field's size on.
 _FEW = 0.3  # With n of them it must also pass this share over n², which few steps err by anyway.
 _TOLERANCES = 20.0  # With controlled steps, it counts from so many tolerances on.
+_VISIBLE, _LEAST = 0.01, 0.1  # Or from this share of the field's range and of one tolerance.
+_FLAT = 1e-5  # A field's range counts as this share of its size at least, to stay above rounding.
+_SWITCHES = 32  # A look precedes so many switches of the data, after which a stall would not show.
 _AHEAD = 1500  # Controlled steps crawl if so many lie ahead, and they have stopped growing.
+_ADDS_UP = 150  # With so many ahead, a stall counts from one tolerance on, since its errors add up.
 _LONGER = 48  # A step with the whole system repays its cost if it is so many times as long.
 _PATIENCE = 32  # Steps before one such is tried,
 _POINTS_PER_STEP = 2000  # and one more for each so many points, since the try costs more then.
@@ -47,21 +52,29 @@ class Stalls:
     """Looks at a run now and then, and raises `StalledError` or warns, as the driver says."""
 
     def __init__(
-        self, driver: Driver, y: Array, end: float, tolerance: Tolerance | None, steps: int = 1
+        self,
+        driver: Driver,
+        y: Array,
+        end: float,
+        tolerance: Tolerance | None,
+        steps: int = 1,
+        switches: Sequence[float] = (),
     ) -> None:
         self._driver, self._y, self._end, self._tolerance = driver, y, end, tolerance
-        self._felt = max(_FELT, _FEW / steps**2)
-        self._fields, points = driver.fields, y.size // driver.fields
-        self._sample = y.reshape(self._fields, -1)[:, :: points // _SAMPLE | 1]
-        self._due, self._kept = _EVERY if driver.on_stall else math.inf, False
+        self._fields, self._share = driver.fields, max(_FELT, _FEW / steps**2)
+        self._sample = y.reshape(self._fields, -1)[:, :: y.size // self._fields // _SAMPLE | 1]
+        self._due, self._kept = _EVERY if driver.on_stall and y.size else math.inf, False
         self._length, self._trial = 0.0, _PATIENCE + y.size / _POINTS_PER_STEP
         self._since, self._before = 0, self._sample.copy()
-        self._sizes = np.abs(self._before).sum(axis=1) / max(self._before.shape[1], 1)
+        self._ends = {end, *sorted(switches)[:_SWITCHES]}
+        self._history = np.repeat([[np.inf], [-np.inf], [0.0]], self._fields, axis=1)
+        if self._due < math.inf:
+            self._felt(self._before)
 
     def check(self, taken: int, step: Step, kept: bool) -> None:
         """Look at the state after so many steps, if that is due. Some states are `kept`."""
         first, self._kept = kept and not self._kept, self._kept or kept
-        if self._due == math.inf or not (taken >= self._due or first or step.end == self._end):
+        if self._due == math.inf or not (taken >= self._due or first or step.end in self._ends):
             return
         if step.work and (stage := step.work.stage()) and taken > self._since:
             with np.errstate(all="ignore"):
@@ -70,9 +83,21 @@ class Stalls:
                 raise StalledError
         self._since, self._before[...] = taken, self._sample
 
-    def _felt_of(self, sizes: Array) -> Array:
-        """Return the least error that counts in fields of some mean sizes."""
-        return _TOLERANCES * self._tolerance.usual(sizes) if self._tolerance else self._felt * sizes
+    def _felt(self, values: Array) -> tuple[Array, Array]:
+        """Note some values of each field. Return its size, and the least error that counts in it.
+
+        A constant background adds to a field's size, but makes no error matter less. So the range
+        that its values have had counts, where that is smaller.
+        """
+        low, high, sizes = self._history
+        np.minimum(low, values.real.min(axis=1), out=low)
+        np.maximum(high, values.real.max(axis=1), out=high)
+        np.maximum(sizes, mean_sizes(values.ravel(), self._fields), out=sizes)
+        ranges = high - low
+        if self._tolerance:
+            allowed = self._tolerance.usual(sizes)
+            return sizes, np.minimum(_VISIBLE * ranges + _LEAST * allowed, _TOLERANCES * allowed)
+        return sizes, self._share * np.minimum(ranges + _FLAT * sizes, sizes)
 
     def _crawls(self, taken: int, step: Step) -> bool:
         """Return whether the whole system would take far longer steps, to the same tolerance."""
@@ -91,20 +116,20 @@ class Stalls:
         y, t, count = self._y, step.start + step.length, self._before.shape[1]
         dt = step.length / 2 if self._tolerance else step.length
         motion = np.abs(self._sample - self._before).sum(axis=1) / count / (taken - self._since)
-        self._sizes = np.maximum(self._sizes, np.abs(self._sample).sum(axis=1) / count)
         [rate] = step.work.vectors(1)
         self._driver.system.rate(t, y, rate, dt)
-        self._due, felt = taken + _EVERY, self._felt_of(self._sizes)
+        self._due, felt = taken + _EVERY, self._felt(self._sample)[1]
         motion = motion / 2 if self._tolerance else motion
         if not (mean_sizes(rate, self._fields) > _LAGS * motion + felt).any():
             return
         self._due = taken + max(2 * _EVERY, taken // 4)
-        sizes = np.maximum(self._sizes, mean_sizes(y, self._fields))
+        sizes, felt = self._felt(y.reshape(self._fields, -1))
         stage = _Stage(jacobian, shift, solve, step.work.vectors(3), self._fields)
-        felt = self._felt_of(sizes)
         rings = not self._tolerance and stage.rings(np.maximum(_LOUD * felt, _STALLED * motion))
         unsolved = stage.left > np.maximum(stage.given / 2, _ABSURD * sizes)
         error = stage.error()
+        if self._tolerance and self._end - t > _ADDS_UP * step.length:
+            felt = felt / _TOLERANCES
         stalls = (error > _STALLED * np.maximum(motion, stage.moved)) & (error > felt) | unsolved
         if not (rings or stalls.any()):
             return

@@ -205,3 +205,28 @@ def test_growth_that_the_steps_would_damp(growth, steps, method):
 def test_one_step_from_nothing_over_a_pole():
     with pytest.raises(BlowUpError):
         op.solve(op.Problem(u.d(x, x) + 1 + u**2, {x: AXIS}, 0, op.Neumann()), (0, 3), steps=1)
+
+
+@pytest.mark.parametrize("steps", [None, 20, 200])
+def test_a_background_hides_no_stall(steps):
+    mode, axes = WAVE * np.cos(np.pi * y), {x: AXIS, y: AXIS}
+    forced = 1e6 * (u.d(x, x) + u.d(y, y) + 0.2 * RATE * mode * np.sin(t))
+    found = op.solve(op.Problem(forced, axes, 300, op.Neumann()), (0, 1), steps=steps)
+    assert found(0, 0) - 300 == pytest.approx(0.1 * np.sin(1), rel=1e-2)
+    equations = {a: a.d(x, x) + 20 * (b - 1), b: 1e8 * (b.d(x, x) + a - b)}
+    problem = op.Problem(equations, {x: AXIS}, {a: 1 + 1e-4 * WAVE, b: 1}, op.Neumann())
+    found = op.solve(problem, (0, 0.1), steps=steps)
+    assert 1e4 * (found[a](0) - 1) == pytest.approx(amplitudes(1e8)[0], rel=3e-2)
+
+
+def test_a_stall_between_two_switches():
+    equation = (1e-2 + 1e8 * ((t > 0.3) & (t < 0.35))) * (u.d(x, x) + u.d(y, y))
+    problem = op.Problem(equation, {x: AXIS, y: AXIS}, WAVE * np.cos(np.pi * y), op.Neumann())
+    assert op.solve(problem, (0, 1), steps=20)(0, 0) == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize(("power", "steps"), [(2, 10), (1, 7), (1, 20)])
+def test_quenching_is_never_silent(power, steps):
+    problem = op.Problem(u.d(x, x) - 1 / u**power, {x: AXIS}, 1, op.Neumann())
+    with pytest.raises((BlowUpError, StabilityWarning)):
+        op.solve(problem, (0, 1), steps=steps)

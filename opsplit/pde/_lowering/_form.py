@@ -6,9 +6,11 @@ from functools import cached_property
 from itertools import count
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .._recent import Recent
 from .._statement import Boundary, Field, Statement, check_symbols
-from .._symbolic import TIME, Expression, Unknown, walk
+from .._symbolic import TIME, UNKNOWN, Expression, Unknown, is_polynomial, walk
 from ._higher_orders import with_hidden_fields
 from ._linear import LinearTerms, linear_terms, separated_in_time
 from ._linearisation import Linearisation, linearised
@@ -116,6 +118,15 @@ class Form:
                 for one in factor._unknowns
             )
         ]
+
+    @cached_property
+    def has_poles(self) -> bool:
+        """Whether N divides by an unknown, or takes its logarithm or a power that is not whole."""
+        calls = (x for x in walk(self.rest.formulas) if x._applies(np.divide, np.power, np.log))
+        return any(
+            x._arguments[x._applies(np.divide)]._has(UNKNOWN) and not is_polynomial(x)
+            for x in calls
+        )
 
     @cached_property
     def has_obstacle(self) -> bool:

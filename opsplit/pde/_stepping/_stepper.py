@@ -38,7 +38,7 @@ class Stepper(Driver):
         self.equations, self._span = system, span
         self.fields, self.graded = len(system.meshes), system.form.has_obstacle
         self.mass, self.hidden = system.mass, self.fields - len(system.form.statement.fields)
-        self.nonlinear = system.nonlinear
+        self.nonlinear, self.has_poles = system.nonlinear, system.form.has_poles
         self._constraints = None if system.mass is None else Constraints(system)
         self._in_place: dict[Needs, _InPlace] = {}
         self._lasting: dict[str, Workspace] | None = None

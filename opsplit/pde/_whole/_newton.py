@@ -72,13 +72,14 @@ class Newton:
         self._largest, self._vanished = np.zeros(self._solver.fields), _VANISHED
         self._start, self.undecided, self._regular = y, False, False
         first = y if origin is None else origin
-        size, rate = np.abs(first).max(), np.abs(self._settled(first)[1]).max()
+        sizes, rates = self._maxima(first), self._maxima(self._settled(first)[1] * self._mass)
         try:
             y = self._iterated(y)
         except FloatingPointError:
             raise _failure(y, self._rate(y)) from None
         left = self._settled(y)[1]
-        if np.abs(y).max() > _RUNAWAY * size and _RUNAWAY * np.abs(left).max() > rate > 0:
+        unsettled = (_RUNAWAY * self._maxima(left) > rates) & (rates > 0)
+        if self._steady and np.any((self._maxima(y) > _RUNAWAY * sizes) & unsettled):
             raise _failure(y, left)
         if self._steady and self._floor is None:
             self._warn_of_doubts()
