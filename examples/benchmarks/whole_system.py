@@ -5,6 +5,7 @@ equal steps is timed over a few of them, and its time is scaled.
 """
 
 import math
+import warnings
 from functools import partial
 from unittest.mock import patch
 
@@ -32,7 +33,8 @@ def steps_needed(example, tolerance):
     exact = run(steps=160).values
 
     def error(steps, method=None):
-        return np.abs(run(method, steps=steps).values - exact).max() / np.abs(exact).max()
+        with warnings.catch_warnings(action="ignore"):  # The fewest steps are far too few.
+            return np.abs(run(method, steps=steps).values - exact).max() / np.abs(exact).max()
 
     return first_within(STEPS, error, tolerance, True), math.ceil(
         400 * error(400, EULER) / tolerance
