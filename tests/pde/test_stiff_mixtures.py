@@ -1,7 +1,10 @@
 """A share of the drawn stiff mixtures. See `stiff_mixtures.py` for what each must do."""
 
+import numpy as np
 import pytest
-from stiff_mixtures import Mixture, faults
+from stiff_mixtures import END, Mixture, faults
+
+import opsplit as op
 
 SEEDS = range(60)
 
@@ -18,3 +21,15 @@ def test_each_feature_is_drawn():
     for name in "periodic", "constraint", "fourth", "grading":
         assert sum(any(getattr(one, name)) for one in drawn) >= 3
     assert sum(one.order == 4 for one in drawn) >= 3 and max(max(one.speed) for one in drawn) > 1e9
+
+
+@pytest.mark.filterwarnings("ignore:.*(stalls|ring)")
+def test_a_fast_field_costs_the_split_its_order():
+    def order(method):
+        runs = (
+            op.solve(Mixture(8).problem(), (0, END), method, steps=n, level=1) for n in (8, 16, 32)
+        )
+        coarse, fine = np.abs(np.diff([run.values for run in runs], axis=0)).max(axis=(1, 2))
+        return np.log2(coarse / fine)
+
+    assert order(op.AMFR_W2) < 1.5 and order(op.WHOLE_W4) > 2.8

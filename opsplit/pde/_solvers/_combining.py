@@ -20,7 +20,8 @@ from .._results import Solution
 from .._symbolic import Array
 from ._discretisation import Discretisation
 from ._on_grid import OnGrid
-from ._solve import Stepping, solution_of
+from ._run import Stepping
+from ._solve import solution_of
 from ._steady import check_steady
 
 _TRY = 6  # Levels 1 and 2 of an axis cost so many times the coarsest grid.

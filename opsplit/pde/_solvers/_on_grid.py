@@ -14,7 +14,8 @@ from .._discrete import bytes_for
 from .._problem import Problem
 from .._symbolic import Array
 from ._keys import calls_foreign_code, problem_key, revision
-from ._solve import Stepping, shape_of, solve_grid
+from ._run import Stepping
+from ._solve import shape_of, solve_grid
 from ._steady import KRYLOV_VECTORS, steady_grid
 
 # A step's fixed cost is that of some thousand points. Unless long runs are charged for it, a budget

@@ -1,50 +1,24 @@
 """Solving a problem on one grid."""
 
-import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
-from functools import partial
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._advice import advise, subject, withholding
-from ..._arrays import real
+from ..._advice import subject
 from ...combination import Runner
 from ...combination._internal import require, showing_progress
 from ...integrators import (
-    AMFR_W2,
-    WHOLE_W4,
-    BlowUpError,
     Method,
-    StabilityWarning,
-    Trajectory,
-    integrate,
 )
-from ...integrators._internal import StalledError, checked_max_step, needs, output_times, watched
-from .._analysis import check_integrals, review
+from ...integrators._internal import output_times
 from .._discrete import Meshes, bytes_for, meshes_of
-from .._lowering import Form
 from .._problem import Problem
 from .._results import Part, Solution
-from .._stepping import Interior, Monitor, Stepper
 from .._symbolic import Array, field_name
-
-
-class Stepping(NamedTuple):
-    """The arguments of `solve` that every solve takes."""
-
-    steps: int | None = None
-    rtol: float | None = None
-    atol: Any = None  # As the user gives it, until a run spreads it over its nodes.
-    t_eval: ArrayLike | None = None
-    damping: int = 0
-    hook: Callable[..., Any] | None = None
-    max_step: float | None = None
-    breakpoints: ArrayLike | None = None
+from ._run import Run, Stepping
 
 
 def solve(
@@ -129,106 +103,12 @@ def solve_grid(
         for done, (rows, form) in enumerate(groups):
             meshes = meshes_of(form, problem.axes, levels, problem._values)
             own = stepping._replace(atol=_atol(stepping.atol, problem, rows, meshes))
-            run = partial(
-                _run, problem, meshes, span, own, threads, halvings, alone, (done, len(groups))
-            )
-            path = _with_fallback(run, method, form, stepping)
+            run = Run(problem, meshes, span, own, threads, halvings, alone, (done, len(groups)))
+            path = run.path(method)
             results.append((rows, meshes.shaped(path.y)))
             steps, whole = max(steps, path.steps), whole or path.whole_system
     parts = [(1.0, meshes.own_grid(), gathered(results))]
     return solution_of(problem, path.t, parts, steps, whole)
-
-
-def _with_fallback(
-    run: Callable[[Method, Any], Trajectory],
-    method: Method | None,
-    form: Form,
-    stepping: Stepping,
-) -> Trajectory:
-    """Return `run(method, on_stall)`, with the default method chosen by how the run goes.
-
-    It starts again if the split stalls, or if its equal steps blow up, as they do where an explicit
-    term is stiff. A hook may have a memory, so a run with one does not.
-    """
-    if method is not None or form.constrained or stepping.hook:
-        return run(method or (WHOLE_W4 if form.constrained else AMFR_W2), "warn")
-    failures = (StalledError, BlowUpError) if stepping.steps else (StalledError,)
-    with withholding() as warnings:
-        try:
-            return run(AMFR_W2, "raise")
-        except failures:
-            warnings.clear()
-    logging.getLogger("opsplit").info("the split fails, so the whole system is solved instead")
-    if any(x.placed and not x.placed.implicit for field in form.fields for x in field.stated):
-        advise(
-            "explicit",
-            "the split fails in these steps, so the terms that you made explicit are implicit "
-            "after all; to keep them explicit, take more steps or name a method",
-            StabilityWarning,
-        )
-    return run(WHOLE_W4, None)
-
-
-def _run(
-    problem: Problem,
-    meshes: Meshes,
-    span: tuple[float, float],
-    stepping: Stepping,
-    threads: int,
-    halvings: int | None,
-    alone: bool,
-    turn: tuple[int, int],
-    method: Method,
-    on_stall: Any,
-) -> Trajectory:
-    """Step one group of fields through the span. `turn` says which of how many runs this is."""
-    stepper = Stepper.for_run(meshes, problem._values, span, method, threads, problem._trusted)
-    system, steps, hook = stepper.equations, stepping.steps, stepping.hook
-    monitor, interior = Monitor(system, span, turn), None
-    split = not (isinstance(method, Method) and needs(method).whole)
-    if split and halvings is None and isinstance(steps, Integral) and steps > 0:
-        monitor.dt = min((span[1] - span[0]) / steps, checked_max_step(stepping.max_step))
-    if split and isinstance(steps, int) and not hook:
-        interior = Interior.of(system, span[0], steps * 2 ** (halvings or 0))
-    driver = watched(interior.ode if interior else stepper, monitor)
-    driver.halvings, driver.strict = halvings, not problem._trusted
-    driver.on_stall = None if problem._trusted else on_stall
-    path = integrate(  # A call through ** would hold on to the first state, a vector more.
-        driver,
-        np.zeros(interior.size) if interior else monitor.started(stepper.initial()),
-        span,
-        method,
-        steps=steps,
-        rtol=stepping.rtol,
-        atol=stepping.atol,
-        t_eval=stepping.t_eval,
-        damping=stepping.damping,
-        hook=hook and _hooked(hook, system.meshes),
-        max_step=stepping.max_step,
-        breakpoints=stepping.breakpoints,
-    )
-    if alone:
-        monitor.check_boundaries(method, on_stall)
-    if hook and not np.isfinite(path.y).all():
-        raise ValueError("the hook put NaN or infinity into the solution")
-    path = replace(path, y=interior.restore(path.y)) if interior else path
-    if not problem._trusted and span[1] > span[0]:
-        review(system, path.t[-1], path.y[-1], wiggles=alone)
-    if not (split or hook):  # Constraints take no part in an integral, so their guess will do.
-        check_integrals(system, span[0], system.data.initial(span[0]), path.y[-1])
-    stepper.leave()
-    return path
-
-
-def _hooked(hook: Callable[..., Any], meshes: Meshes) -> Callable[[float, Array], None]:
-    """Return a user's hook as one for flat states. It gets copies, which it may keep."""
-
-    def after_step(t: float, y: Array) -> None:
-        nodes = (x.copy() for x in meshes.grid.coordinates)
-        new = hook(t, given := meshes.shaped(y.copy()), *nodes)
-        meshes.shaped(y)[...] = given if new is None else real(new, "the result of the hook")
-
-    return after_step
 
 
 def levels_of(problem: Problem, level: int | Sequence[int]) -> tuple[int, ...]:

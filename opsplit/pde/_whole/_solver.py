@@ -198,6 +198,10 @@ class Shifted:
                     return x
             except FloatingPointError:
                 self._built = now
+            except MemoryError:
+                if "sweeps" not in self.ways[1:]:  # They alone assemble nothing.
+                    raise
+                self._built = now
             if self._built == now:
                 if len(self.ways) == 1 or not np.isfinite(rhs).all():
                     self._built = None
