@@ -230,3 +230,27 @@ def test_quenching_is_never_silent(power, steps):
     problem = op.Problem(u.d(x, x) - 1 / u**power, {x: AXIS}, 1, op.Neumann())
     with pytest.raises((BlowUpError, StabilityWarning)):
         op.solve(problem, (0, 1), steps=steps)
+
+
+def test_controlled_steps_that_pass_a_pole_get_a_warning():
+    problem = op.Problem(u.d(x, x) - 1 / (1 + u) ** 2, {x: AXIS}, 0, op.Neumann())
+    with pytest.raises((UserWarning, BlowUpError), match=r"through a pole|near t = 0\.333"):
+        op.solve(problem, (0, 0.5))
+
+
+@pytest.mark.parametrize("width", [0.01, 0.1])
+def test_a_latent_heat_as_a_capacity_and_as_an_enthalpy(width):
+    axes, faces = {x: op.Axis.uniform(0, 0.01, 20)}, {x: (op.Flux(0), op.Flux(1000))}
+    capacity = 2e6 + 1.5e8 / width * (abs(u - 273) < width)
+    with pytest.warns(UserWarning, match="narrow peak"):
+        op.solve(op.Problem((2 * u.d(x)).d(x) / capacity, axes, 263, faces), (0, 4000))
+    temperature = np.interp(u, [0, 2e7, 3.2e8, 5.2e8], [263, 273, 273, 373])
+    found = op.solve(op.Problem((2 * temperature.d(x)).d(x), axes, 0, faces), (0, 4000), rtol=1e-3)
+    assert found.integral() == pytest.approx(4e6)
+
+
+def test_controlled_steps_that_lose_mass_get_a_warning():
+    problem = op.Problem(((1 + 1e12 * (abs(x - 0.5) < 0.2)) * u.d(x)).d(x), {x: AXIS}, x, op.Flux(0))
+    with warnings.catch_warnings(record=True, action="always") as said:
+        lost = op.solve(problem, (0, 2), level=2).integral() - 0.5
+    assert abs(lost) < 2e-6 or "rounding has changed" in str(said[-1].message)

@@ -279,3 +279,19 @@ def test_tight_binding():
     equations = {a: a.d(x, x) - binding, b: 1e-3 * b.d(x, x) - binding, c: binding}
     problem = op.Problem(equations, {x: AXIS}, {a: 2 * x, b: 4 * (1 - x), c: 0}, op.Neumann())
     assert op.solve_steady(problem)(0.3) == pytest.approx([1e-6, 1, 1], rel=1e-4)
+
+
+@pytest.mark.parametrize("contrast", 10.0 ** np.arange(4, 14))
+@pytest.mark.parametrize("faces", [op.Flux(0), op.Dirichlet(x)])
+def test_an_island_of_any_contrast_is_never_wrong_in_silence(contrast, faces):
+    k = 1 + contrast * ((abs(x - 0.5) < 0.2) & (abs(y - 0.5) < 0.2))
+    problem = op.Problem(
+        (k * u.d(x)).d(x) + (k * u.d(y)).d(y), SQUARE, 0.5 + np.cos(2 * np.pi * x) / 4, faces
+    )
+    with warnings.catch_warnings(record=True, action="always") as said:
+        try:
+            error = abs(op.solve_steady(problem, level=1)(0.5, 0.5) - 0.5)
+        except RuntimeError as refusal:
+            assert contrast >= 1e9 and "rounding" in str(refusal)
+            return
+    assert error < 1e-4 or (said and contrast > 1e7)

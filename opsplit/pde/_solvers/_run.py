@@ -21,11 +21,12 @@ from ...integrators import (
     integrate,
 )
 from ...integrators._internal import StalledError, checked_max_step, needs, watched
-from .._analysis import check_integrals, review
-from .._discrete import Meshes
+from .._analysis import LOST, check_integrals, review, review_passage
+from .._discrete import Meshes, SemiDiscrete
 from .._problem import Problem
 from .._stepping import Interior, Monitor, Stepper
 from .._symbolic import Array
+from .._whole import WholeSolver
 
 
 class Stepping(NamedTuple):
@@ -118,10 +119,24 @@ class Run(NamedTuple):
         path = replace(path, y=interior.restore(path.y)) if interior else path
         if not problem._trusted and span[1] > span[0]:
             review(system, path.t[-1], path.y[-1], wiggles=alone)
-        if not (split or hook):  # Constraints take no part in an integral, so their guess will do.
+            review_passage(system, span, path.y[-1])
+        if not hook and (
+            not split or (steps is None and _feels_rounding(system, span, path.y[-1]))
+        ):  # Constraints take no part in an integral, so their guess will do.
             check_integrals(system, span[0], system.data.initial(span[0]), path.y[-1])
         stepper.leave()
         return path
+
+
+def _feels_rounding(system: SemiDiscrete, span: tuple[float, float], y: Array) -> bool:
+    """Return whether the rounding of the largest terms could add up to a loss of mass."""
+    if all(mesh.dirichlet for mesh in system.meshes):
+        return False
+    (solver := WholeSolver(system)).linearise(span[1], y)
+    fastest = max(
+        (np.max(x) for (row, column), x in solver.sums.items() if row == column), default=0
+    )
+    return bool(np.finfo(float).eps * fastest * (span[1] - span[0]) > LOST)
 
 
 def _hooked(hook: Callable[..., Any], meshes: Meshes) -> Callable[[float, Array], None]:

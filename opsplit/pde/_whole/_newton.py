@@ -33,6 +33,7 @@ _RUNAWAY = 100  # A state that grows so much, and whose rate does not fall so mu
 _ROUNDING = 100 * EPSILON  # Of a row's terms.
 _ROUGH = 1e3  # What a solve leaves is rough, so its error is about so much under the bound.
 _HIDDEN = 1e-12  # A term under this share of its row is lost in the rounding of the others.
+_BLURRED = 1e-2  # Steps under this size that do not shrink, near a singular matrix, are rounding.
 _NOTICEABLE, _USELESS = 1e-5, 0.1  # Errors from rounding that get a warning, and an error.
 
 
@@ -149,7 +150,7 @@ class Newton:
         self._regular |= not iteration and correction.regular
         if tau == math.inf and correction.conserves:
             drift, real = correction.drift(rate, free, sizes)
-            if real and not (self._linear and self._floor is None and self._balanced(drift)):
+            if real and not (self._linear and self._floor is None and self._balanced(drift, free)):
                 return None
             self._drift, rate = self._drift + drift * (real or self._linear), rate - drift
         exact = self._linear and self._floor is None and not iteration
@@ -162,6 +163,9 @@ class Newton:
             return False
         sizes, correction = self._sizes(y), self._correction
         residual = float((np.abs(rate) / (self._solver.rows(sizes) + 1e-300)).max())
+        if self._linear and not (small or correction.regular) and residual < change < _BLURRED:
+            self._limit = 10 * max(change, last, correction.rounding(free, sizes) / 10)
+            return True  # The steps only chase the rounding of the largest rows.
         if residual > self._rtol / 10 + _ROUNDING or (not small and residual > _ROUNDING):
             return False
         if self._floor is None and (self._steady or self._examined < 0 or not correction.regular):
@@ -199,14 +203,17 @@ class Newton:
         self._system.rate(self._t, y, rate := np.empty_like(y), 1.0)
         return rate - self._drift if self._drift.any() else rate
 
-    def _balanced(self, drift: Array) -> bool:
+    def _balanced(self, drift: Array, free: Array) -> bool:
         """Allow a drift that is no more than the grid's error in the sum of the sources."""
-        if self._hides_a_term():
-            return False
+        if self._hides_a_term() or all(mesh.dirichlet for mesh in self._system.meshes):
+            return False  # Then something may take the rest, and only rounding hides it.
+        sources = self._system.source(0.0)
+        if not self._correction.drift(sources, free, np.zeros(self._solver.fields))[1]:
+            return False  # They do balance, so the drift is the rounding of F.
         intervals = max(min(self._system.meshes.grid.shape) - 1, 1)
         share = min(_IMBALANCE / intervals**2, _MOST_IMBALANCE)
         self._imbalance = self._imbalance + drift
-        if np.abs(self._imbalance).sum() > share * np.abs(self._system.source(0.0)).sum():
+        if np.abs(self._imbalance).sum() > share * np.abs(sources).sum():
             raise ValueError(
                 "there is no steady state: the sources and the fluxes through the faces do not "
                 "balance, so the solution grows for ever. Balance them, or let a face or a decay "
@@ -230,7 +237,7 @@ class Newton:
                 "the sources and the fluxes through the faces balance only to the error of the "
                 "grid; the steady state is that without the rest",
             )
-        if correction.ambiguous and len(axes) == mesh.grid.ndim:
+        if correction.ambiguous and not mesh.dirichlet and len(axes) == mesh.grid.ndim:
             advise(
                 "barrier",
                 "as far as rounding can tell, parts of the domain exchange nothing, so each keeps "
@@ -241,6 +248,16 @@ class Newton:
                 "rounding",
                 "rounding hides a growth or a decay on this grid, so the steady state keeps its "
                 "initial mass, which the true one does not; use a coarser grid",
+            )
+        elif (
+            correction.conserves
+            and all(one.dirichlet for one in self._system.meshes)
+            and self._linear
+        ):
+            advise(
+                "rounding",
+                "as far as rounding can tell, parts of the domain do not feel the Dirichlet faces, "
+                "so they keep about their initial values; the true steady state may differ",
             )
         elif self._limit > max(100 * self._rtol, _NOTICEABLE):
             advise(
@@ -288,6 +305,7 @@ class Newton:
 def _failure(y: Array, rate: Array) -> Exception:
     return RuntimeError(
         f"no steady state was found: the rate is still {np.abs(rate).max():.3g} where the state "
-        f"reaches {np.abs(y).max():.3g}. There may be none. Else give a better initial value, such "
-        "as the result of solve over a long span"
+        f"reaches {np.abs(y).max():.3g}. There may be none, or rounding may hide it, if coefficients "
+        "differ by 1e9 or more. Else give a better initial value, such as the result of solve over "
+        "a long span"
     )
