@@ -250,7 +250,9 @@ def test_a_latent_heat_as_a_capacity_and_as_an_enthalpy(width):
 
 
 def test_controlled_steps_that_lose_mass_get_a_warning():
-    problem = op.Problem(((1 + 1e12 * (abs(x - 0.5) < 0.2)) * u.d(x)).d(x), {x: AXIS}, x, op.Flux(0))
+    problem = op.Problem(
+        ((1 + 1e12 * (abs(x - 0.5) < 0.2)) * u.d(x)).d(x), {x: AXIS}, x, op.Flux(0)
+    )
     with warnings.catch_warnings(record=True, action="always") as said:
         lost = op.solve(problem, (0, 2), level=2).integral() - 0.5
     assert abs(lost) < 2e-6 or "rounding has changed" in str(said[-1].message)

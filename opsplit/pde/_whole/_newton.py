@@ -80,7 +80,8 @@ class Newton:
             raise _failure(y, self._rate(y)) from None
         left = self._settled(y)[1]
         unsettled = (_RUNAWAY * self._maxima(left) > rates) & (rates > 0)
-        if self._steady and np.any((self._maxima(y) > _RUNAWAY * sizes) & unsettled):
+        unsettled &= self._maxima(y) > _RUNAWAY * sizes
+        if self._steady and not self.isolated and unsettled.any():
             raise _failure(y, left)
         if self._steady and self._floor is None:
             self._warn_of_doubts()
@@ -193,11 +194,8 @@ class Newton:
             if self.undecided:
                 return y
         gained = correction.kept(y - start)
-        return (
-            y
-            if self._relative(gained, np.maximum(abs(y), abs(start))) < self._rtol / 100 + 1e-12
-            else y - gained
-        )
+        lost = self._relative(gained, np.maximum(abs(y), abs(start)))
+        return y if lost < self._rtol / 100 + _HIDDEN else y - gained
 
     def _rate(self, y: Array) -> Array:
         self._system.rate(self._t, y, rate := np.empty_like(y), 1.0)
@@ -305,7 +303,7 @@ class Newton:
 def _failure(y: Array, rate: Array) -> Exception:
     return RuntimeError(
         f"no steady state was found: the rate is still {np.abs(rate).max():.3g} where the state "
-        f"reaches {np.abs(y).max():.3g}. There may be none, or rounding may hide it, if coefficients "
-        "differ by 1e9 or more. Else give a better initial value, such as the result of solve over "
-        "a long span"
+        f"reaches {np.abs(y).max():.3g}. There may be none, or rounding may hide it, if "
+        "coefficients differ by 1e9 or more. Else give a better initial value, such as the result "
+        "of solve over a long span"
     )
