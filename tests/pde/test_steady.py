@@ -295,3 +295,12 @@ def test_an_island_of_any_contrast_is_never_wrong_in_silence(contrast, faces):
             assert contrast >= 1e9 and "rounding" in str(refusal)
             return
     assert error < 1e-4 or (said and contrast > 1e7)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("intervals", [30_000, 100_000])
+def test_the_mass_holds_on_a_very_fine_axis(intervals):
+    settling = op.Problem(
+        (u.d(x) + 3 * u).d(x), {x: op.Axis.uniform(0, 1, intervals)}, 1, op.Flux(0)
+    )
+    assert op.solve_steady(settling)(0) == pytest.approx(3 / (1 - np.exp(-3)), rel=3e-6)

@@ -28,6 +28,7 @@ _VANISHED, _DECAYED, _PATIENCE = 1e-20, 1e-4, 30
 _MULTIPLE = (
     20  # After so many iterations the root may be multiple, as where a capacity is infinite.
 )
+_RESTORINGS = 3  # Of the conserved integrals. What is left after so many is rounding.
 _IMBALANCE, _MOST_IMBALANCE = 5.0, 0.02  # Of the sources: times h², and on any grid.
 _RUNAWAY = 100  # A state that grows so much, and whose rate does not fall so much, is not settling.
 _ROUNDING = 100 * EPSILON  # Of a row's terms.
@@ -91,6 +92,7 @@ class Newton:
         tau, last_tau, last_change, change = math.inf, None, math.inf, math.inf
         # The edge of an obstacle may move by only a node each time.
         limit = _ITERATIONS + (self._floor is not None) * sum(self._system.meshes.grid.shape)
+        restorings = _RESTORINGS
         for iteration in range(limit):
             if self._steady:
                 report_progress(iteration / limit)
@@ -99,10 +101,10 @@ class Newton:
             self._largest = np.maximum(self._largest, self._maxima(y))
             self._vanished = _VANISHED if iteration < _PATIENCE else _DECAYED
             if tau == math.inf and self._accepted(y, rate, free, change, last_change):
-                if (restored := self._restored(y, free)) is y:
+                if not restorings or (restored := self._restored(y, free)) is y:
                     self.undecided |= iteration > _MULTIPLE and self._floor is None
                     return y
-                y, change = restored, math.inf
+                y, change, restorings = restored, math.inf, restorings - 1
                 continue
             step = None
             with suppress(FloatingPointError):
