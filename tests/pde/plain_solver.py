@@ -42,8 +42,8 @@ class PlainSolver:
             self.start[self.kept],
             "Radau",
             jac=lambda t, z: (diags_array(weights) @ self.jacobian(t, z)).tocsc(),
-            rtol=2e-4,
-            atol=2e-4,
+            rtol=5e-5,
+            atol=5e-5,
         )
         assert path.success, f"SciPy: {path.message}"
         return path.y[self.spread, -1]

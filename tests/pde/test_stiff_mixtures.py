@@ -6,7 +6,7 @@ from stiff_mixtures import END, Mixture, faults
 
 import opsplit as op
 
-SEEDS = range(60)
+SEEDS = [*range(60), 102, 171, 468, 1034, 1714, 1747]  # The last once failed.
 
 
 @pytest.mark.parametrize("seed", SEEDS)
