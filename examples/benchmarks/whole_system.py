@@ -20,11 +20,16 @@ from timing import Figure, first_within, ratios, seconds
 
 import opsplit as op
 from opsplit import u
-from opsplit.integrators import Tableau, Whole, WMethod, _leaps, _stalls
+from opsplit.integrators import FOUR_STAGE, Tableau, Whole, WMethod, _leaps, _stalls
 
 solve = partial(op.solve, workers=1)
 EULER = WMethod(Tableau(a=[[0]], q=[[0]], b=[1], theta=1), Whole(1e-4))  # FiPy's, with one sweep.
-STEPS = 4, 6, 8, 11, 16, 22, 32, 45, 64, 90
+STEPS = 4, 5, 6, 8, 11, 16, 19, 22, 27, 32, 38, 45, 64
+
+
+def our_method(tolerance):
+    """Its stages are solved to the tolerance, as FiPy's iterations are loosened too."""
+    return WMethod(FOUR_STAGE, Whole(tolerance))
 
 
 def steps_needed(example, tolerance):
@@ -32,19 +37,19 @@ def steps_needed(example, tolerance):
     run = partial(solve, example.problem(64), (0, example.END))
     exact = run(steps=160).values
 
-    def error(steps, method=None):
+    def error(steps, method):
         with warnings.catch_warnings(action="ignore"):  # The fewest steps are far too few.
             return np.abs(run(method, steps=steps).values - exact).max() / np.abs(exact).max()
 
-    return first_within(STEPS, error, tolerance, True), math.ceil(
-        400 * error(400, EULER) / tolerance
-    )
+    return first_within(
+        STEPS, partial(error, method=our_method(tolerance)), tolerance, True
+    ), math.ceil(400 * error(400, EULER) / tolerance)
 
 
 def against_both(name, example, n, tolerance, by_py_pde, by_fipy):
     ours, euler = steps_needed(example, tolerance)
-    run = partial(solve, example.problem(n), (0, example.END), steps=ours)
-    took = [seconds(run) for _ in range(2)]
+    run = partial(solve, example.problem(n), (0, example.END), our_method(tolerance), steps=ours)
+    took = [seconds(run) for _ in range(3)]
     for peer, (count, step) in ("py-pde", by_py_pde(n)), ("FiPy", (euler, by_fipy(n, euler))):
         step()
         theirs = count * min(seconds(step) / step.count for _ in range(2))

@@ -230,8 +230,10 @@ def block_product(_: Any, blocks: Any, slot: Any, x: Any, node: Any, fields: Any
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         entries = _address(context, builder, blocks, args[0], builder.mul(args[1], _INT64(size**2)))
         values = _address(context, builder, x, args[2], builder.mul(args[3], _INT64(size)))
-        whole = ir.VectorType(_DOUBLE, size**2).as_pointer()
-        block, products = builder.load(builder.bitcast(entries, whole), align=8), []
+        stored = ir.VectorType(context.get_value_type(blocks.dtype), size**2)
+        block, products = builder.load(builder.bitcast(entries, stored.as_pointer()), align=4), []
+        if blocks.dtype == types.float32:
+            block = builder.fpext(block, ir.VectorType(_DOUBLE, size**2))
         for k in range(size):
             column = _shuffled(builder, block, block, [*range(k, size**2, size)])
             value = repeated(builder, builder.load(builder.gep(values, [_INT64(k)])), size)

@@ -69,9 +69,7 @@ class Leaps:
         """Return how far each field has moved. A split that the user named may move as it likes."""
         if not (self._unsplit or self._march.driver.on_stall == "raise"):
             return np.zeros(self._fields)
-        change = self._march.y - self._before
-        largest = maxima(change, self._fields) / 2 * self._unsplit
-        return np.maximum(mean_sizes(change, self._fields), largest)
+        return mean_sizes(self._march.y - self._before, self._fields)
 
     def _turned_back(self, step: Step, sizes: Array, real: Array) -> bool:
         """Return whether the steps went against the rate: off a pole, or in a growing mode."""

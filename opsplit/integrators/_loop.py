@@ -164,7 +164,7 @@ def _with_accuracy(method: Any, steps: int | None, rtol: float | None) -> Method
     """Return a method whose iterated solves err less than its steps, unless it says how much."""
     if method.w.rtol is not None:
         return method
-    wanted = 0.1 / steps**3 if steps else _RTOL if rtol is None else float(np.min(rtol))
+    wanted = 1 / steps**3 if steps else _RTOL if rtol is None else float(np.min(rtol))
     tuned = copy(method)  # A subclass may have a constructor of its own.
     vars(tuned)["w"] = replace(method.w, rtol=min(max(wanted, _FINEST), _COARSEST))
     return tuned

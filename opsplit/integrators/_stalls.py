@@ -67,9 +67,7 @@ class Stalls:
         self._length, self._trial = 0.0, _PATIENCE + y.size / _POINTS_PER_STEP
         self._since, self._before = 0, self._sample.copy()
         self._ends = {end, *sorted(switches)[:_SWITCHES]}
-        self._history = np.repeat([[np.inf], [-np.inf], [0.0]], self._fields, axis=1)
-        if self._due < math.inf:
-            self._felt(self._before)
+        self._history: Any = None  # Each field's least and greatest value, and its largest size.
 
     def check(self, taken: int, step: Step, kept: bool) -> None:
         """Look at the state after so many steps, if that is due. Some states are `kept`."""
@@ -89,6 +87,9 @@ class Stalls:
         A constant background adds to a field's size, but makes no error matter less. So the range
         that its values have had counts, where that is smaller.
         """
+        if self._history is None:
+            self._history = np.repeat([[np.inf], [-np.inf], [0.0]], self._fields, axis=1)
+            self._felt(self._before)
         low, high, sizes = self._history
         np.minimum(low, values.real.min(axis=1), out=low)
         np.maximum(high, values.real.max(axis=1), out=high)
@@ -118,9 +119,11 @@ class Stalls:
         motion = np.abs(self._sample - self._before).sum(axis=1) / count / (taken - self._since)
         [rate] = step.work.vectors(1)
         self._driver.system.rate(t, y, rate, dt)
-        self._due, felt = taken + _EVERY, self._felt(self._sample)[1]
-        motion = motion / 2 if self._tolerance else motion
-        if not (mean_sizes(rate, self._fields) > _LAGS * motion + felt).any():
+        self._due, motion = taken + _EVERY, motion / 2 if self._tolerance else motion
+        lag = mean_sizes(rate, self._fields) - _LAGS * motion
+        if step.end == self._end and lag.max() <= 0:  # No later look needs the history.
+            return
+        if not (lag > self._felt(self._sample)[1]).any():
             return
         self._due = taken + max(2 * _EVERY, taken // 4)
         sizes, felt = self._felt(y.reshape(self._fields, -1))

@@ -24,7 +24,7 @@ class Whole:
 
     Attributes:
         rtol: The relative error of each iterated solve. By default it is the run's `rtol`, or
-            0.1/steps³, kept between 1e-11 and 1e-4.
+            1/steps³, kept between 1e-11 and 1e-4.
     """
 
     rtol: float | None = None

@@ -142,11 +142,33 @@ def incomplete_lu(
 
 
 @kernel
+def in_order_of_use(
+    starts: Integers, columns: Integers, middle: Integers, factors: Array, out: Array
+) -> Any:
+    """Copy the factors as a solve reads them: L row by row, then D⁻¹ and U from the last row back.
+
+    Return the column of each. A solve waits for memory, so it should read no more than it needs.
+    """
+    places, at = np.empty(columns.size, np.int32), 0
+    for turn in range(2 * middle.size):
+        i = min(turn, 2 * middle.size - 1 - turn)
+        first, last = (starts[i], middle[i]) if turn == i else (middle[i], starts[i + 1])
+        for k in range(last - first):
+            p = first + k if turn == i or k == 0 else last - k  # The newest value comes last.
+            places[at] = columns[p]
+            for entry in range(factors.shape[1]):
+                out[at, entry] = factors[p, entry]
+            at += 1
+    return places
+
+
+@kernel
 def smooth(
     starts: Integers,
     columns: Integers,
     middle: Integers,
     blocks: Array,
+    places: Integers,
     factors: Array,
     rhs: Array,
     x: Array,
@@ -154,17 +176,19 @@ def smooth(
     fields: Fields,
 ) -> None:
     """Set x to the solution with the incomplete factors, and `left` to its residual."""
-    size = len(fields)
+    size, at = len(fields), 0
     for i in range(middle.size):
         total = load(rhs, i * size, fields)
-        for p in range(starts[i], middle[i]):
-            total -= block_product(factors, p, left, columns[np.uint64(p)], fields)
+        for _ in range(starts[i], middle[i]):
+            total -= block_product(factors, at, left, places[np.uint64(at)], fields)
+            at += 1
         store(left, i * size, total)
     for i in range(middle.size - 1, -1, -1):
-        own = middle[np.uint64(i)]
-        total = block_product(factors, own, left, i, fields)
-        for p in range(starts[np.uint64(i + 1)] - 1, own, -1):  # The newest value comes last.
-            total -= block_product(factors, p, x, columns[np.uint64(p)], fields)
+        total = block_product(factors, at, left, i, fields)
+        at += 1
+        for _ in range(middle[np.uint64(i)] + 1, starts[np.uint64(i + 1)]):
+            total -= block_product(factors, at, x, places[np.uint64(at)], fields)
+            at += 1
         store(x, i * size, total)
     for i in range(middle.size):
         total = load(rhs, i * size, fields)

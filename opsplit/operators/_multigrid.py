@@ -20,6 +20,7 @@ from ._blocks import Assembler, BlockMatrix, Inverse, Sparsity, kronecker
 
 _COARSEST = 300  # Nodes. On so few, an LU costs less than two more levels do.
 _SHORTEST = 4  # Nodes of an axis that may still be coarsened.
+_SINGLE = 1e15  # Pivots within this range leave the other factors within that of float32.
 _WEAK = 5.0  # An axis that couples its nodes so many times less than another waits for that one.
 
 
@@ -51,13 +52,12 @@ class Multigrid:
 
     def cycle(self, matrix: BlockMatrix, units: Array) -> Inverse:
         """Return one cycle, as an approximate solve. The matrix is overwritten."""
-        fields, levels = (0,) * units.size, list[tuple[Any, Any, Any, Any, Any]]()
+        fields, levels = (0,) * units.size, list[tuple[Any, Any, Any, Any, Any, Any]]()
         for down, up, sparsity in self._transfers:
             fine = *matrix.sparsity[:2], matrix.blocks
             blocks = kernels.galerkin(down, fine, up, *sparsity[:2], fields)
             kernels.lean_upwind(*matrix.sparsity, matrix.blocks)  # Else the smoother is unstable.
-            factors = kernels.incomplete_lu(*matrix.sparsity, matrix.blocks, fields)
-            levels.append((*matrix.sparsity, matrix.blocks, factors))
+            levels.append((*matrix.sparsity, matrix.blocks, *_incomplete_factors(matrix, fields)))
             matrix = BlockMatrix(sparsity, blocks)
         coarsest = matrix.inverse(units)
 
@@ -76,6 +76,16 @@ class Multigrid:
             return correction
 
         return solve
+
+
+def _incomplete_factors(matrix: BlockMatrix, fields: kernels.Fields) -> tuple[Any, Any]:
+    """Return the smoother's columns and factors: in single precision, if its range holds them."""
+    factors = kernels.incomplete_lu(*matrix.sparsity, matrix.blocks, fields)
+    factors = factors.reshape(len(factors), -1)
+    largest = np.abs(factors[matrix.sparsity.middle]).max(axis=0)
+    single = np.all((largest < _SINGLE) & ((largest > 1 / _SINGLE) | (largest == 0)))
+    packed = np.empty(factors.shape, np.float32 if single else float)
+    return kernels.in_order_of_use(*matrix.sparsity, factors, packed), packed
 
 
 def _long(shape: Sequence[int]) -> Any:
