@@ -31,6 +31,11 @@ _WRONG = 0.1  # The one from which there is a warning too.
 _TRACE = 1e-9  # A field under this share of the largest may be rounding.
 
 
+def _outset(step: Step) -> float:
+    """Return the time at which the stretch of equal steps that ends with `step` began."""
+    return step.start - (step.taken - 1) * step.length
+
+
 class Leaps:
     """Takes any stretch of equal steps in which a field changed abruptly again, with step control.
 
@@ -73,12 +78,14 @@ class Leaps:
 
     def _turned_back(self, step: Step, sizes: Array, real: Array) -> bool:
         """Return whether the steps went against the rate: off a pole, or in a growing mode."""
-        driver, change = self._march.driver, self._march.y - self._before if self._watched else None
-        least = _MOVES if self._unsplit else _FAR
-        if change is None or not (maxima(change, self._fields) > least * sizes)[real].any():
+        if not self._watched:
             return False
-        start, rate = step.start - (step.taken - 1) * step.length, np.empty_like(change)
-        driver.system.rate(start, self._before, rate, 1.0)
+        driver, change = self._march.driver, self._march.y - self._before
+        least = _MOVES if self._unsplit else _FAR
+        if not (maxima(change, self._fields) > least * sizes)[real].any():
+            return False
+        rate = np.empty_like(change)
+        driver.system.rate(_outset(step), self._before, rate, 1.0)
         rate *= 1 if driver.mass is None else driver.mass
         rate, change = (
             one.reshape(self._fields, -1)[real] / (sizes[real, None] + 1e-300)
@@ -91,10 +98,7 @@ class Leaps:
     def _compare(self, step: Step, sizes: Array, real: Array, cautious: bool) -> None:
         """Go the way again. A `cautious` controller starts with a short step, not with theirs."""
         driver, y, end = self._march.driver, self._before, step.start + step.length
-        t, first_step = (
-            step.start - (step.taken - 1) * step.length,
-            None if cautious else step.length,
-        )
+        t, first_step = _outset(step), None if cautious else step.length
         tolerance = Tolerance(_RTOL, None, y, _RTOL, fields=self._fields, hidden=driver.hidden)
         control = Controller(driver, y, tolerance, step.length, first_step)
         driver.impose(t, y)
